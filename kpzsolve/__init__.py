@@ -1,0 +1,30 @@
+"""Optimal paths of the KPZ equation: how likely a rare height is, and how it comes about.
+
+>>> import kpzsolve
+>>> round(kpzsolve.solve(H=50).S, 3)
+5515.929
+"""
+
+from kpzsolve import theory
+from kpzsolve._errors import ConvergenceError
+from kpzsolve._initial import Initial
+from kpzsolve._initial.parabola import Droplet, Flat, Parabola
+from kpzsolve._initial.profile import Profile
+from kpzsolve._initial.stationary import Stationary
+from kpzsolve._path import Path
+from kpzsolve._solve import solve
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConvergenceError",
+    "Droplet",
+    "Flat",
+    "Initial",
+    "Parabola",
+    "Path",
+    "Profile",
+    "Stationary",
+    "solve",
+    "theory",
+]

@@ -1,0 +1,66 @@
+"""Finite volumes in x and steps in t, graded so that the δ at t = 1 costs no order."""
+
+import math
+
+import numpy as np
+
+from kpzsolve._arrays import Array, invert
+from kpzsolve._initial import Initial
+
+#: Near the δ, x ∝ ξ³ (ξ + this). Less shrinks the third-order error, and the first cell with it;
+#: rounding grows as one over that cell.
+CUBIC = 0.2
+#: Where a soliton may travel, the spacing in x levels off beyond this share of the nodes.
+CORE = 0.6
+
+
+class Grid:
+    """``resolution`` steps in t, and as many cells on each side of x = 0.
+
+    A symmetric path is solved on x >= 0, with the measure of both halves.
+    """
+
+    def __init__(self, Lambda: float, initial: Initial, resolution: int, half: bool) -> None:
+        self.half = half
+        low, high = initial.span(Lambda)
+        least = 7 + 0.6 * max(Lambda, 0) ** (1 / 3)  # Between its ends, a path bulges this far.
+        left, right = max(-low, least), max(high, least)
+
+        xi = np.linspace(0, 1, resolution + 1)
+        side = xi**3 * (xi + CUBIC) / (1 + CUBIC)
+        if not initial.symmetric(Lambda):
+            side *= (1 + CORE**3) / (xi**3 + CORE**3)
+        elif Lambda < 0:
+            pinch = 1 / math.hypot(1, right * Lambda / 100)  # Crowd the nodes on the soliton.
+            side *= pinch + (1 - pinch) * xi**8
+        self.x = right * side if self.half else np.concatenate([-left * side[:0:-1], right * side])
+        self.origin = 0 if self.half else resolution
+        self.gaps = np.diff(self.x)
+        #: The length that each gap between nodes stands for, and each node.
+        self.lengths = self.gaps * (2 if self.half else 1)
+        self.volumes = (np.append(self.lengths, 0) + np.append(0, self.lengths)) / 2
+
+        # A narrow start is a δ too.
+        self._point_start = initial.age is not None and initial.age < 0.1
+        # A soliton forms in a layer at t = 0, and a rough start has a kink.
+        self._opening = 0.5 if Lambda < 0 or initial.rough else 1
+        t, tau = self._times(np.linspace(0, 1, resolution + 1))
+        self.dt = np.where(t[1:] < 0.5, np.diff(t), -np.diff(tau))
+        self.t, self.tau = (t[1:] + t[:-1]) / 2, (tau[1:] + tau[:-1]) / 2
+
+    def _times(self, clock: Array) -> tuple[Array, Array]:
+        """t and 1 - t at equal readings of a clock that runs as the eighth root near a δ."""
+
+        def times(u: Array) -> tuple[Array, Array]:
+            early, late = u**8, (1 - u) ** 8
+            return early / (early + late), late / (early + late)
+
+        def reading(u: Array) -> Array:
+            t, tau = times(u)
+            early = t ** (1 / 8) + np.sqrt(t) if self._point_start else t**self._opening
+            late = 1 - tau ** (1 / 8) + 1.5 * (1 - np.sqrt(tau))
+            return (early + late) / (4.5 if self._point_start else 3.5)
+
+        u = invert(reading, clock, 0, 1)
+        u[0], u[-1] = 0, 1
+        return times(u)

@@ -1,0 +1,139 @@
+"""The least action on one grid, and Richardson's extrapolation of a ladder of grids."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from kpzsolve._arrays import Array
+from kpzsolve._chernykh.action import Action
+from kpzsolve._chernykh.descent import minimise
+from kpzsolve._errors import ConvergenceError
+from kpzsolve._initial import Initial
+from kpzsolve._method import Estimate, Method, relative_gap
+
+LADDER = (24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
+#: The change in rho that ends the iteration: far below any grid's error.
+TOLERANCE = 1e-9
+SAFETY = 4.0
+#: An order parameter below this is what the tolerance leaves of zero.
+UNBROKEN = 1e-2
+
+
+@dataclass(frozen=True, eq=False)
+class _Roughened(Initial):
+    """A rough start in the shape that one path gave it."""
+
+    smooth: Initial
+    x: Array
+    roughness: Array
+
+    def height(self, x: Array) -> Array:
+        return self.smooth.height(x) + np.interp(x, self.x, self.roughness)
+
+
+class GridSolution:
+    """The minimum that one first guess led to."""
+
+    def __init__(self, action: Action, guess: Array) -> None:
+        z, self.iterations, self.residual = minimise(action, guess, TOLERANCE)
+        response = action.respond(z)
+        assert response is not None
+        grid, initial = action.grid, action.initial
+        self.rise, self.S = action.rise(z, response), float(action.Lambda**2 * (z @ z) / 2)
+        self.resolution = grid.dt.size
+        self.rounding = 5 * TOLERANCE + float(np.finfo(float).eps / grid.gaps.min())
+        self.start_weights = response.to_start
+        self._Lambda, self._initial = action.Lambda, initial
+        self._grid, self._rho = grid, action.rho(z)
+        self.start, self.order_parameter = initial, math.nan
+        if initial.rough:
+            x, h = grid.x, action.roughness(z)
+            if grid.half:
+                x, h = np.append(-x[:0:-1], x), np.append(h[:0:-1], h)
+            self.start, self.order_parameter = _Roughened(initial, x, h), float(abs(h[-1] - h[0]))
+
+    @cached_property
+    def even(self) -> "GridSolution":
+        """The best mirror-symmetric path on this grid."""
+        if not self.order_parameter > 0:
+            return self
+        action = Action(self._Lambda, self._initial, self.resolution, even=True)
+        return GridSolution(action, action.first_guesses()[0])
+
+    def density(self, x: Array, t: Array, tau: Array) -> Array:
+        """Linear in x and in ln(t/tau), in which the steps' ends are nearly evenly spaced."""
+        grid, last = self._grid, self.resolution - 1
+        with np.errstate(divide="ignore"):
+            place = np.interp(np.log(t / tau), np.log(grid.t / grid.tau), np.arange(last + 1))
+        before = np.minimum(place.astype(int), last - 1)
+        share = (place - before)[:, None]
+        rows = (1 - share) * self._rho[before] + share * self._rho[before + 1]
+        pairs = zip(abs(x) if grid.half else x, rows, strict=True)
+        return np.array([np.interp(at, grid.x, row, 0, 0) for at, row in pairs]).reshape(x.shape)
+
+
+class ChernykhStepanov(Method[GridSolution]):
+    """The resolution is the number of time steps, and of cells on each side of x = 0."""
+
+    name = "chernykh-stepanov"
+    tightest_rtol = 1e-7
+    resolutions = (8, 2048)
+
+    def takes(self, initial: Initial) -> bool:
+        return True
+
+    def reach(self, initial: Initial) -> tuple[float, float]:
+        """A soliton that travels needs a finer grid than one that stands at x = 0."""
+        return (-200 if initial.symmetric(-1) else -30), 2000
+
+    def default_rtol(self, Lambda: float, initial: Initial) -> float:
+        hard = Lambda > 200 or (Lambda < -15 and not initial.symmetric(Lambda))
+        return 1e-4 if hard else 1e-5
+
+    def ladder(self, Lambda: float) -> Sequence[int]:
+        return [steps for steps in LADDER if steps >= max(Lambda, 0) ** (2 / 3)]
+
+    def solve(
+        self, Lambda: float, initial: Initial, resolution: int, coarser: GridSolution | None = None
+    ) -> GridSolution:
+        action = Action(Lambda, initial, resolution)
+        try:
+            with np.errstate(all="ignore"):  # A trial step may overflow; the descent backs off.
+                minima = [GridSolution(action, guess) for guess in action.first_guesses()]
+        except ConvergenceError as error:
+            message = f"at Lambda = {Lambda:g} and resolution {resolution}, {error}"
+            raise ConvergenceError(message, error.iterations, error.residual) from None
+        least = min(minima, key=lambda path: path.S - Lambda * path.rise)
+        initial.check_covers(action.grid.x, least.start_weights)
+        return least
+
+    def estimate(self, solutions: Sequence[GridSolution]) -> Estimate:
+        """Remove the errors of order 2 and 3, and see how that limit moves along the ladder."""
+        finest = solutions[-1]
+        if len(solutions) < 5:
+            return Estimate(finest.rise, finest.S, finest.order_parameter, math.inf)
+        if finest.order_parameter < UNBROKEN or _limit(solutions[-3:])[2] < 0:
+            # The coarser grids may have broken the symmetry, but the continuum has not.
+            solutions = [solution.even for solution in solutions[-5:]]
+        last, before, earlier = (_limit(solutions[: len(solutions) - k][-3:]) for k in range(3))
+        moved = max(relative_gap(last[:2], before[:2]), relative_gap(last[:2], earlier[:2]) / 2)
+        rise, S, squared = last.tolist()
+        order_parameter = math.sqrt(squared)
+        return Estimate(rise, S, order_parameter, SAFETY * moved + finest.rounding)
+
+    def seconds(self, Lambda: float, initial: Initial, resolution: int) -> float:
+        sweeps = 10 + 6 * abs(Lambda) ** 0.4
+        return sweeps * resolution * (1e-5 + 7e-8 * resolution * (2 - initial.symmetric(Lambda)))
+
+    def memory(self, Lambda: float, resolution: int) -> float:
+        return 640 * resolution**2
+
+
+def _limit(three: Sequence[GridSolution]) -> Array:
+    """The rise, S and the squared order parameter, which is the smooth one, at zero spacing."""
+    spacing = np.array([[three[0].resolution / solution.resolution] for solution in three])
+    weights = np.linalg.inv(spacing ** np.array([0, 2, 3]))[0]
+    return weights @ np.array([(s.rise, s.S, s.order_parameter**2) for s in three])

@@ -1,0 +1,114 @@
+"""The mesh of the forward solve. Its core shrinks with the cloud rho, and the rest stands still.
+
+A node is labelled by z, its place when the cloud is widest. With s(t) the cloud's width over its
+greatest, the node is at x = z s^(1 - θ(z)), where θ climbs from 0 to 1 just outside the cloud. So
+the cloud's sharp edge keeps to one node, and the cusp at (0, 1) is resolved at every scale.
+"""
+
+import math
+
+import numpy as np
+from scipy.interpolate import RectBivariateSpline
+from scipy.special import expit
+
+from kpzsolve._arrays import Array, invert
+from kpzsolve._initial import Initial
+from kpzsolve._spectral.frame import EDGE, choose_frame, clock_at
+
+#: Time steps for each unit of ``_tick``.
+STEPS = 70
+#: Nodes: for each e-fold of z, and of the distance from the cloud's edge; over the rise of θ, and
+#: its summit, where the Hopf regions end; across the fronts' way; and for each unit of x,
+#: where the start has features of its own.
+PER_FOLD = 8
+EDGE_FOLD = 7
+RISE = 150
+SUMMIT = 70
+ACROSS = 40
+PER_UNIT = 16
+#: The frame's clock stops this far from its ends, which leaves out as much of H.
+MARGIN = 1e-6
+#: A Gaussian start's mesh reaches this many widths: a droplet feels rho from afar, as 1/x.
+FAR = 1e5
+
+
+class Mesh:
+    """Nodes ``x`` (time, node), at the times ``t`` = 1 - ``tau``."""
+
+    def __init__(self, Lambda: float, initial: Initial, refinement: float = 1) -> None:
+        self.half = initial.symmetric(Lambda)
+        self._frame = choose_frame(Lambda, math.inf if initial.age is None else initial.age)
+        self._first = self._frame.layers[0] if initial.age != 0 else MARGIN
+
+        ends = self._tick(np.array([MARGIN, 1 - MARGIN]))
+        self._ticks = np.linspace(*ends, 1 + 2 * math.ceil(refinement * STEPS * np.ptp(ends) / 2))
+        clock = invert(self._tick, self._ticks, 0, 1)
+        now = self._frame.at(clock, 1 - clock)
+        self.t, self.tau, self._widest = now.t, now.tau, now.X.max()
+
+        self._edge = EDGE * self._widest
+        self._fronts = 8 + self._edge + max(-Lambda, 0) / 4
+        # From a curved start the fronts are kinks in h_x, which the split does not take out.
+        self._across = ACROSS * (4 if Lambda < -30 and initial.age != math.inf else 1)
+        if initial.age is None:
+            self.reach = np.abs(initial.span(Lambda)).max() + 4 + self._fronts
+            self._per_unit = PER_UNIT * (1 + max(-Lambda, 0) / 30)
+        else:
+            self.reach, self._per_unit = FAR * self._fronts, 0
+        self._farthest = math.asinh(self.reach / self._edge)
+        last = float(self._place(np.array(self.reach)))
+        self._places = np.linspace(0, last, math.ceil(refinement * last))
+        z = self._label(
+            invert(lambda u: self._place(self._label(u)), self._places, 0, self._farthest)
+        )
+        z[0] = 0
+        if not self.half:
+            z, self._places = (np.append(-a[:0:-1], a) for a in (z, self._places))
+        self.x = self._position(z, now.X[:, None])
+
+    def interpolate(self, field: Array) -> RectBivariateSpline:
+        """A spline through a field's values, in the coordinates of ``locate``."""
+        places = self._places
+        if self.half:
+            places, field = np.append(-places[4:0:-1], places), np.hstack([field[:, 4:0:-1], field])
+        return RectBivariateSpline(self._ticks, places, field)
+
+    def locate(self, x: Array, t: Array) -> tuple[Array, Array]:
+        times, which = np.unique(t, return_inverse=True)
+        clock = np.clip(clock_at(self._frame, times, 1 - times)[0], MARGIN, 1 - MARGIN)
+        width = self._frame.at(clock, 1 - clock).X[which]
+        u = invert(lambda u: self._position(self._label(u), width), abs(x), 0, self._farthest)
+        return self._tick(clock)[which], self._place(self._label(u)) * (self.half or np.sign(x))
+
+    def _label(self, u: Array) -> Array:
+        return self._edge * np.sinh(u)
+
+    def _position(self, z: Array, width: Array) -> Array:
+        return z * (width / self._widest) ** (1 - abs(self._theta(z)))
+
+    def _theta(self, z: Array, middle: float = 1.3) -> Array:
+        """θ, continued as an odd function."""
+        y = z / self._edge
+        return expit(24 * (y - middle)) - expit(-24 * (y + middle))
+
+    def _place(self, z: Array) -> Array:
+        """The number of nodes between 0 and z."""
+
+        def crowd(centre: float, scale: float) -> Array:
+            return np.arcsinh((z - centre) / scale) + np.arcsinh((z + centre) / scale)
+
+        centre, scale = np.multiply(self._frame.feature, self._widest)
+        return (
+            PER_FOLD * crowd(1.3 * self._edge, self._edge / 8) / 2
+            + EDGE_FOLD * crowd(centre, scale)
+            + RISE * self._theta(z)
+            + SUMMIT * self._theta(z, middle=1.48)
+            + self._across * z / np.hypot(z, self._fronts)
+            + self._per_unit * z
+        )
+
+    def _tick(self, r: Array) -> Array:
+        """Each e-fold of the cloud's width gets fewer steps than the last."""
+        return (
+            r + np.log1p(-np.log(1 - r)) - np.log1p(-np.log((r + self._first) / (1 + self._first)))
+        )

@@ -1,0 +1,129 @@
+"""From a coarse seed to the grid that was asked for, and the error of a ladder of grids."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import pairwise
+
+import numpy as np
+
+from kpzsolve._arrays import Array
+from kpzsolve._errors import ConvergenceError
+from kpzsolve._initial import Initial
+from kpzsolve._method import Estimate, Method, relative_gap
+from kpzsolve._spectral.equations import Equations, Fields
+from kpzsolve._spectral.frame import clock_at
+from kpzsolve._spectral.grid import STAGES
+from kpzsolve._spectral.newton import newton
+
+#: Each rung costs about twice the last, and gains about a digit.
+LADDER = (10, 13, 17, 22, 28, 36, 44, 54, 66, 80, 96)
+#: A seed need only bring Newton within reach of one factorisation on the fine grid.
+SEED_TOLERANCE = 1e-4
+#: Errors change sign, so two rungs can agree by chance. The gap before theirs counts by this share.
+CHANCE = 1 / 10
+SAFETY = 2.0
+
+
+class SpectralSolution:
+    """The converged fields on one grid."""
+
+    order_parameter = math.nan
+
+    def __init__(
+        self, start: Initial, equations: Equations, fields: Fields, iterations: int, residual: float
+    ) -> None:
+        self.start, self.iterations, self.residual = start, iterations, residual
+        self.equations, self.fields = equations, fields
+        self.rise, self.S = equations.rise(fields), equations.action(fields)
+        self.resolution = equations.space.y.size
+
+    def density(self, x: Array, t: Array, tau: Array) -> Array:
+        Lambda, space = self.equations.Lambda, self.equations.space
+        clock, rest = clock_at(self.equations.frame, t, tau)
+        X = self.equations.frame.at(clock, rest).X[:, None]
+        q, p = (space.evaluate(field[:, None], x / X) for field in self._fields_at(clock))
+        return Lambda * np.maximum(p * q, 0) / X
+
+    def guess_for(self, finer: Equations) -> Fields:
+        """These fields on another grid, for the same Lambda."""
+        q, p = self._fields_at(finer.time.clock)
+        return finer.complete(*(self.equations.space.transfer(f, finer.space) for f in (q, p)))
+
+    def _fields_at(self, clock: Array) -> tuple[Array, Array]:
+        time = self.equations.time
+        q_jump, p_jump = self.equations.jumps(self.fields)
+        return (
+            time.evaluate(self.fields.q, clock) + time.mend(q_jump, clock, +1),
+            time.evaluate(self.fields.p, clock) + time.mend(p_jump, clock, -1),
+        )
+
+
+class Spectral(Method[SpectralSolution]):
+    """The resolution is the number of nodes in y; the time elements follow from it."""
+
+    name = "spectral"
+    tightest_rtol = 1e-12
+    resolutions = (8, 160)
+
+    def takes(self, initial: Initial) -> bool:
+        return initial.age is not None
+
+    def reach(self, initial: Initial) -> tuple[float, float]:
+        return -3e4, 1e7
+
+    def default_rtol(self, Lambda: float, initial: Initial) -> float:
+        return 1e-9
+
+    def ladder(self, Lambda: float) -> Sequence[int]:
+        """Coarser grids than these do not see the edge of a large cloud."""
+        coarsest = 22 if Lambda > 2e5 else 17 if Lambda > 1e4 else 0
+        return [nodes for nodes in LADDER if nodes >= coarsest]
+
+    def solve(
+        self,
+        Lambda: float,
+        initial: Initial,
+        resolution: int,
+        coarser: SpectralSolution | None = None,
+    ) -> SpectralSolution:
+        assert initial.age is not None
+        equations = Equations(Lambda, initial.age, resolution)
+        if coarser:
+            with suppress(ConvergenceError):
+                return SpectralSolution(
+                    initial, equations, *newton(equations, coarser.guess_for(equations))
+                )
+        seeds = [nodes for nodes in self.ladder(Lambda) if 17 <= nodes <= resolution / 1.3]
+        for nodes in seeds[:3]:
+            with suppress(ConvergenceError):
+                rough = Equations(Lambda, initial.age, nodes)
+                seed = SpectralSolution(
+                    initial, rough, *newton(rough, rough.first_guess(), SEED_TOLERANCE)
+                )
+                return SpectralSolution(
+                    initial, equations, *newton(equations, seed.guess_for(equations))
+                )
+        return SpectralSolution(initial, equations, *newton(equations, equations.first_guess()))
+
+    def estimate(self, solutions: Sequence[SpectralSolution]) -> Estimate:
+        """The finest grid's values. Each grid is also wider, so the gaps include the cut-off."""
+        finest = solutions[-1]
+        error = math.inf
+        if len(solutions) >= 3:
+            values = [np.array([solution.rise, solution.S]) for solution in solutions[-3:]]
+            before, last = (relative_gap(fine, coarse) for coarse, fine in pairwise(values))
+            rounding = finest.resolution**2 * np.finfo(float).eps + finest.residual
+            error = float(SAFETY * (last + CHANCE * before) + rounding)
+        return Estimate(finest.rise, finest.S, math.nan, error)
+
+    def seconds(self, Lambda: float, initial: Initial, resolution: int) -> float:
+        return 0.02 + 6e-8 * _elements(Lambda, resolution) * resolution**3
+
+    def memory(self, Lambda: float, resolution: int) -> float:
+        return 10 * _elements(Lambda, resolution) * (2 * STAGES * resolution) ** 2
+
+
+def _elements(Lambda: float, nodes: int) -> float:
+    """An upper bound on the number of time elements, without building the frame."""
+    return nodes * (0.36 + (0.08 if Lambda < 0 else 0.02) * math.log10(1 + abs(Lambda)))

@@ -1,0 +1,91 @@
+"""What is known in closed form of each start."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kpzsolve._arrays import Array
+from kpzsolve._initial import Initial
+from kpzsolve._initial.parabola import Droplet, Flat
+from kpzsolve._initial.stationary import Stationary
+from kpzsolve.theory import _exact, inviscid, series, soliton
+from kpzsolve.theory._tail import Tail
+
+#: The range over which the exact solutions' root finding and quadrature have been checked.
+RANGE = (-1e5, 1e10)
+#: Below this |Lambda| the Gaussian body is exact to rounding.
+GAUSSIAN = 1e-20
+
+
+@dataclass(frozen=True)
+class _Theory:
+    curve: Callable[[float], tuple[float, float]]
+    negative: Tail
+    positive: Tail
+    cumulants: tuple[float, float, float]
+
+
+_HALF_POSITIVE = Tail(2.5, inviscid.action.amplitude / 2)
+# The fourth is the third derivative of the exact H(Lambda) at 0; the paper stops at the third.
+_FLAT_CUMULANTS = (*series.CUMULANTS, (5 + (math.sqrt(2) - 3) * math.pi) / (2 * math.pi) ** 1.5)
+_THEORIES: dict[type[Initial], _Theory] = {
+    Flat: _Theory(_exact.flat, soliton.action, inviscid.action, _FLAT_CUMULANTS),
+    Droplet: _Theory(_exact.droplet, soliton.action, _HALF_POSITIVE, _exact.droplet_cumulants()),
+    Stationary: _Theory(
+        _exact.stationary,
+        Tail(1.5, soliton.action.amplitude / 2),
+        _HALF_POSITIVE,
+        (2**0.5 * _FLAT_CUMULANTS[0], _FLAT_CUMULANTS[1], _FLAT_CUMULANTS[2] / 2**0.5),
+    ),
+}
+
+
+def has_exact(initial: Initial) -> bool:
+    """Whether ``exact``, ``tails`` and ``cumulants`` know this start."""
+    return type(initial) in _THEORIES
+
+
+def _theory(initial: Initial) -> _Theory:
+    if not has_exact(initial):
+        known = ", ".join(f"{start.__name__}()" for start in _THEORIES)
+        raise ValueError(f"no exact solution is known for {initial!r}; there is one for {known}")
+    return _THEORIES[type(initial)]
+
+
+def exact(Lambda: ArrayLike, initial: Initial = Flat()) -> tuple[Array, Array]:  # noqa: B008
+    """The exact (H, S) at each Lambda, to about 1e-14.
+
+    >>> H, S = exact([-100, 1000])
+    >>> H.round(4)
+    array([-313.8863,  131.7356])
+    """
+    theory, values = _theory(initial), np.asarray(Lambda, float)
+    if not np.all((values >= RANGE[0]) & (values <= RANGE[1])):
+        raise ValueError(f"Lambda must lie between {RANGE[0]:g} and {RANGE[1]:g}")
+
+    def point(Lambda: float) -> tuple[float, float]:
+        if abs(Lambda) < GAUSSIAN:
+            return theory.cumulants[0] * Lambda, theory.cumulants[0] * Lambda**2 / 2
+        return theory.curve(Lambda)
+
+    H, S = np.array([point(value) for value in values.ravel().tolist()]).reshape(-1, 2).T
+    return H.reshape(values.shape)[()], S.reshape(values.shape)[()]
+
+
+def tails(initial: Initial = Flat()) -> dict[str, Tail]:  # noqa: B008
+    """The ``"negative"`` and the ``"positive"`` tail of S(H)."""
+    return {"negative": _theory(initial).negative, "positive": _theory(initial).positive}
+
+
+def cumulants(initial: Initial = Flat()) -> dict[int, float]:  # noqa: B008
+    """For n = 2, 3 and 4, the nth cumulant of H over ε^(n-1)."""
+    return dict(enumerate(_theory(initial).cumulants, 2))
+
+
+def critical_point() -> tuple[float, float, float]:
+    """(Lambda, H, S) where the stationary start's optimal path loses its mirror symmetry."""
+    Lambda, H, S = _exact.stationary_critical_point()
+    return float(Lambda), float(H), float(S)

@@ -1,0 +1,19 @@
+"""A power-law tail."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kpzsolve._arrays import Array
+
+
+@dataclass(frozen=True)
+class Tail:
+    """S ≈ amplitude |H|^exponent. Call it with H to get that S."""
+
+    exponent: float
+    amplitude: float
+
+    def __call__(self, H: ArrayLike) -> Array:
+        return self.amplitude * np.abs(np.asarray(H, float)) ** self.exponent
