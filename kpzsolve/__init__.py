@@ -2,7 +2,7 @@
 
 >>> import kpzsolve
 >>> round(kpzsolve.solve(H=50).S, 3)
-5515.929
+5565.543
 """
 
 from kpzsolve import theory

@@ -31,7 +31,7 @@ class Response:
 
 
 def sweep(grid: Grid, rho: Array, start: Array, growth: float = 0.0) -> Response | None:
-    """Evolve Q from ``start``, taking out exp(growth t). None if rho is too strong for the steps."""
+    """Evolve Q from ``start``, taking out exp(growth t). None if rho outruns the steps."""
     step = _GAMMA * grid.dt[:, None]
     conductance = grid.lengths / grid.gaps**2
     leaving = np.append(conductance, 0) + np.append(0, conductance)

@@ -122,7 +122,7 @@ def _take(equations: Equations, fields: Fields, step: Fields, share: float) -> F
 def newton(
     equations: Equations, fields: Fields, tolerance: float = CONVERGED
 ) -> tuple[Fields, int, float]:
-    """Iterate from ``fields``. Returns the solution, the number of steps and the last one's size."""
+    """Iterate from ``fields``. Returns the solution, the step count and the last step's size."""
     jacobian = None
     size = np.inf
     for count in range(1, MOST_STEPS + 1):
