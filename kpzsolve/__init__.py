@@ -5,7 +5,7 @@
 5565.543
 """
 
-from kpzsolve import theory
+from kpzsolve import theory, units
 from kpzsolve._errors import ConvergenceError
 from kpzsolve._initial import Initial
 from kpzsolve._initial.parabola import Droplet, Flat, Parabola
@@ -27,4 +27,5 @@ __all__ = [
     "Stationary",
     "solve",
     "theory",
+    "units",
 ]

@@ -40,8 +40,10 @@ class Mesh:
         self._frame = choose_frame(Lambda, math.inf if initial.age is None else initial.age)
         self._first = self._frame.layers[0] if initial.age != 0 else MARGIN
 
-        ends = self._tick(np.array([MARGIN, 1 - MARGIN]))
-        self._ticks = np.linspace(*ends, 1 + 2 * math.ceil(refinement * STEPS * np.ptp(ends) / 2))
+        first, last = self._tick(np.array([MARGIN, 1 - MARGIN]))
+        self._ticks = np.linspace(
+            first, last, 1 + 2 * math.ceil(refinement * STEPS * abs(last - first) / 2)
+        )
         clock = invert(self._tick, self._ticks, 0, 1)
         now = self._frame.at(clock, 1 - clock)
         self.t, self.tau, self._widest = now.t, now.tau, now.X.max()

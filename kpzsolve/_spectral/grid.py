@@ -62,10 +62,14 @@ class Space:
         return functions @ (self._to_series @ basis * np.sqrt(other.weights))
 
     def _stretch(self, y: Array) -> Array:
-        return sum(np.arcsinh((y - c) / self._scale) for c in (self._centre, -self._centre))
+        return np.arcsinh((y - self._centre) / self._scale) + np.arcsinh(
+            (y + self._centre) / self._scale
+        )
 
     def _crowding(self, y: Array) -> Array:
-        return sum(1 / np.hypot(y - c, self._scale) for c in (self._centre, -self._centre))
+        return 1 / np.hypot(y - self._centre, self._scale) + 1 / np.hypot(
+            y + self._centre, self._scale
+        )
 
 
 class Time:
@@ -102,7 +106,7 @@ class Time:
         radau = legendre.legval(-direction * z, [0] * (STAGES - 1) + [0.5, 0.5])
         return radau[..., None] * jumps[element]
 
-    def _locate(self, clock: Array) -> tuple[Array, Array]:
+    def _locate(self, clock: Array) -> tuple[np.ndarray, Array]:
         position = self._position(clock)
         element = np.clip(position.astype(int), 0, self.elements - 1)
         return element, 2 * (position - element) - 1

@@ -76,7 +76,7 @@ def _flat_integrals(log_z: float) -> tuple[float, float, float]:
     ell = np.logaddexp(0, 2 * (log_z - q**2 - np.log(q)))
     z = math.exp(min(log_z, 0))
     excess = np.log1p(z**2 * np.expm1(-2 * q**2) / (q**2 + z**2))  # since ∫ln(1 + z²/q²) dq = πz
-    return weights @ ell, weights @ (2 * q**2 * ell), weights @ excess / z
+    return float(weights @ ell), float(weights @ (2 * q**2 * ell)), float(weights @ excess) / z
 
 
 def _flat_positive(log_z: float) -> Point:
@@ -107,7 +107,7 @@ def _droplet_integrals(q: Array, weights: Array, ell: Array) -> tuple[float, flo
 
     They are (1/π)∫ℓ dq and (1/π)∫(2q² - 1)ℓ dq, with ℓ = ln(1 + z exp(-q²)).
     """
-    return weights @ ell, weights @ ((2 * q**2 - 1) * ell)
+    return float(weights @ ell), float(weights @ ((2 * q**2 - 1) * ell))
 
 
 def _droplet_series(z: float) -> Point:
@@ -118,7 +118,7 @@ def _droplet_series(z: float) -> Point:
     return (
         4 * z * (1 + excess) / _ROOT_4PI,
         -2 * math.log1p(excess),
-        (8 * z * (terms @ (1 / n - 1)) / _ROOT_4PI),
+        8 * z * float(terms @ (1 / n - 1)) / _ROOT_4PI,
     )
 
 

@@ -1,0 +1,8 @@
+"""Studies as xarray datasets: open them, analyse them through ``ds.kpz``, and draw them."""
+
+from catalog._accessor import KPZAccessor
+from catalog._analysis.extrapolation import Extrapolation, extrapolate
+from catalog._store.dataset import open_study
+from catalog._store.errors import StudyError
+
+__all__ = ["Extrapolation", "KPZAccessor", "StudyError", "extrapolate", "open_study"]

@@ -1,0 +1,112 @@
+"""The convergence stage: for each Lambda, the best H and S of its grids."""
+
+import dataclasses
+import math
+
+import numpy as np
+import xarray as xr
+
+from catalog._analysis.extrapolation import Extrapolation, judge
+from kpzsolve._arrays import Array
+from kpzsolve._cell import Status
+
+#: From the best to the worst. A Lambda gets the worse of H's verdict and S's.
+VERDICTS = ("converged", "converging", "oscillating", "insufficient", "diverging")
+#: An order parameter below this is what the solver's tolerance leaves of zero.
+UNBROKEN = 1e-2
+
+_NAMES = {
+    "H": "best estimate of the height",
+    "H_error": "absolute error of H",
+    "S": "best estimate of the action",
+    "S_error": "absolute error of S",
+    "order": "observed order of convergence",
+    "verdict": "how the grids converge",
+    "order_parameter": "best estimate of the order parameter",
+    "order_parameter_error": "absolute error of the order parameter",
+}
+
+
+def converged(lattice: xr.Dataset, name: str) -> xr.DataArray:
+    """One variable over (Lambda, resolution), both ascending, and NaN where there is no answer."""
+    missing = {"Lambda", "resolution", name} - lattice.variables.keys()
+    if missing:
+        raise ValueError(f"the dataset has no {' or '.join(sorted(missing))}")
+    values = lattice[name]
+    if "status" in lattice:
+        values = values.where(lattice.status == Status.CONVERGED)
+    return with_axes(values).compute()
+
+
+def with_axes(values: xr.DataArray) -> xr.DataArray:
+    """Over (Lambda, resolution), both ascending, even after a ``sel`` has dropped either."""
+    for axis in ("Lambda", "resolution"):
+        if axis not in values.dims:
+            values = values.expand_dims(axis)
+        if not values.indexes[axis].is_unique:
+            raise ValueError(f"the dataset repeats a value of {axis}")
+    return values.sortby(["Lambda", "resolution"]).transpose("Lambda", "resolution")
+
+
+def convergence(lattice: xr.Dataset) -> xr.Dataset:
+    H, S = converged(lattice, "H"), converged(lattice, "S")
+    rough = "order_parameter" in lattice and bool(lattice.order_parameter.notnull().any())
+    Delta = converged(lattice, "order_parameter") if rough else xr.full_like(H, np.nan, float)
+    n = H.resolution.values.astype(float)
+    rows = [
+        _row(Lambda, n, *values)
+        for Lambda, *values in zip(H.Lambda.values, H.values, S.values, Delta.values, strict=True)
+    ]
+    variables = {
+        name: (
+            "Lambda",
+            np.array([row[column] for row in rows], object if name == "verdict" else float),
+            {"long_name": long_name},
+        )
+        for column, (name, long_name) in enumerate(_NAMES.items())
+        if rough or not name.startswith("order_parameter")
+    }
+    return xr.Dataset(variables, {"Lambda": ("Lambda", H.Lambda.values, H.Lambda.attrs)})
+
+
+def _row(Lambda: float, n: Array, H: Array, S: Array, Delta: Array) -> tuple[float | str, ...]:
+    """The values of ``_NAMES`` at one Lambda."""
+    usable = np.isfinite(H) & np.isfinite(S)
+    broken = Delta[usable] > UNBROKEN
+    if broken.size:  # H and S have a kink where the symmetry breaks: use the finest grid's side.
+        usable &= (Delta > UNBROKEN) == broken[-1]
+    n, H, S = n[usable], H[usable], S[usable]
+    # H may pass through zero, if the start has a height of its own. Its rise is about S/Lambda.
+    rise = abs(S[-1] / Lambda) if Lambda and S.size else 0.0
+    height, action = judge(n, H, rise), judge(n, S)
+    verdict = max(height.verdict, action.verdict, key=VERDICTS.index)
+    order = action.order if math.isfinite(action.order) else height.order
+    H_error, S_error = _pooled(Lambda, height, action)
+
+    order_parameter = Extrapolation(0.0 if broken.size else math.nan, 0.0, math.nan, "converged")
+    if broken.size and broken[-1]:
+        order_parameter = _root(judge(n, Delta[usable] ** 2))
+        # Coarse grids break the symmetry early. Is the kink still ahead, on a finer grid?
+        if not order_parameter.value > 2 * order_parameter.error:
+            verdict, H_error, S_error = "insufficient", math.nan, math.nan
+    return (
+        *(height.value, H_error, action.value, S_error),
+        *(order if verdict == "converging" else math.nan, verdict),
+        *(order_parameter.value, order_parameter.error),
+    )
+
+
+def _pooled(Lambda: float, H: Extrapolation, S: Extrapolation) -> tuple[float, float]:
+    """The errors of H and S. A grid moves them together, by dS ≈ Lambda dH, so each is a check on
+    the other's luck."""
+    if math.isnan(H.error + S.error):
+        return math.nan, math.nan
+    if not Lambda or "converged" in (H.verdict, S.verdict):
+        return H.error, S.error
+    return max(H.error, S.error / abs(Lambda) / 2), max(S.error, H.error * abs(Lambda) / 2)
+
+
+def _root(squared: Extrapolation) -> Extrapolation:
+    value = math.sqrt(max(squared.value, 0))
+    error = math.sqrt(value**2 + squared.error) - value
+    return dataclasses.replace(squared, value=value, error=min(2 * error, math.sqrt(squared.error)))

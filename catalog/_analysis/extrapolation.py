@@ -1,0 +1,129 @@
+"""The limit of one refinement sequence, with an error and a verdict."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+
+from kpzsolve._arrays import Array
+
+Verdict = Literal["converged", "converging", "oscillating", "diverging", "insufficient"]
+
+#: Relative gaps below ROUNDING are noise. Below STALLED they are too, once they stop shrinking.
+ROUNDING, STALLED = 2e-13, 3e-11
+#: Gaps that shrink faster than this power are taken for spectral, unless the power is steady.
+STEEP = 5.0
+#: Orders up to this are common. A higher one may be two terms cancelling, or a spectral error.
+SECOND_ORDER = 2.2
+#: Two observed orders confirm each other if they differ by less than this.
+SECOND_ORDER_DRIFT, HIGH_ORDER_DRIFT = 0.15, 0.005
+#: The share of Richardson's correction that stays in the error bar, however steady the order.
+UNTRUSTED = 0.2
+#: An order this low cannot be told from a logarithm's divergence.
+SLOWEST = 0.1
+#: An error bar is this many times the change that it is judged from.
+SAFETY = 3.0
+#: Two grids can agree by chance. The gap before theirs counts by this share.
+CHANCE = 0.1
+
+
+@dataclass(frozen=True)
+class Extrapolation:
+    """``error`` is absolute. It and ``order`` are NaN where the sequence does not give them."""
+
+    value: float
+    error: float
+    order: float
+    verdict: Verdict
+
+
+def extrapolate(resolutions: ArrayLike, values: ArrayLike) -> Extrapolation:
+    """The limit of values computed on grids whose spacing is proportional to 1/resolution.
+
+    The grids may come in any order and ratio, and values that are NaN are left out. Errors that
+    fall as a power get Richardson's extrapolation. In every other case the value is the finest.
+
+    >>> e = extrapolate([4, 2, 1], [0.97050, 0.96854, 0.96178])
+    >>> print(f"{e.value:.5f} ± {e.error:.5f}, order {e.order:.3f}, {e.verdict}")
+    0.97130 ± 0.00100, order 1.786, converging
+    """
+    n, f = np.asarray(resolutions, float), np.asarray(values, float)
+    if n.ndim != 1 or n.shape != f.shape:
+        raise ValueError(
+            f"resolutions and values must be two lists of one length, not {n.shape} and {f.shape}"
+        )
+    if not np.all((n > 0) & np.isfinite(n)) or np.unique(n).size < n.size:
+        raise ValueError("the resolutions must be positive and distinct")
+    order = np.argsort(n)
+    known = order[np.isfinite(f[order])]
+    return judge(n[known], f[known])
+
+
+def judge(n: Array, f: Array, least_scale: float = 0.0) -> Extrapolation:
+    """``extrapolate``, for finite values on ascending grids. Rounding is relative to the values,
+    or to ``least_scale`` if they are a difference of larger terms."""
+    finest = float(f[-1]) if f.size else math.nan
+    if f.size < 3:
+        return Extrapolation(finest, math.nan, math.nan, "insufficient")
+    scale, gaps = max(abs(finest), least_scale), np.diff(f)
+    before, last = abs(gaps[-2:]).tolist()
+    noise = ROUNDING * scale
+    if max(before, last) <= noise or (before / 2 <= last <= STALLED * scale >= before):
+        return Extrapolation(finest, SAFETY * max(before, last) + noise, math.nan, "converged")
+
+    order = _order(n[-3:], before, last)
+    earlier = _order(n[-4:-1], abs(gaps[-3]), before) if f.size > 3 else math.nan
+    signs = np.sign(gaps[-3:])
+    monotone = signs[-1] == signs[-2] and last > noise
+    # Spectral errors change sign, and may pause for one grid on their way down.
+    envelope = SAFETY * (_remainder(last, n, STEEP, least=1) + CHANCE * before) + noise
+    paused = f.size > 3 and _order(n[-4:-1], abs(gaps[-3]), max(before, last)) > STEEP
+    if monotone and order > SLOWEST:
+        correction = gaps[-1] / math.expm1(order * math.log(n[-1] / n[-2]))
+        limit = finest + float(correction)
+        steady = SECOND_ORDER_DRIFT if order <= SECOND_ORDER else HIGH_ORDER_DRIFT
+        if signs[0] == signs[-1] and abs(order - earlier) < steady:
+            previous = f[-2] + gaps[-2] / math.expm1(earlier * math.log(n[-2] / n[-3]))
+            moved = _remainder(abs(limit - previous), n, order + 1)
+            error = SAFETY * moved + UNTRUSTED * abs(correction)
+            return Extrapolation(limit, float(error) + noise, order, "converging")
+        if order <= STEEP:
+            # Roache's grid convergence index. One high order proves little, and may be luck.
+            index = 1.25 * _remainder(last, n, min(order, 2))
+            luck = CHANCE * before * max(order - SECOND_ORDER, 0)
+            error = index + luck + noise + paused * envelope
+            return Extrapolation(limit, float(error), order, "converging")
+
+    if order > STEEP or paused:
+        if last <= noise:
+            return Extrapolation(finest, envelope, math.nan, "converged")
+        return Extrapolation(finest, envelope, order if order > STEEP else math.nan, "converging")
+    if not monotone and (order > 0 or last <= before):
+        swing = SAFETY * _remainder(max(before, last), n, STEEP, least=1)
+        return Extrapolation(finest, swing + noise, math.nan, "oscillating")
+    turning = signs[-1] == -signs[-2] and last < 2 * before
+    return Extrapolation(finest, math.nan, math.nan, "oscillating" if turning else "diverging")
+
+
+def _remainder(gap: float, n: Array, order: float, least: float = 0.0) -> float:
+    """The sum of all the gaps to come after this last one, and at least ``least`` times it."""
+    return gap * max(1 / math.expm1(order * math.log(n[-1] / n[-2])), least)
+
+
+def _order(n: Array, before: float, last: float) -> float:
+    """The p for which an error n^-p leaves these two gaps between three grids, or 0."""
+    if not before or not last:
+        return 200.0 if before else 0.0
+    a, b = np.diff(np.log(n)).tolist()
+
+    def excess(p: float) -> float:
+        predicted = a * p + math.log(math.expm1(-a * p) / math.expm1(-b * p))
+        return predicted - math.log(before) + math.log(last)
+
+    low, high = 1e-6, 200.0
+    if excess(low) >= 0 or excess(high) <= 0:
+        return 0.0 if excess(low) >= 0 else high
+    return float(brentq(excess, low, high, xtol=1e-13))

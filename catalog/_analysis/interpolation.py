@@ -1,0 +1,73 @@
+"""S at any H between a study's points, from their values and their slopes dS/dH = Lambda.
+
+With u = H - H(0), the function interpolated is ln(S/u²) against asinh(u/SCALE). It is smooth
+through the Gaussian body, and straight in both tails.
+"""
+
+import math
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from catalog._analysis.fitting import SAFETY, Curve, least_squares
+
+#: Roughly where the body gives way to the tails.
+SCALE = 5.0
+#: The most points on each side of H that are used.
+WIDEST = 3
+
+
+def action(best: xr.Dataset, H: ArrayLike, free_H: float) -> xr.Dataset:
+    """``best`` is the convergence stage's result, and ``free_H`` the height without noise."""
+    wanted = np.asarray(H, float)
+    if wanted.ndim > 1:
+        raise ValueError("H must be a number or a list of numbers")
+    curve = Curve.of(best, enough=2)
+    if not len(curve):
+        raise ValueError("the study has no finished cell")
+    curve = curve[np.argsort(curve.H)]
+    low, high = curve.H[0] - curve.H_error[0], curve.H[-1] + curve.H_error[-1]
+    for outside in wanted[~((wanted >= low) & (wanted <= high))]:
+        raise ValueError(f"H = {outside:g} is outside the study's range, {low:.7g} to {high:.7g}")
+    curve = curve[(curve.S > 0) & (free_H != curve.H)]
+    results = np.reshape([_interpolate(curve, free_H, H) for H in wanted.flat], (*wanted.shape, 2))
+    dims = ("H",) * wanted.ndim
+    error = results[..., 1] if curve.vouched else np.full(wanted.shape, math.nan)
+    return xr.Dataset(
+        {
+            "S": (dims, results[..., 0], {"long_name": "action"}),
+            "S_error": (dims, error, {"long_name": "absolute error of S"}),
+        },
+        {"H": (dims, wanted, {"long_name": "height h(0,1)"})},
+    )
+
+
+def _interpolate(curve: Curve, free_H: float, H: float) -> tuple[float, float]:
+    """The stencil that differs least from the next narrower one."""
+    if free_H == H:
+        return 0.0, 0.0
+    u = curve.H - free_H
+    z = np.arcsinh(u / SCALE) - math.asinh((H - free_H) / SCALE)
+    stretch = np.hypot(u, SCALE)
+    data = np.array([np.log(curve.S / u**2), (curve.Lambda / curve.S - 2 / u) * stretch])
+    log_error = curve.S_error / curve.S + 3 * curve.H_error / abs(u)
+    errors = np.array([log_error, 3 * log_error * stretch / abs(u)])
+
+    def estimate(points: np.ndarray, lacking: int) -> tuple[float, float]:
+        k = np.arange(2 * points.size - lacking)
+        near = z[points, None]
+        design = np.vstack([near**k, k * near ** np.maximum(k - 1, 0)])
+        fit = least_squares(design, data[:, points].ravel(), errors[:, points].ravel(), slice(1))
+        return fit.value[0], fit.error[0]
+
+    right = int(np.searchsorted(z, 0))
+    stencils = [np.arange(z.size)[max(right - n, 0) : right + n] for n in range(1, WIDEST + 1)]
+    judged = []
+    for narrower, stencil in zip([stencils[0], *stencils], stencils, strict=False):
+        value, noise = estimate(stencil, 0)
+        lacking = min(2, 2 * stencil.size - 1) if narrower.size == stencil.size else 0
+        judged.append((noise + SAFETY * abs(value - estimate(narrower, lacking)[0]), value))
+    error, value = min(judged)
+    S = math.exp(value) * (H - free_H) ** 2
+    return S, S * math.expm1(min(error, 700))

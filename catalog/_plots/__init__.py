@@ -1,0 +1,108 @@
+"""``ds.kpz.plot``: the figures, on any axes or as files."""
+
+import os
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import matplotlib as mpl
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from catalog._plots import curves, grids, histories
+from catalog._plots.style import PANEL, STYLE, NothingToDraw
+from catalog._store import disk
+
+#: The values of Lambda in the paper's Figs. 2 and 3.
+PAPER = {"positive": 1000.0, "negative": -100.0}
+FORMATS = ("png", "pdf")
+
+
+class Plots:
+    """Each figure draws on ``ax``, or on a new pyplot figure, and returns the axes.
+
+    It raises ValueError if the study holds nothing for it. Theory is dashed, and is drawn only
+    where it is that of the study's own start.
+    """
+
+    def __init__(self, lattice: xr.Dataset) -> None:
+        self._lattice = lattice
+
+    def action(self, ax: Axes | None = None) -> Axes:
+        """S against H, with insets for small and for large |H|: the paper's Fig. 1."""
+        return self._draw(curves.action, ax)
+
+    def exponents(self, ax: Axes | None = None) -> Axes:
+        """The local exponent along each tail, and its fitted limit."""
+        return self._draw(curves.exponents, ax)
+
+    def transition(self, ax: Axes | None = None) -> Axes:
+        """The order parameter of a stationary start, against H."""
+        return self._draw(curves.transition, ax)
+
+    def height(self, Lambda: float | None = None, ax: Axes | None = None) -> Axes:
+        """h(x,t) on the finest grid, as in the paper's Figs. 2a and 3a."""
+        return self._draw(partial(histories.height, Lambda=self._or_typical(Lambda)), ax)
+
+    def noise(self, Lambda: float | None = None, ax: Axes | None = None) -> Axes:
+        """rho(x,t) on the finest grid, as in the paper's Figs. 2b and 3b."""
+        return self._draw(partial(histories.noise, Lambda=self._or_typical(Lambda)), ax)
+
+    def convergence(self, ax: Axes | None = None) -> Axes:
+        """The error of S against the resolution, for a few values of Lambda."""
+        return self._draw(grids.convergence, ax)
+
+    def lattice(self, ax: Axes | None = None) -> Axes:
+        """A map of every cell's status and error."""
+        return self._draw(grids.lattice, ax)
+
+    def save(self, folder: str | os.PathLike[str]) -> list[str]:
+        """Write each figure that the study has data for as PNG and PDF. Returns their names."""
+
+        def history(side: str, field: Callable[[float, Axes], Axes], ax: Axes) -> Axes:
+            return field(histories.nearest(self._lattice, [PAPER[side]]), ax)
+
+        figures: dict[str, list[Callable[[Axes], Axes]]] = {
+            "action": [self.action],
+            "exponents": [self.exponents],
+            "transition": [self.transition],
+            **{
+                f"history_{side}": [partial(history, side, f) for f in (self.height, self.noise)]
+                for side in PAPER
+            },
+            "convergence": [self.convergence],
+            "lattice": [self.lattice],
+        }
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        return [name for name, panels in figures.items() if _save(Path(folder, name), panels)]
+
+    def _or_typical(self, Lambda: float | None) -> float:
+        return histories.nearest(self._lattice, list(PAPER.values())) if Lambda is None else Lambda
+
+    def _draw(self, draw: Callable[[xr.Dataset, Axes], None], ax: Axes | None) -> Axes:
+        with mpl.rc_context(STYLE):
+            if ax is None:
+                from matplotlib import pyplot  # It chooses a back end, which files do not need.
+
+                ax = pyplot.figure(figsize=PANEL, layout="constrained").add_subplot()
+            draw(self._lattice, ax)
+        return ax
+
+
+def _save(stem: Path, panels: list[Callable[[Axes], Axes]]) -> bool:
+    files = [stem.with_suffix(f".{suffix}") for suffix in FORMATS]
+    with mpl.rc_context(STYLE):
+        figure = Figure(figsize=(PANEL[0] * len(panels), PANEL[1]), layout="constrained")
+        try:
+            for place, draw in enumerate(panels, 1):
+                draw(figure.add_subplot(1, len(panels), place))
+        except NothingToDraw:
+            for file in files:
+                file.unlink(missing_ok=True)
+            return False
+        for file in files:
+            with disk.replacing(file) as draft:
+                figure.savefig(draft)
+            figure.set_layout_engine("none")  # Laying out again would only take time.
+    return True

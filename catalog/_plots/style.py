@@ -1,0 +1,56 @@
+"""What the figures have in common."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+
+#: One panel in inches. It stays legible when it is shrunk to a journal's column.
+PANEL = (4.8, 3.6)
+#: Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+)
+THEORY: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.8, "zorder": 3}
+STYLE: dict[Any, Any] = {
+    "font.family": "STIXGeneral",
+    "font.size": 11,
+    "legend.fontsize": 9,
+    "legend.frameon": False,
+    "lines.markersize": 3,
+    "mathtext.fontset": "stix",
+    "axes.titlesize": 11,
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.limits": (-4, 5),
+    "pdf.fonttype": 42,  # Journals refuse the default, Type 3.
+    "savefig.dpi": 200,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+}
+
+
+class NothingToDraw(ValueError):
+    """The study has no data for this figure."""
+
+
+def inset(ax: Axes, bounds: tuple[float, float, float, float], x: str, y: str) -> Axes:
+    small = ax.inset_axes(bounds)
+    small.tick_params(labelsize=7, pad=2, length=2)
+    for axis, label in ((small.xaxis, x), (small.yaxis, y)):
+        axis.set_label_text(label, fontsize=8)
+        axis.labelpad = 0
+        axis.get_offset_text().set_fontsize(7)
+    return small
+
+
+def typeset(number: float, digits: int = 4) -> str:
+    """With a true minus, and a power of ten in place of an e."""
+    mantissa, _, power = f"{number:.{digits}g}".partition("e")
+    if not power:
+        return f"${mantissa}$"
+    factor = {"1": "", "-1": "-"}.get(mantissa, rf"{mantissa}\times")
+    return f"${factor}10^{{{int(power)}}}$"

@@ -1,0 +1,1 @@
+"""A study on disk. docs/store.md gives the format and its guarantees."""

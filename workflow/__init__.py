@@ -1,0 +1,32 @@
+"""Run a study on a Dask cluster: ``workflow.run("study.toml")``."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from workflow._cluster.errors import ClusterError
+    from workflow._run import run
+    from workflow._study.cluster import Cluster
+    from workflow._study.model import Study
+    from workflow._submit import submit
+
+__all__ = ["Cluster", "ClusterError", "Study", "run", "submit"]
+
+# Each name is imported on first use, so that `kpz --help` loads no numerical library.
+_HOMES = {
+    "Cluster": "_study.cluster",
+    "ClusterError": "_cluster.errors",
+    "Study": "_study.model",
+    "run": "_run",
+    "submit": "_submit",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'workflow' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"workflow.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,59 @@
+"""The ``kpz`` command. Each subcommand imports what it needs, so that ``--help`` is instant."""
+
+import errno
+import signal
+import sys
+from typing import Any
+
+import click
+
+from workflow._cli import paths, results, running
+from workflow._cli.common import BAD_INPUT, INTERRUPTED, NO_ANSWER
+
+
+def _resume(ctx: click.Context) -> str:
+    advice = " Every stored cell is safe; run the same command again to go on."
+    return advice if ctx.invoked_subcommand == "run" else ""
+
+
+class _Commands(click.Group):
+    """Turns each expected failure into one message and an exit status."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:
+            message, status = f"interrupted.{_resume(ctx)}", INTERRUPTED
+        except ValueError as error:
+            message, status = str(error), BAD_INPUT
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                message, status = f"the disk is full ({error.strerror}).{_resume(ctx)}", NO_ANSWER
+            else:
+                message, status = str(error), BAD_INPUT
+        except RuntimeError as error:
+            from kpzsolve import ConvergenceError
+            from workflow import ClusterError
+
+            if not isinstance(error, ConvergenceError | ClusterError):
+                raise
+            message, status = str(error), NO_ANSWER
+        click.echo(f"kpz: {message}", err=True)
+        ctx.exit(status)
+
+
+@click.group(
+    cls=_Commands,
+    commands=[*running.COMMANDS, *results.COMMANDS, *paths.COMMANDS],
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Exit status: 0 done, 1 some cell has no answer, 2 bad input, 130 interrupted.",
+)
+@click.version_option(package_name="kpzsolve")
+def main() -> None:
+    """Large deviations of the KPZ height. `kpz run` solves the paper's study."""
+    # A batch job's locale may have no ± or Λ.
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")

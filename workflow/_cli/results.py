@@ -1,0 +1,99 @@
+"""``kpz status``, ``list``, ``analyze``, ``report`` and ``export``. None needs a cluster."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from workflow._cli.common import PATH, echo_json, folder_argument, json_flag
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from catalog._store.snapshot import Snapshot
+
+
+@click.command()
+@folder_argument
+@json_flag
+def status(folder: Path, as_json: bool) -> None:
+    """Show a study's progress and its failures."""
+    from workflow import _status
+
+    state = _status.status(folder)
+    if as_json:
+        echo_json(state)
+    else:
+        click.echo(_status.in_full(state))
+
+
+@click.command("list")
+@click.argument(
+    "folder", type=click.Path(exists=True, file_okay=False, path_type=Path), default="."
+)
+@json_flag
+def list_studies(folder: Path, as_json: bool) -> None:
+    """List every study under a folder."""
+    from workflow import _status
+
+    states = list(_status.every_status(folder))
+    if as_json:
+        echo_json(states)
+    else:
+        click.echo("\n".join(map(_status.one_line, states)) or f"There is no study in {folder}.")
+
+
+@click.command()
+@folder_argument
+@json_flag
+def analyze(folder: Path, as_json: bool) -> None:
+    """Measure the tails and the cumulants, and write analysis.zarr."""
+    from catalog._analysis import stored
+    from workflow import _headline
+
+    stages = stored.stages(_open(folder)[1])
+    try:
+        stored.store(stages, folder)
+    except OSError as error:
+        click.echo(f"kpz: {stored.ANALYSIS} was not written: {error.strerror}", err=True)
+    if as_json:
+        echo_json({name: _columns(stage) for name, stage in stages.items()})
+    else:
+        click.echo(_headline.text(stages))
+
+
+@click.command()
+@folder_argument
+def report(folder: Path) -> None:
+    """Write the figures and report.html."""
+    from workflow import _report
+
+    click.echo(_report.write(*_open(folder)))
+
+
+@click.command()
+@folder_argument
+@click.argument("file", metavar="FILE.csv", type=PATH)
+def export(folder: Path, file: Path) -> None:
+    """Write the table of Lambda, H and S, with errors."""
+    _open(folder)[1].kpz.export(file)
+    click.echo(file)
+
+
+def _open(folder: Path) -> tuple["Snapshot", "xr.Dataset"]:
+    from catalog._store.dataset import damage_report, to_dataset
+    from catalog._store.snapshot import read_snapshot
+
+    snapshot = read_snapshot(folder, thorough=True)
+    if snapshot.damaged:
+        click.echo(f"kpz: {damage_report(snapshot)}", err=True)
+    if pending := snapshot.counts()["pending"]:
+        click.echo(f"kpz: the study is unfinished; cells pending: {pending:,}", err=True)
+    return snapshot, to_dataset(snapshot)
+
+
+def _columns(stage: "xr.Dataset") -> dict[str, Any]:
+    return {str(name): stage[name].values.tolist() for name in (*stage.coords, *stage.data_vars)}
+
+
+COMMANDS = [status, list_studies, analyze, report, export]

@@ -1,0 +1,101 @@
+"""``kpz init``, ``run`` and ``submit``."""
+
+import sys
+from importlib import resources
+from pathlib import Path
+
+import click
+
+from workflow._cli.common import NO_ANSWER, PATH
+
+output_option = click.option(
+    "--output",
+    "-o",
+    metavar="DIR",
+    type=PATH,
+    help="The study's folder.  [default: results/<name>]",
+)
+retry_flag = click.option("--retry", is_flag=True, help="Also solve cells that did not converge.")
+dry_run_flag = click.option(
+    "--dry-run", is_flag=True, help="Show the cells, their cost and the job script; write nothing."
+)
+
+
+@click.command()
+@click.argument("file", metavar="[STUDY.toml]", type=PATH, default="study.toml")
+def init(file: Path) -> None:
+    """Write a commented study file."""
+    if file.exists():
+        raise ValueError(f"{file} already exists; give another name")
+    file.parent.mkdir(parents=True, exist_ok=True)
+    file.write_bytes(resources.files("workflow").joinpath("templates/study.toml").read_bytes())
+    click.echo(f"Wrote {file}. Edit it, and solve it with `kpz run`.")
+
+
+@click.command()
+@click.argument("file", metavar="[STUDY.toml]", required=False)
+@output_option
+@click.option("--workers", metavar="N", type=click.IntRange(1), help="How many worker processes.")
+@click.option("--scheduler", metavar="ADDRESS", help="Use a Dask cluster that is already running.")
+@retry_flag
+@click.option("--no-report", is_flag=True, help="Write no analysis, figures or report.")
+@dry_run_flag
+def run(
+    file: str | None,
+    output: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    retry: bool,
+    no_report: bool,
+    dry_run: bool,
+) -> None:
+    """Solve what is missing, analyse, and write the report.
+
+    With no file, this is the paper's study. The words flat, droplet and stationary name the
+    studies that ship with the package.
+    """
+    from catalog._analysis.stored import stages
+    from catalog._store.snapshot import read_snapshot
+    from workflow import _headline, _plan, _report, _run, _status, _submit
+
+    study, folder = _plan.resolve(file, output, workers)
+    if dry_run:
+        click.echo(
+            _submit.dry_run(study, folder, retry, submitting=False, own_cluster=not scheduler)
+        )
+        return
+    lattice = _run.run(
+        study, folder, client=scheduler, workers=workers, retry=retry, report=not no_report
+    )
+    if not no_report:
+        click.echo(_headline.text(stages(lattice)))
+        click.echo(f"Report: {folder / _report.REPORT}")
+    failures = [
+        cell
+        for cell in _status.failures(read_snapshot(folder))
+        if cell["Lambda"] in study.Lambda and cell["resolution"] in study.resolution
+    ]
+    if failures:
+        lines = [f"kpz: cells with no answer: {len(failures)}", *_status.failure_lines(failures)]
+        click.echo("\n".join(lines), err=True)
+        sys.exit(NO_ANSWER)
+
+
+@click.command()
+@click.argument("file", metavar="STUDY.toml")
+@output_option
+@retry_flag
+@dry_run_flag
+def submit(file: str, output: Path | None, retry: bool, dry_run: bool) -> None:
+    """Hand the whole run to the batch system, and return."""
+    from workflow import _plan, _submit
+
+    study, folder = _plan.resolve(file, output)
+    if dry_run:
+        click.echo(_submit.dry_run(study, folder, retry, submitting=True, own_cluster=True))
+        return
+    submitted = _submit.submit(study, folder, retry=retry)
+    click.echo(f"Submitted job {submitted.job}\nLog: {submitted.log}\nStudy: {submitted.folder}")
+
+
+COMMANDS = [init, run, submit]

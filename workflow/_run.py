@@ -1,0 +1,56 @@
+"""A run: plan, solve what is missing, analyse, and report."""
+
+import os
+from contextlib import closing
+from typing import TYPE_CHECKING
+
+import xarray as xr
+
+from catalog._store.dataset import damage_report, to_dataset
+from catalog._store.snapshot import read_snapshot
+from catalog._store.writer import Writer, claim
+from workflow import _report
+from workflow._plan import Plan, Source, resolve
+from workflow._progress import note
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def run(
+    study: Source | None = None,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    client: "Client | str | None" = None,
+    workers: int | None = None,
+    retry: bool = False,
+    report: bool = True,
+) -> xr.Dataset:
+    """Solve the cells of a study that ``output`` does not hold yet, and return the whole lattice.
+
+    ``study`` is a ``Study`` or a file, by default the paper's, and ``output`` is by default
+    ``results/<name>``. ``client`` is a Dask client or a scheduler's address. Without one, the run
+    starts the study's own cluster, with ``workers`` processes if that is given.
+
+    A cell with no answer raises nothing: see ``status`` and ``message``. One that failed is tried
+    again by the next run, and one that did not converge only with ``retry``. Without ``report``,
+    the analysis, the figures and the report are not written.
+    """
+    if client is not None and workers is not None:
+        raise ValueError("workers is for a cluster that the run starts; yours has its own")
+    study, folder = resolve(study, output, workers)
+    with claim(folder) as lock:
+        plan = Plan.make(study, folder, retry)
+        if plan.found.damaged:
+            note(damage_report(plan.found))
+        note(f"{study.name}: {len(plan.costs):,} of {len(plan.keys):,} cells to solve, in {folder}")
+        with closing(Writer(lock, plan.found, plan.layout, plan.attrs(solving=True))) as writer:
+            if plan.costs:
+                from workflow._solve import solve  # A run with nothing to do is spared Dask.
+
+                solve(plan, writer, lock, client)
+        snapshot = read_snapshot(folder)
+        lattice = to_dataset(snapshot)
+        if report and not _report.is_current(snapshot):
+            _report.write(snapshot, lattice)
+    return lattice

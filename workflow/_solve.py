@@ -1,0 +1,49 @@
+"""Solve a plan's cells on a cluster, and record each as it comes."""
+
+from contextlib import AbstractContextManager, closing
+
+from dask.system import CPU_COUNT
+from distributed import Client
+
+from catalog._store.lock import RunLock
+from catalog._store.writer import Writer
+from kpzsolve._cell import Status
+from workflow import _interrupts
+from workflow._cluster.batch import batch
+from workflow._cluster.local import local
+from workflow._cluster.pool import Pool, borrowed
+from workflow._dispatch import Dispatcher
+from workflow._plan import Plan
+from workflow._progress import Progress, note
+
+
+def solve(plan: Plan, writer: Writer, lock: RunLock, client: Client | str | None) -> None:
+    with (
+        _interrupts.deferred() as interrupted,
+        _pool(plan, client) as pool,
+        Progress(plan.costs) as progress,
+        closing(Dispatcher(plan, pool).batches()) as batches,
+    ):
+        for finished in batches:
+            for cell, history in finished:
+                progress.advance(cell.key)
+                old = plan.found.cells.get(cell.key)
+                if old and old.status == Status.CONVERGED != cell.status:
+                    note(f"Cell {cell.key} keeps its H and S, but has no history: {cell.message}")
+                else:
+                    writer.record(cell, history)
+            if interrupted.is_set():
+                break
+            writer.tend()
+            pool.tend(progress.done, progress.left)
+            progress.show(staffed=bool(pool.workers))
+            lock.seconds_left = progress.seconds_left
+
+
+def _pool(plan: Plan, client: Client | str | None) -> AbstractContextManager[Pool]:
+    cluster = plan.study.cluster
+    if client is not None:
+        return borrowed(client)
+    if cluster.kind == "local":
+        return local(min(cluster.cores or CPU_COUNT, len(plan.costs)))
+    return batch(cluster, plan.study.name, plan.found.folder)

@@ -1,0 +1,84 @@
+"""How far studies have got. This only reads, and works during a run."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from catalog._store.errors import StudyError
+from catalog._store.lock import live_run
+from catalog._store.manifest import is_study
+from catalog._store.snapshot import Snapshot, read_snapshot
+from kpzsolve._cell import Status
+from workflow._progress import clock
+
+MOST_FAILURES = 20
+
+
+def status(folder: Path) -> dict[str, Any]:
+    snapshot, run = read_snapshot(folder, thorough=True), live_run(folder)
+    attrs = snapshot.manifest.attrs
+    return {
+        "folder": str(folder),
+        "name": attrs["name"],
+        "initial": attrs["initial"]["kind"],
+        "method": attrs["method"],
+        "cells": snapshot.counts(),
+        "running": str(run) if run else None,
+        "seconds_left": run.seconds_left if run else None,
+        "damaged": sorted(snapshot.damaged),
+        "failures": failures(snapshot),
+    }
+
+
+def failures(snapshot: Snapshot) -> list[dict[str, Any]]:
+    """The cells that were tried, and have no answer."""
+    return [
+        {
+            "Lambda": cell.Lambda,
+            "resolution": cell.resolution,
+            "status": Status(cell.status).name.lower(),
+            "message": cell.message,
+        }
+        for _, cell in sorted(snapshot.cells.items())
+        if cell.status != Status.CONVERGED
+    ]
+
+
+def every_status(root: Path) -> Iterator[dict[str, Any]]:
+    """Of each study under a folder. One that cannot be read has only ``folder`` and ``error``."""
+    for place, children, _ in os.walk(root):
+        children[:] = sorted(name for name in children if not name.endswith(".zarr"))
+        try:
+            if is_study(Path(place)):
+                yield status(Path(place))
+        except (StudyError, OSError) as error:
+            yield {"folder": place, "error": str(error)}
+
+
+def one_line(state: dict[str, Any]) -> str:
+    if "error" in state:
+        return f"{state['folder']}: {state['error']}"
+    counts = [f"{n:,} {name.replace('_', ' ')}" for name, n in state["cells"].items() if n]
+    about = f"{state['name']} ({state['initial']}, {state['method']})"
+    return f"{state['folder']}: {about}: {', '.join(counts)}" + ", running" * bool(state["running"])
+
+
+def in_full(state: dict[str, Any]) -> str:
+    lines = [one_line(state)]
+    if state["running"]:
+        left = "unknown" if state["seconds_left"] is None else clock(state["seconds_left"])
+        lines.append(f"It is run by {state['running']}. Time left: {left}")
+    elif state["cells"]["pending"]:
+        lines.append("No run is under way. `kpz run` solves the pending cells that its file lists.")
+    if state["damaged"]:
+        lines.append(f"Damaged or missing, which a run mends: {', '.join(state['damaged'][:5])}")
+    return "\n".join([*lines, *failure_lines(state["failures"])])
+
+
+def failure_lines(cells: list[dict[str, Any]]) -> list[str]:
+    template = "  Lambda = {Lambda:g}, resolution {resolution}: {status}: {message}"
+    lines = [template.format(**cell) for cell in cells[:MOST_FAILURES]]
+    if more := cells[MOST_FAILURES:]:
+        lines.append(f"  and {len(more):,} more, which `kpz status --json` lists")
+    return lines

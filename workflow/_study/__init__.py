@@ -1,0 +1,1 @@
+"""Study files: from what a person typed to a checked ``Study``."""

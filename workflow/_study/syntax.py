@@ -1,0 +1,93 @@
+"""TOML as people type it, and TOML for them to keep.
+
+What has one plain meaning is mended before the parser sees it. The rest is refused, with its line.
+"""
+
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+from kpzsolve._text import MINUS_SIGNS
+
+_STRING = r'''"""(?s:.*?)"""|\'\'\'(?s:.*?)\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*\''''
+_CURLY = r"[“”„][^“”\"\n]*[“”\"]|[‘’‚][^‘’'\n]*[‘’']"
+#: Splits a file into code, and the strings and comments between.
+_VERBATIM = re.compile(f"({_STRING}|{_CURLY}|#.*)")
+_MENDS = (
+    (f"[{MINUS_SIGNS}]", "-"),
+    (r"[\u200b\u2060]", ""),
+    (r"[^\S\n]", " "),
+    (r"(?<!\w)([Λλ])(?= *=)", r'"\1"'),
+    (r"(?i)\btrue\b", "true"),
+    (r"(?i)\bfalse\b", "false"),
+    (r"(?<![\w.])\.(?=\d)", "0."),
+    (r"(?<=\d)\.(?![\d.])", ".0"),
+)
+_HINTS = (
+    (
+        r"=[^\[{]*\d,\d|\d,\d+ *;|\d,0\d|= *-?\d+,\d",
+        "write a decimal point, as in 0.5, and put a list in [ ]",
+    ),
+    (r'= *"[^"]*\\', "put a path with backslashes in 'single quotes'"),
+    (r"= *[^\W\d]|= *\d+ *[A-Za-z]{1,3}\b", 'put text in "quotes"'),
+    (r"^[^=\[]*:", "write key = value"),
+    (r"[\d}] *[ ;] *[-\d{]|\d, ", "put a list in [ ], with commas between its values"),
+)
+
+
+def parse(text: str) -> dict[str, Any]:
+    pieces = _VERBATIM.split(text)
+    pieces[::2] = map(_mend, pieces[::2])
+    pieces[1::2] = map(_straighten, pieces[1::2])
+    try:
+        document = tomllib.loads("".join(pieces))
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(_explain(str(error), text)) from None
+    _refuse_decimal_commas("".join(piece for piece in pieces if not piece.startswith("#")))
+    return document
+
+
+def dump(document: Mapping[str, Any]) -> str:
+    """TOML for keys that hold numbers, text, lists of them, or one level of tables."""
+    tables = {key: value for key, value in document.items() if isinstance(value, Mapping)}
+    lines = [
+        f"{key} = {json.dumps(value, ensure_ascii=False)}\n"
+        for key, value in document.items()
+        if key not in tables
+    ]
+    return "".join([*lines, *(f"\n[{key}]\n{dump(table)}" for key, table in tables.items())])
+
+
+def _mend(code: str) -> str:
+    for pattern, replacement in _MENDS:
+        code = re.sub(pattern, replacement, code)
+    return code
+
+
+def _straighten(piece: str) -> str:
+    return json.dumps(piece[1:-1], ensure_ascii=False) if re.fullmatch(_CURLY, piece) else piece
+
+
+def _explain(error: str, text: str) -> str:
+    place = re.search(r" \(at line (\d+), column \d+\)", error)
+    if not place:
+        return f"{error}; is a bracket or a quote left open?"
+    line, problem = text.split("\n")[int(place[1]) - 1].strip(), error[: place.start()]
+    if re.search("overwrite|twice|Duplicate", problem):
+        problem = "this key is given twice; keep one"
+    else:
+        problem = next((hint for shape, hint in _HINTS if re.search(shape, line)), problem)
+    return f"line {place[1]}: {line[:120]}\n  {problem}"
+
+
+def _refuse_decimal_commas(code: str) -> None:
+    """[0,5, 1,5] is valid TOML, and almost surely not the four numbers that it holds."""
+    for values in re.findall(r'(?im)^ *"?(?:lambdas?|λ)"? *= *\[([^\]]*)\]', code):
+        pair = re.search(r"(?<![\w.,])(-?\d+),(\d+)(?![\d.]|,[-\d])", values)
+        if pair and re.search(r",\s+\S", values):
+            raise ValueError(
+                f"Lambda: {pair[0]} may hold a decimal comma; write {pair[1]}.{pair[2]} for one "
+                f"number, or {pair[1]}, {pair[2]} for two"
+            )

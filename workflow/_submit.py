@@ -1,0 +1,77 @@
+"""Hand a whole run to the batch system, or show what a run would do."""
+
+import datetime
+import os
+import uuid
+from dataclasses import dataclass
+from pathlib import Path
+
+from catalog._store import disk
+from catalog._store.writer import Writer, claim
+from workflow._cluster.scripts import KEYS, LOGS, driver_script, worker_script
+from workflow._cluster.systems import SYSTEMS
+from workflow._plan import Plan, Source, resolve
+from workflow._progress import clock, note
+from workflow._study import syntax
+from workflow._study.cluster import seconds_of
+from workflow._study.model import Study
+
+MOST_LISTED = 12
+
+
+@dataclass(frozen=True)
+class Submission:
+    job: str
+    log: Path
+    folder: Path
+
+
+def submit(
+    study: Source, output: str | os.PathLike[str] | None = None, *, retry: bool = False
+) -> Submission:
+    """Queue a job that runs the study, and return at once.
+
+    The job reads a copy of the study, so the file may be edited while it waits.
+    """
+    study, folder = resolve(study, output)
+    stem = f"driver_{datetime.datetime.now():%Y%m%d_%H%M%S}_{uuid.uuid4().hex[:4]}"
+    copy, log = (folder / LOGS / f"{stem}.{suffix}" for suffix in ("toml", "log"))
+    script = _driver_script(study, folder, copy, retry)
+    with claim(folder) as lock:
+        plan = Plan.make(study, folder, retry)
+        Writer(lock, plan.found, plan.layout, plan.attrs(solving=False)).close()
+        disk.write(copy, syntax.dump(study.describe()).encode())
+    cluster = study.cluster
+    seconds = sum(plan.costs.values()) / (cluster.jobs * (cluster.cores or 1))
+    if seconds > seconds_of(cluster.driver_walltime or cluster.walltime) / 2:
+        note(f"This may take {clock(seconds)}. Raise driver_walltime, or submit again if it stops.")
+    return Submission(SYSTEMS[cluster.kind].submit(script, log), log, folder)
+
+
+def dry_run(study: Study, folder: Path, retry: bool, submitting: bool, own_cluster: bool) -> str:
+    """The cells to solve, their cost and the job scripts. It writes nothing."""
+    scripts = {}
+    if submitting:
+        scripts["driver"] = _driver_script(study, folder, folder / LOGS / "driver.toml", retry)
+    if own_cluster and study.cluster.kind != "local":
+        scripts[f"workers, {study.cluster.jobs} at a time"] = worker_script(
+            study.cluster, study.name, "worker", "tls://SCHEDULER:PORT", folder / KEYS
+        )
+    plan = Plan.make(study, folder, retry)
+    lines = [f"{study.name}: {len(plan.costs):,} of {len(plan.keys):,} cells to solve, in {folder}"]
+    for resolution in study.resolution:
+        if Lambda := sorted(key[0] for key in plan.costs if key[1] == resolution):
+            listed = ", ".join(f"{value:g}" for value in Lambda)
+            if len(Lambda) > MOST_LISTED:
+                listed = f"{len(Lambda):,} values from {Lambda[0]:g} to {Lambda[-1]:g}"
+            lines.append(f"  resolution {resolution}: Lambda = {listed}")
+    lines.append(f"About {sum(plan.costs.values()) / 3600:.2g} core-hours.")
+    lines += [f"\nJob script ({role}):\n{script}" for role, script in scripts.items()]
+    return "\n".join(lines)
+
+
+def _driver_script(study: Study, folder: Path, copy: Path, retry: bool) -> str:
+    if study.cluster.kind == "local":
+        raise ValueError('submit needs a batch system; add kind = "slurm" under [cluster]')
+    arguments = ["run", str(copy), "--output", str(folder), *["--retry"] * retry]
+    return driver_script(study.cluster, study.name, arguments)
