@@ -64,7 +64,7 @@ class KPZAccessor:
 
     def transition(self) -> xr.Dataset:
         """``Lambda_c`` and ``H_c``, where a stationary start's path loses its mirror symmetry."""
-        result = transition.transition(self.convergence())
+        result = transition.transition(self._lattice)
         if solved_start(self._lattice):
             for name, known in zip(("Lambda_c", "H_c"), theory.critical_point(), strict=False):
                 result[f"{name}_theory"] = (), known, {"long_name": f"{name} in theory"}

@@ -44,7 +44,7 @@ class Interface:
 
     >>> p = Interface(nu=1, lambda_=-0.1, D=1, T=1).probability(height=20)
     >>> print(f"{p.epsilon:.2f} {p.H:.1f} {p.minus_log_p:.2f} {p.valid}")
-    0.01 2.0 524.18 True
+    0.01 2.0 524.45 True
     """
 
     nu: float

@@ -13,7 +13,7 @@ import xarray as xr
 from kpzsolve._arrays import Array
 
 #: The error bar is this many times the distance to the furthest neighbour.
-SAFETY = 2.0
+SAFETY = 4.0
 #: No datum is trusted further than this, relative to its size.
 ROUNDING = 1e-13
 #: The relative error that stands in for the grids', where they give none.

@@ -44,7 +44,7 @@ def action(best: xr.Dataset, H: ArrayLike, free_H: float) -> xr.Dataset:
 
 
 def _interpolate(curve: Curve, free_H: float, H: float) -> tuple[float, float]:
-    """The stencil that differs least from the next narrower one."""
+    """From the stencil whose polynomial has settled best."""
     if free_H == H:
         return 0.0, 0.0
     u = curve.H - free_H
@@ -64,10 +64,12 @@ def _interpolate(curve: Curve, free_H: float, H: float) -> tuple[float, float]:
     right = int(np.searchsorted(z, 0))
     stencils = [np.arange(z.size)[max(right - n, 0) : right + n] for n in range(1, WIDEST + 1)]
     judged = []
-    for narrower, stencil in zip([stencils[0], *stencils], stencils, strict=False):
-        value, noise = estimate(stencil, 0)
-        lacking = min(2, 2 * stencil.size - 1) if narrower.size == stencil.size else 0
-        judged.append((noise + SAFETY * abs(value - estimate(narrower, lacking)[0]), value))
+    for stencil in stencils:
+        # Each estimate is checked against those of the next few lower degrees.
+        (value, noise), *simpler = (
+            estimate(stencil, lacking) for lacking in range(min(4, 2 * stencil.size))
+        )
+        judged.append((noise + SAFETY * max(abs(value - other) for other, _ in simpler), value))
     error, value = min(judged)
     S = math.exp(value) * (H - free_H) ** 2
     return S, S * math.expm1(min(error, 700))

@@ -17,7 +17,7 @@ SIDES = {"negative": -1, "positive": 1}
 #: A tail is fitted on at least POINTS values of Lambda with |H| >= BEGINS, the last past REACH.
 POINTS, BEGINS, REACH = 3, 8.0, 40.0
 #: An exponent less certain than this is not reported.
-USELESS = 0.3
+USELESS = 0.5
 MOST_POINTS = 24
 
 #: Each family of corrections is a ladder, whose rungs add the terms (k, j).
@@ -102,9 +102,11 @@ def _fit(curve: Curve) -> Fit | None:
             results.append(fit)
     if not results:
         return None
-    best = min(results, key=lambda fit: fit.error[1])
-    reach = [abs(other.value - best.value) - other.error for other in results]
-    return Fit(best.value, np.max([best.error, *reach], axis=0))
+    best, *others = sorted(results, key=lambda fit: fit.error[1])
+    reach = [abs(other.value - best.value) - other.error for other in others]
+    # The best of many fits may be steady by luck, so the runner-up gets a say.
+    doubt = [np.sqrt(best.error * other.error) for other in others[:1]]
+    return Fit(best.value, np.max([best.error, *reach, *doubt], axis=0))
 
 
 def _design(log_H: Array, terms: list[tuple[float, int]]) -> Array:

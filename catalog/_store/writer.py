@@ -12,7 +12,7 @@ from catalog._store import disk, journal
 from catalog._store.errors import StudyError
 from catalog._store.layout import Key, Layout
 from catalog._store.lock import LOCK, PULSE, RunLock
-from catalog._store.manifest import Manifest, is_study
+from catalog._store.manifest import LATTICE, Manifest, is_study
 from catalog._store.publish import STAGING, publish
 from catalog._store.snapshot import Snapshot
 from kpzsolve._arrays import Array
@@ -62,13 +62,10 @@ class Writer:
         self._publishing: Future[None] | None = None
         self._synced, self._due = time.monotonic(), time.monotonic() + PAUSE
         self._manifest = found.manifest
-        current = found.manifest == Manifest(layout, attrs, found.manifest.files)
-        if (
-            not (current and found.manifest.files)
-            or found.damaged
-            or journal.segments(found.folder)
-        ):
-            self._publish(found, layout, attrs, journal.segments(self._folder))
+        segments = journal.segments(self._folder)
+        outdated = found.manifest != Manifest(layout, attrs, found.manifest.files)
+        if outdated or segments or found.damaged or not (self._folder / LATTICE).exists():
+            self._publish(found, layout, attrs, segments)
 
     def record(self, cell: Cell, history: Array | None = None) -> None:
         self._segment = self._segment or journal.Segment(self._folder)

@@ -78,7 +78,7 @@ class Profile(Initial):
         return inspect.signature(cls.from_keys).parameters
 
     @classmethod
-    def from_keys(cls, file: Any = None, x: Any = None, h: Any = None, **_: Any) -> "Profile":
+    def from_keys(cls, file: Any = None, x: Any = None, h: Any = None) -> "Profile":
         if isinstance(file, str | os.PathLike) and x is None and h is None:
             return cls.read(file)
         if file is None and x is not None and h is not None:

@@ -36,8 +36,8 @@ class System(ABC):
         return clock
 
     def submit(self, script: str, log: Path) -> str:
-        """Returns the job's id. The job starts in its log's folder, so no path needs quoting."""
-        answer = _call(self._submit_command(log.name), script, log.parent)
+        """Returns the job's id. The job starts in its log's folder, and no path is in its header."""
+        answer = _call(self._submit_command(log), script, log.parent)
         if not (found := re.search(r"(?m)^(?:Your job |Job <)?(\d+)", answer)):
             raise ClusterError(f"the batch system's answer names no job: {answer}")
         return found[1]
@@ -50,7 +50,7 @@ class System(ABC):
         """The user's jobs that have not ended, by id."""
 
     @abstractmethod
-    def _submit_command(self, log: str) -> list[str]:
+    def _submit_command(self, log: Path) -> list[str]:
         """It reads the script from standard input."""
 
 
@@ -65,8 +65,8 @@ class Slurm(System):
             if state != "COMPLETING"
         }
 
-    def _submit_command(self, log: str) -> list[str]:
-        return ["sbatch", "--parsable", f"--output={log}"]
+    def _submit_command(self, log: Path) -> list[str]:
+        return ["sbatch", "--parsable", f"--output={log}".replace("%", "%%")]
 
 
 class PBS(System):
@@ -76,8 +76,8 @@ class PBS(System):
         states = {row[0].partition(".")[0]: row[-2] for row in _rows("qstat")}
         return {id: State(s == "R", s) for id, s in states.items() if s not in ("C", "E", "F")}
 
-    def _submit_command(self, log: str) -> list[str]:
-        return ["qsub", "-j", "oe", "-o", log]
+    def _submit_command(self, log: Path) -> list[str]:
+        return ["qsub", "-j", "oe", "-o", log.name]
 
 
 class SGE(System):
@@ -87,8 +87,8 @@ class SGE(System):
         # A job in error stays in the queue for ever. As "running", it is given up on in time.
         return {row[0]: State(bool({*"rE"} & {*row[4]}), row[4]) for row in _rows("qstat")}
 
-    def _submit_command(self, log: str) -> list[str]:
-        return ["qsub", "-terse", "-S", "/bin/bash", "-o", log]
+    def _submit_command(self, log: Path) -> list[str]:
+        return ["qsub", "-terse", "-S", "/bin/bash", "-o", log.name]
 
 
 class LSF(System):
@@ -102,8 +102,8 @@ class LSF(System):
     def queue(self) -> dict[str, State]:
         return {row[0]: State(row[2] == "RUN", row[2]) for row in _rows("bjobs", "-w")}
 
-    def _submit_command(self, log: str) -> list[str]:
-        return ["bsub", "-o", log]
+    def _submit_command(self, log: Path) -> list[str]:
+        return ["bsub", "-o", log.name]
 
 
 SYSTEMS: dict[str, System] = {"slurm": Slurm(), "pbs": PBS(), "sge": SGE(), "lsf": LSF()}

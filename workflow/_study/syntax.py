@@ -85,6 +85,7 @@ def _explain(error: str, text: str) -> str:
 def _refuse_decimal_commas(code: str) -> None:
     """[0,5, 1,5] is valid TOML, and almost surely not the four numbers that it holds."""
     for values in re.findall(r'(?im)^ *"?(?:lambdas?|λ)"? *= *\[([^\]]*)\]', code):
+        values = re.sub(_STRING, '""', values)
         pair = re.search(r"(?<![\w.,])(-?\d+),(\d+)(?![\d.]|,[-\d])", values)
         if pair and re.search(r",\s+\S", values):
             raise ValueError(

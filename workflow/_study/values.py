@@ -2,7 +2,6 @@
 
 import difflib
 import math
-import numbers
 from collections.abc import Collection, Iterable, Mapping
 from fractions import Fraction
 from typing import Any
@@ -46,14 +45,14 @@ def choice(value: Any, options: Collection[str]) -> str:
 
 
 def number(value: Any) -> float:
-    parsed = parse_number(value) if isinstance(value, str) else value
+    parsed: Any = parse_number(value) if isinstance(value, str) else value
     if isinstance(value, str) and "," in value:
         raise ValueError(
             f"{value!r} holds a comma; write a decimal point, as in 0.5, and a list as [1, 2]"
         )
-    if isinstance(parsed, bool) or not isinstance(parsed, numbers.Real):
+    if isinstance(parsed, bool) or not isinstance(parsed, int | float | np.integer | np.floating):
         raise ValueError(f"{value!r} is not a number; write one such as -100, 0.5 or 1e3")
-    if not -1e300 < parsed < 1e300:
+    if not abs(parsed) < 10**300:
         raise ValueError(f"{value!r} is not a finite number")
     return float(parsed) + 0.0  # No negative zero.
 

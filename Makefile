@@ -1,0 +1,27 @@
+# Each target sets up the virtual environment that it needs, so Python 3.11 and make are enough.
+PYTHON ?= python3
+
+.PHONY: run test lint
+
+# Options go in ARGS, as in: make run ARGS="stationary --workers 4"
+run: .venv/.run
+	.venv/bin/kpz run $(ARGS)
+
+test: .venv/.test
+	.venv/bin/pytest -n 2 --dist loadfile $(ARGS)
+
+lint: .venv/.lint
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+
+.venv/pyvenv.cfg:
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml .venv/pyvenv.cfg
+	.venv/bin/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.test .venv/.lint: .venv/.%: pyproject.toml .venv/pyvenv.cfg
+	.venv/bin/python -m pip install --quiet --editable '.[$*]'
+	touch $@

@@ -1,0 +1,70 @@
+"""What the workflow adds to the solves. Every figure is of a whole ``kpz`` command.
+
+python benchmarks/studies.py    (about half an hour, most of it 10,000 histories)
+"""
+
+import sys
+import tempfile
+import time
+from contextlib import chdir, suppress
+from pathlib import Path
+from subprocess import DEVNULL
+
+import psutil
+
+import catalog
+
+WORKERS = 2
+
+
+def kpz(line: str) -> tuple[float, float]:
+    """The command's seconds, and the peak megabytes of the driver."""
+    started, peak = time.perf_counter(), 0
+    command = [Path(sys.executable).with_name("kpz"), *line.split()]
+    driver = psutil.Popen(command, stdout=DEVNULL, stderr=DEVNULL)
+    while driver.poll() is None:
+        with suppress(psutil.Error):
+            peak = max(peak, driver.memory_info().rss)
+        time.sleep(0.02)
+    if driver.wait():
+        sys.exit(f"kpz {line} failed")
+    return time.perf_counter() - started, peak / 1e6
+
+
+def scaling() -> None:
+    one, two = (kpz(f"run --workers {n} --output paper{n} --no-report")[0] for n in (1, 2))
+    print(
+        f"The paper's cells: {one:.0f} s on one worker, {two:.0f} s on two; ratio {one / two:.2f}"
+    )
+    print(f"The paper's study with its report: {kpz(f'run --workers {WORKERS}')[0]:.0f} s")
+    print(
+        f"The same with nothing to do: {kpz('run')[0]:.1f} s; kpz --help: {kpz('--help')[0]:.2f} s"
+    )
+
+
+def overhead(cells: int, histories: bool) -> None:
+    """The overhead is the wall time that the solves do not explain, the cluster's start included."""
+    name = f"{cells}-{histories}"
+    Path(f"{name}.toml").write_text(
+        f"Lambda = {{ from = 0.1, to = 2, count = {cells // 4} }}\n"
+        f"resolution = [8, 9, 10, 11]\nhistories = {histories}"
+    )
+    seconds, megabytes = kpz(f"run {name}.toml --workers {WORKERS} --no-report")
+    solving = float(catalog.open_study(f"results/{name}").seconds.sum()) / WORKERS
+    reporting, report_megabytes = kpz(f"run {name}.toml")
+    files = sum(1 for _ in Path("results", name).rglob("*"))
+    print(
+        f"{cells:,} cells, {histories=}: {seconds:.0f} s, overhead "
+        f"{1e3 * (seconds - solving) / cells:.1f} ms a cell; report {reporting:.0f} s; driver "
+        f"{max(megabytes, report_megabytes):.0f} MB; {files:,} files and folders; "
+        f"nothing to do {kpz(f'run {name}.toml')[0]:.1f} s",
+        flush=True,
+    )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        scaling()
+        for histories in (False, True):
+            for cells in (1_000, 10_000):
+                overhead(cells, histories)

@@ -1,0 +1,107 @@
+"""Fixtures: reference tables, the real ``kpz`` command, and studies solved in this process."""
+
+import csv
+import subprocess
+import sys
+import time
+from contextlib import closing, suppress
+from pathlib import Path
+
+import psutil
+import pytest
+from hypothesis import settings
+
+from catalog._store.layout import TIMES
+from catalog._store.writer import Writer, claim
+from kpzsolve._cell import solve_cell
+from workflow import Study
+from workflow._plan import Plan
+
+settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
+settings.load_profile("quick")
+
+KPZ = Path(sys.executable).with_name("kpz")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The rows of a table in tests/reference."""
+
+    def read(name):
+        with (Path(__file__).parent / "reference" / f"{name}.csv").open() as stream:
+            return [
+                {key: value if key == "h0" else float(value) for key, value in row.items()}
+                for row in csv.DictReader(stream)
+            ]
+
+    return read
+
+
+class Command:
+    """The installed command, run in one folder."""
+
+    def __init__(self, folder):
+        self.folder, self.started = folder, []
+
+    def start(self, *arguments, **options):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        command = [KPZ, *map(str, arguments)]
+        process = psutil.Popen(command, cwd=self.folder, start_new_session=True, **pipes, **options)
+        self.started.append(process)
+        return process
+
+    def __call__(self, *arguments, status=0, **options):
+        process = self.start(*arguments, **options)
+        out, err = process.communicate(timeout=280)
+        assert process.returncode == status, err
+        assert "Traceback" not in err
+        return subprocess.CompletedProcess(arguments, status, out, err)
+
+    def close(self):
+        for process in self.started:
+            with suppress(psutil.Error):
+                process.kill()
+            process.communicate()
+
+
+@pytest.fixture
+def kpz(tmp_path):
+    """It runs in a hostile folder: one with a space, and a user's own modules of our names."""
+    folder = tmp_path / "my work"
+    folder.mkdir()
+    for module in ("workflow", "catalog"):
+        (folder / f"{module}.py").write_text("raise SystemExit('the wrong module')")
+    with closing(Command(folder)) as command:
+        yield command
+
+
+@pytest.fixture(scope="session")
+def wait_for():
+    def wait(condition, seconds=120):
+        deadline = time.monotonic() + seconds
+        while not (value := condition()):
+            assert time.monotonic() < deadline, "it never happened"
+            time.sleep(0.05)
+        return value
+
+    return wait
+
+
+@pytest.fixture(scope="session")
+def store():
+    """Solve a study's missing cells into a folder, with no cluster. Returns their keys."""
+
+    def solve(folder, most=None, publish=True, **keys):
+        study = Study(**keys)
+        with claim(folder) as lock:
+            plan = Plan.make(study, folder)
+            writer = Writer(lock, plan.found, plan.layout, plan.attrs(solving=True))
+            solved = list(plan.costs)[:most]
+            for key in solved:
+                x = plan.layout.nodes(key[0]) if study.histories else None
+                writer.record(*solve_cell(study.initial, study.solver.name, *key, TIMES, x))
+            if publish:
+                writer.close()
+        return solved
+
+    return solve

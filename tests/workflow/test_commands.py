@@ -1,0 +1,121 @@
+"""The commands that start no cluster, in this process."""
+
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+import xarray as xr
+from click.testing import CliRunner
+
+from kpzsolve import Droplet, theory
+from workflow import Study
+from workflow._cli import main
+
+
+@pytest.fixture
+def call(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def invoke(line, status=0):
+        result = CliRunner().invoke(main, line, catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return json.loads(result.stdout) if "--json" in line else result.output
+
+    handler = signal.getsignal(signal.SIGTERM)
+    yield invoke
+    signal.signal(signal.SIGTERM, handler)
+
+
+def test_solve_takes_a_plain_negative_value(call):
+    path = call("solve --Lambda -100 --initial droplet --json")
+    assert (path["H"], path["S"]) == pytest.approx(theory.exact(-100, Droplet()), rel=path["error"])
+    assert call("solve --H -3 --json")["H"] == pytest.approx(-3, rel=1e-9)
+    assert call("solve --Lambda 1 --resolution 12 --json")["error"] is None
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "message"),
+    [
+        ("solve", 2, "either Lambda or H"),
+        ("solve --Lambda 0,5", 2, "decimal point"),
+        ("solve --Lambda 1 --L 2", 2, "--initial"),
+        ("solve --Lambda 1 --rtol 1e-17", 1, "below the rounding"),
+        ("probability --nu 0 --lambda 1 --D 1 --T 1 --height 1", 2, "nu must be positive"),
+        ("run missing.toml", 2, "missing.toml: cannot be read"),
+        ("submit flat", 2, "needs a batch system"),
+        ("status .", 2, "is not a study"),
+    ],
+)
+def test_a_failure_gives_its_status_and_cause_and_writes_nothing(
+    call, tmp_path, line, status, message
+):
+    assert message in call(line, status)
+    assert not list(tmp_path.iterdir())
+
+
+def test_probability_gives_its_caveats(call):
+    line = "probability --nu 1 --lambda -2 --D 5 --T 1 --height 1"
+    answer = call(f"{line} --json")
+    assert (answer["epsilon"], answer["H"], answer["minus_log_p"]) == (20, 2, answer["S"] / 20)
+    assert all(words in call(line) for words in ("does not hold", "prefactor", "frame"))
+
+
+def test_init_writes_a_valid_study_and_overwrites_none(call):
+    call("init mine.toml")
+    assert Study.read("mine.toml").name == "mine"
+    assert "already exists" in call("init mine.toml", 2)
+
+
+def test_an_unfinished_study_can_be_listed_analysed_and_exported(call, store, tmp_path):
+    store(tmp_path / "a" / "b", most=2, publish=False, Lambda=[1, 2, 3], resolution=10)
+    counts = {"pending": 1, "converged": 2, "not_converged": 0, "failed": 0}
+    assert call("status a/b --json")["cells"] == counts
+    assert [study["folder"] for study in call("list . --json")] == ["a/b"]
+    assert call("analyze a/b --json")["tails"]["exponent"] == [None, None]
+    assert xr.open_zarr("a/b/analysis.zarr", group="convergence").S.count() == 2
+    assert "unfinished" in call("export a/b table.csv")
+    assert len((tmp_path / "table.csv").read_text().splitlines()) == 4
+
+
+def test_a_study_with_no_finished_cell_has_a_report(call, store, tmp_path):
+    store(tmp_path / "s", most=0, Lambda=[1, 2], resolution=10, initial="stationary")
+    call("report s")
+    assert "2 cells are pending" in (tmp_path / "s" / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("kind", "lines"),
+    [
+        ("slurm", ["#SBATCH -p short", "#SBATCH -A lab", "#SBATCH -t 01:30:00", "#SBATCH -x y"]),
+        ("pbs", ["#PBS -q short", "#PBS -A lab", "#PBS -l walltime=01:30:00", "#PBS -x y"]),
+        ("sge", ["#$ -q short", "#$ -P lab", "#$ -l h_rt=01:30:00", "#$ -x y"]),
+        ("lsf", ["#BSUB -q short", '#BSUB -P "lab"', "#BSUB -W 01:30", "#BSUB -x y"]),
+    ],
+)
+def test_a_dry_run_shows_safe_job_scripts_and_writes_nothing(call, tmp_path, kind, lines):
+    (tmp_path / "s.toml").write_text(
+        'name = "a; $(touch x)"\nLambda = [1, 2]\nresolution = 10\n'
+        f'[cluster]\nkind = "{kind}"\ncores = 4\nqueue = "short"\naccount = "lab"\n'
+        'walltime = "90m"\ndirectives = "-x y"\nprologue = "exec() { echo $@; }"'
+    )
+    handler = signal.getsignal(signal.SIGINT)
+    summary, driver, workers = call("submit s.toml --dry-run").split("\nJob script")
+    assert "2 of 2 cells" in summary
+    assert "core-hours" in summary
+    assert {*lines} <= {*driver.splitlines()} & {*workers.splitlines()}
+    assert "--nthreads 1 " in workers
+    assert "--nworkers 4 " in workers
+    # The prologue has turned exec into echo.
+    shell = subprocess.run(
+        ["bash"], input=driver.partition("\n")[2], text=True, capture_output=True
+    )
+    assert shell.stdout.endswith("results/a; $(touch x)\n")
+    assert [file.name for file in tmp_path.iterdir()] == ["s.toml"]
+    assert signal.getsignal(signal.SIGINT) is handler
+
+
+def test_help_loads_no_numerical_library():
+    script = "import sys, workflow._cli; sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0

@@ -1,0 +1,39 @@
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from workflow import Study
+
+NAME = "<img src=x onerror=alert(1)>&amp;"
+
+
+@pytest.fixture
+def page():
+    if not (chromium := shutil.which("chromium") or shutil.which("google-chrome")):
+        if os.environ.get("KPZ_TEST_ALL"):
+            pytest.fail("KPZ_TEST_ALL is set, and Chromium is not installed")
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium).new_page(offline=True)
+
+
+def test_the_report_loads_offline_and_keeps_text_as_text(kpz, store, page):
+    keys = {"name": NAME, "Lambda": [-100, 1, 1000], "resolution": [14, 18, 22]}
+    store(kpz.folder / "s", **keys)
+    kpz("report", "s")
+    trouble, requests = [], []
+    for event in ("console", "pageerror", "dialog", "requestfailed"):
+        page.on(event, lambda what: trouble.append(what))
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(address := (kpz.folder / "s" / "report.html").as_uri())
+
+    assert not trouble
+    assert [url for url in requests if not url.startswith("data:")] == [address]
+    assert page.inner_text("h1") == NAME
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 6
+    assert len(list((kpz.folder / "s" / "figures").glob("*.pdf"))) == 6
+    assert page.locator("#convergence tr").count() == 4
+    (kpz.folder / "again.toml").write_text(page.inner_text("#study"))
+    assert Study.read(kpz.folder / "again.toml").describe() == Study(**keys).describe()

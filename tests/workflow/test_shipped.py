@@ -1,0 +1,67 @@
+"""The studies that ship with the package, without their histories, on real workers."""
+
+import math
+
+import numpy as np
+import pytest
+
+import workflow
+from kpzsolve import Droplet, theory
+from workflow._cluster.local import local
+
+NEGATIVE, POSITIVE = 8 * math.sqrt(2) / 3, 8 * math.sqrt(2) / (15 * math.pi)
+
+
+@pytest.fixture(scope="module")
+def solved(tmp_path_factory):
+    with local(2) as pool:
+
+        def run(name, **changes):
+            study = workflow.Study.read(name).model_copy(update={"histories": False, **changes})
+            folder = tmp_path_factory.mktemp(name)
+            return workflow.run(study, folder, client=pool.client, report=False)
+
+        yield run
+
+
+@pytest.fixture(scope="module")
+def flat(solved):
+    return solved("flat")
+
+
+def assert_measured(value, error, truth, tolerance):
+    miss, allowed = abs(value - truth), tolerance * np.abs(truth)
+    assert np.all((miss <= allowed) & (miss <= error) & (error <= 30 * allowed))
+
+
+def test_every_cell_converges_with_the_truth_inside_its_error_bar(flat):
+    assert (flat.status == 1).all()
+    best, (H, S) = flat.kpz.convergence(), theory.exact(flat.Lambda)
+    nonzero = flat.Lambda.values != 0
+    assert_measured(best.H[nonzero], best.H_error[nonzero], H[nonzero], 1e-9)
+    assert_measured(best.S[nonzero], best.S_error[nonzero], S[nonzero], 1e-9)
+
+
+def test_the_tails_are_the_papers(flat):
+    tails = flat.kpz.tails()
+    assert_measured(tails.exponent, tails.exponent_error, [1.5, 2.5], 1e-4)
+    assert_measured(tails.amplitude, tails.amplitude_error, [NEGATIVE, POSITIVE], 1e-4)
+
+
+def test_the_cumulants_are_the_papers(flat):
+    cumulants, truth = flat.kpz.cumulants(), list(theory.cumulants().values())
+    assert truth == pytest.approx([0.3989422804, -0.01126758536, 0.001149550843], rel=1e-9)
+    assert_measured(cumulants.value, cumulants.error, truth, 1e-6)
+
+
+def test_the_part_below_1000_still_covers_five_halves(flat):
+    tail = flat.sel(Lambda=slice(None, 1000)).kpz.tails().sel(tail="positive")
+    assert abs(tail.exponent - 2.5) <= tail.exponent_error < 0.05
+
+
+def test_a_droplet_has_half_the_flat_amplitude(solved):
+    ds = solved("droplet", resolution=(16, 24, 32))
+    tails = ds.kpz.tails()
+    assert ds.attrs["initial"] == Droplet().describe()
+    assert_measured(tails.exponent, tails.exponent_error, [1.5, 2.5], 1e-4)
+    assert_measured(tails.amplitude, tails.amplitude_error, [NEGATIVE, POSITIVE / 2], 1e-3)
