@@ -37,8 +37,8 @@ def scan(initial: Initial, method: str, least: float, count: int) -> bool:
         rows.append((miss, path.error, miss / path.error, seconds))
     miss, error, ratio, seconds = np.max(rows, axis=0)
     print(
-        f"{initial.kind:10} {method:17} {low:6g} to {high:<5g} {len(rows):3} of {2 * count:3} solved;"
-        f" worst: true error {miss:.0e}, path.error {error:.0e}, ratio {ratio:.2f}, {seconds:.1f} s",
+        f"{initial.kind}, {method}, {low:g} to {high:g}: {len(rows)} of {2 * count} solved",
+        f"worst: true error {miss:.0e}, path.error {error:.0e}, ratio {ratio:.2f}, {seconds:.1f} s",
         *failures,
         sep="\n  ",
         flush=True,

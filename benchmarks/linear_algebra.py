@@ -49,6 +49,6 @@ if __name__ == "__main__":
             path = solve(Lambda, resolution=resolution)
             share = meter.seconds / (time.perf_counter() - started)
         print(
-            f"Lambda = {Lambda:7g}, resolution {path.resolution:3}: LAPACK takes {share:.0%} of the "
-            f"time, at {meter.operations / meter.seconds / peak:.0%} of that rate"
+            f"Lambda = {Lambda:7g}, resolution {path.resolution:3}: LAPACK takes {share:.0%} "
+            f"of the time, at {meter.operations / meter.seconds / peak:.0%} of that rate"
         )

@@ -33,9 +33,7 @@ def kpz(line: str) -> tuple[float, float]:
 
 def scaling() -> None:
     one, two = (kpz(f"run --workers {n} --output paper{n} --no-report")[0] for n in (1, 2))
-    print(
-        f"The paper's cells: {one:.0f} s on one worker, {two:.0f} s on two; ratio {one / two:.2f}"
-    )
+    print(f"The paper's cells: {one:.0f} s on one worker, {two:.0f} s on two: {one / two:.2f}")
     print(f"The paper's study with its report: {kpz(f'run --workers {WORKERS}')[0]:.0f} s")
     print(
         f"The same with nothing to do: {kpz('run')[0]:.1f} s; kpz --help: {kpz('--help')[0]:.2f} s"

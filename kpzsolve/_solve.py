@@ -58,7 +58,7 @@ class _Problem:
 
     def _refine(self, Lambda: float, rtol: float) -> Path:
         solutions: list[Solution] = []
-        reason = ""
+        reason = "too few grids fit this problem"
         for resolution in self.method.ladder(Lambda):
             self.method.check_memory(Lambda, resolution)
             coarser = solutions[-1] if solutions else None
@@ -70,7 +70,8 @@ class _Problem:
             estimate = self.method.estimate(solutions)
             if estimate.error <= rtol:
                 return self._path(Lambda, solutions[-1], estimate)
-            reason = f"the error is {estimate.error:.1e} at resolution {resolution}; raise rtol"
+            if math.isfinite(estimate.error):
+                reason = f"the error is {estimate.error:.1e} at resolution {resolution}; raise rtol"
         raise ConvergenceError(f"rtol = {rtol:g} was not met at Lambda = {Lambda:g}: {reason}")
 
     def _path(self, Lambda: float, solution: Solution, best: Estimate) -> Path:
@@ -139,7 +140,7 @@ def solve(
     Lambda δ(x). Then H = h(0,1), S = ½∬rho², and -ln P(H) ≈ S/ε.
 
     The grid is refined until ``path.error <= rtol``: by default 1e-9 with the ``"spectral"`` method
-    and 1e-5 with ``"chernykh-stepanov"`` (1e-4 at the ends of its range). With a ``resolution``,
+    and 1e-5 with ``"chernykh-stepanov"`` (up to 1e-3 at its range's ends). With a ``resolution``,
     that one grid is solved, and the error is NaN. A doubtful answer raises ``ConvergenceError``,
     and a bad argument ``ValueError``.
 

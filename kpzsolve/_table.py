@@ -3,12 +3,13 @@
 import csv
 import os
 import re
+from collections import Counter
 
 from kpzsolve._text import parse_number, read_text
 
 #: Tried in turn. Only the comma excludes decimal commas; None is any run of spaces.
 _SEPARATORS = (";", "\t", "|", ",", None)
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "inf", "-inf", "-", "?"}
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "inf", "-inf", "infinity", "-", "?"}
 
 Row = tuple[int, list[str]]  # a line's number and its cells
 
@@ -16,14 +17,14 @@ Row = tuple[int, list[str]]  # a line's number and its cells
 def read_table(file: str | os.PathLike[str]) -> tuple[list[float], list[float]]:
     """The columns x and h. Lines of words above the numbers are a title or a header."""
     lines = read_text(file).split("\n")
-    readings = {separator: _split(lines, separator) for separator in _SEPARATORS}
-    separator = max(readings, key=lambda s: sum(_is_data(cells) for _, cells in readings[s]))
-    rows = readings[separator]
-    first = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), None)
-    if first is None:
+    readings = [_split(lines, separator) for separator in _SEPARATORS]
+    rows = max(readings, key=lambda rows: max(_shapes(rows).values(), default=0))
+    if not (shapes := _shapes(rows)):
         raise ValueError("no line holds two numbers, x and h")
-    while first and len(rows[first - 1][1]) > 1 and _number(rows[first - 1][1][0]) is not None:
-        first -= 1  # A damaged first row must not pass for a title.
+    usual = shapes.most_common(1)[0][0]
+    first = next(i for i, (_, cells) in enumerate(rows) if _shape(cells) == usual)
+    # A damaged first row must not pass for a title.
+    first = next(i for i, (_, cells) in enumerate(rows) if i == first or _is_data(cells, usual))
     header = rows[first - 1][1] if first else []
     body = [row for row in rows[first:] if row[1] != header]
     columns = _columns(header, body)
@@ -35,7 +36,7 @@ def _split(lines: list[str], separator: str | None) -> list[Row]:
     """The lines that are not blank or comments, cut into cells."""
     rows = []
     for number, line in enumerate(lines, 1):
-        line = re.sub(r"(^|\s)#(?!N/A).*", "", line)
+        line = re.sub(r"(^|\s)#(?!N/A|[A-Z/0]+[!?]).*", "", line)
         cells = next(csv.reader([line], delimiter=separator), []) if separator else line.split()
         cells = [cell.strip().strip("\"'").strip() for cell in cells]
         if any(cells):
@@ -47,9 +48,21 @@ def _number(cell: str) -> float | None:
     return parse_number(cell.replace(",", "."))
 
 
-def _is_data(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell]
-    return len(filled) >= 2 and all(_number(cell) is not None for cell in filled)
+def _shape(cells: list[str]) -> tuple[int, ...]:
+    """Which cells hold numbers."""
+    return tuple(i for i, cell in enumerate(cells) if _number(cell) is not None)
+
+
+def _shapes(rows: list[Row]) -> Counter[tuple[int, ...]]:
+    return Counter(shape for _, cells in rows if len(shape := _shape(cells)) >= 2)
+
+
+def _is_data(cells: list[str], usual: tuple[int, ...]) -> bool:
+    """Whether a line is meant for a row, given the usual row's shape."""
+    meant = [*cells, *[""] * usual[-1]]
+    numberlike = all(re.search(r"\d|^#", meant[i]) or meant[i].lower() in _MISSING for i in usual)
+    shape = _shape(cells)
+    return bool(shape) and len(cells) > 1 and (numberlike or shape[0] == usual[0])
 
 
 def _columns(header: list[str], body: list[Row]) -> tuple[int, int]:

@@ -22,10 +22,7 @@ def read_text(file: str | os.PathLike[str]) -> str:
         data = Path(file).read_bytes()
     except OSError as error:
         raise ValueError(f"cannot be read: {error.strerror}") from None
-    try:
-        text = data.decode(_encoding(data))
-    except UnicodeDecodeError:
-        raise ValueError("is not text in UTF-8, UTF-16 or a Windows code page") from None
+    text = data.decode(_encoding(data), errors="replace")
     if "\0" in text:
         raise ValueError("is not a text file; save it as plain text")
     return re.sub("\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
@@ -40,8 +37,10 @@ def _encoding(data: bytes) -> str:
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
-        # Code pages cannot be told apart in general, but a lone Λ as a key is Greek's.
-        return "cp1253" if re.search(rb"(?m)^\s*\"?\xcb\"?\s*=", data) else "cp1252"
+        # Code pages cannot be told apart in general, but they agree on every number and key but Λ.
+        if re.search(rb"(?m)^\s*\"?[\xcb\xeb]\"?\s*=", data):
+            return "cp1253"
+        return "cp1251" if re.search(rb"[\xc0-\xff]{4}", data) else "cp1252"
     return "utf-8"
 
 

@@ -43,8 +43,8 @@ def lattice(lattice: xr.Dataset, ax: Axes) -> None:
     status = with_axes(lattice.get("status", lattice.S.notnull())).astype(int)
     blank = ListedColormap([colour for _, colour in BLANKS.values()])
     ax.pcolormesh(status.T, cmap=blank, vmin=-0.5, vmax=len(BLANKS) - 0.5, rasterized=True)
-    if errors.notnull().any():
-        norm = LogNorm(float(errors.min()) / 2, float(errors.max()) * 2)
+    if (inexact := errors.drop_sel(Lambda=0, errors="ignore")).notnull().any():
+        norm = LogNorm(float(inexact.min()) / 2, float(inexact.max()) * 2)
         mesh = ax.pcolormesh(errors.T, norm=norm, rasterized=True)
         ax.figure.colorbar(mesh, ax=ax, label="relative error of $S$")
     for axis, values in ((ax.xaxis, errors.Lambda.values), (ax.yaxis, errors.resolution.values)):

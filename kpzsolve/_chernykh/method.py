@@ -14,7 +14,7 @@ from kpzsolve._errors import ConvergenceError
 from kpzsolve._initial import Initial
 from kpzsolve._method import Estimate, Method, relative_gap
 
-LADDER = (24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
+LADDER = (24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536)
 #: The change in rho that ends the iteration: far below any grid's error.
 TOLERANCE = 1e-9
 SAFETY = 4.0
@@ -87,11 +87,13 @@ class ChernykhStepanov(Method[GridSolution]):
 
     def reach(self, initial: Initial) -> tuple[float, float]:
         """A soliton that travels needs a finer grid than one that stands at x = 0."""
-        return (-200 if initial.symmetric(-1) else -30), 2000
+        return (-200 if initial.symmetric(-1) else -30), (500 if initial.rough else 2000)
 
     def default_rtol(self, Lambda: float, initial: Initial) -> float:
-        hard = Lambda > 200 or (Lambda < -15 and not initial.symmetric(Lambda))
-        return 1e-4 if hard else 1e-5
+        travels = not initial.symmetric(Lambda)
+        if Lambda > 1000 or (travels and Lambda < -25):
+            return 1e-3
+        return 1e-4 if Lambda > 200 or (travels and Lambda < -15) else 1e-5
 
     def ladder(self, Lambda: float) -> Sequence[int]:
         return [steps for steps in LADDER if steps >= max(Lambda, 0) ** (2 / 3)]

@@ -22,6 +22,8 @@ def read(tmp_path, text, encoding="utf-8"):
         "# x h\n" + CLEAN.replace(",", "   ").replace("\n", "\n\n"),
         "".join(reversed(CLEAN.splitlines(keepends=True))).replace("-", "–"),
         "h,x\n" + "".join(f'"{h}","{x}"\r' for x, h in zip(X, H, strict=True)),
+        "Profile, 2024\nx,h,note\n" + CLEAN.replace("\n", ",fine\n"),
+        "run 3 of 5\n" + CLEAN.replace(",", " "),
         ",x,h\n" + "".join(f"{i},{line}\n" for i, line in enumerate(CLEAN.split())),
     ],
 )
@@ -37,6 +39,8 @@ def test_a_table_is_read_as_people_save_it(tmp_path, text, encoding):
         (CLEAN.replace("0.25", "NaN"), "gap: a value is missing on line 1"),
         (CLEAN + "40,1\n41,1\n", "gap: no row between x = 2.5 and 40"),
         (CLEAN.replace("2.0", "two"), "line 4: 'two' is not a number"),
+        (CLEAN.replace("-1.5", "(1.5)"), "line 1: '.1.5.' is not a number"),
+        (CLEAN.replace("-1.5", "#REF!"), "line 1: '#REF!' is not a number"),
         (CLEAN.replace(".", ","), "decimal commas"),
         ("0,1\n1,2\n", "too short"),
         ("", "no line holds two numbers"),

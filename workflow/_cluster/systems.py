@@ -36,7 +36,7 @@ class System(ABC):
         return clock
 
     def submit(self, script: str, log: Path) -> str:
-        """Returns the job's id. The job starts in its log's folder, and no path is in its header."""
+        """Returns the job's id. The job starts in its log's folder; its header holds no path."""
         answer = _call(self._submit_command(log), script, log.parent)
         if not (found := re.search(r"(?m)^(?:Your job |Job <)?(\d+)", answer)):
             raise ClusterError(f"the batch system's answer names no job: {answer}")

@@ -1,6 +1,7 @@
 """A study: one problem and one method, over the lattice Lambda × resolution."""
 
 import os
+import re
 from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
@@ -23,7 +24,10 @@ _TABLES = ("initial", "cluster")
 
 def _name(value: Any) -> str:
     name = str(value).strip()
-    if not isinstance(value, str | int) or not name.isprintable() or len(name.encode()) > 200:
+    if "\ufffd" in name:
+        raise ValueError("is in an unknown encoding; save the file as UTF-8")
+    one_line = re.fullmatch(r"[^\x00-\x1f\x7f-\x9f]+", name)
+    if not (isinstance(value, str | int) and one_line and len(name.encode()) <= 200):
         raise ValueError("must be one short line of text")
     if not name.strip(".") or "/" in name or "\\" in name:
         raise ValueError(f"{name!r} cannot name a folder; leave out slashes, and use --output")

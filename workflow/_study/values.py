@@ -52,7 +52,7 @@ def number(value: Any) -> float:
         )
     if isinstance(parsed, bool) or not isinstance(parsed, int | float | np.integer | np.floating):
         raise ValueError(f"{value!r} is not a number; write one such as -100, 0.5 or 1e3")
-    if not abs(parsed) < 10**300:
+    if not -1e300 < parsed < 1e300:
         raise ValueError(f"{value!r} is not a finite number")
     return float(parsed) + 0.0  # No negative zero.
 
