@@ -25,23 +25,27 @@ def kpz(line: str) -> tuple[float, float]:
     while driver.poll() is None:
         with suppress(psutil.Error):
             peak = max(peak, driver.memory_info().rss)
-        time.sleep(0.02)
+        time.sleep(0.05)
     if driver.wait():
         sys.exit(f"kpz {line} failed")
     return time.perf_counter() - started, peak / 1e6
 
 
+def papers_study() -> None:
+    print(f"The paper's study: {kpz(f'run --workers {WORKERS}')[0]:.0f} s")
+    print(f"With nothing to do: {kpz('run')[0]:.1f} s; kpz --help: {kpz('--help')[0]:.2f} s")
+
+
 def scaling() -> None:
-    one, two = (kpz(f"run --workers {n} --output paper{n} --no-report")[0] for n in (1, 2))
-    print(f"The paper's cells: {one:.0f} s on one worker, {two:.0f} s on two: {one / two:.2f}")
-    print(f"The paper's study with its report: {kpz(f'run --workers {WORKERS}')[0]:.0f} s")
-    print(
-        f"The same with nothing to do: {kpz('run')[0]:.1f} s; kpz --help: {kpz('--help')[0]:.2f} s"
+    Path("dear.toml").write_text(
+        'Lambda = { from = 10, to = 1e6, count = 100, spacing = "log" }\nresolution = [64, 80]'
     )
+    one, two = (kpz(f"run dear.toml --workers {n} --output {n} --no-report")[0] for n in (1, 2))
+    print(f"200 fine cells: {one:.0f} s on one worker, {two:.0f} s on two; ratio {one / two:.2f}")
 
 
 def overhead(cells: int, histories: bool) -> None:
-    """The overhead is the wall time that the solves do not explain, the cluster's start included."""
+    """Overhead is the wall time that the solves do not explain, with the cluster's start."""
     name = f"{cells}-{histories}"
     Path(f"{name}.toml").write_text(
         f"Lambda = {{ from = 0.1, to = 2, count = {cells // 4} }}\n"
@@ -62,6 +66,7 @@ def overhead(cells: int, histories: bool) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        papers_study()
         scaling()
         for histories in (False, True):
             for cells in (1_000, 10_000):

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from catalog._analysis import convergence, cumulants, interpolation, tails, transition
 from catalog._problem import solved_start, start_of
-from catalog._store import disk
 from kpzsolve import theory
 
 if TYPE_CHECKING:
@@ -80,7 +79,7 @@ class KPZAccessor:
         table = self.convergence()
         names = ["Lambda", *map(str, table.data_vars)]
         columns = [np.where(table[name].isnull(), "", table[name].astype(object)) for name in names]
-        with disk.replacing(Path(file)) as draft, draft.open("w", newline="") as stream:
+        with Path(file).expanduser().open("w", newline="") as stream:
             csv.writer(stream).writerows([names, *zip(*columns, strict=True)])
 
     @property

@@ -6,7 +6,7 @@ import uuid
 from collections import deque
 from collections.abc import Generator
 from concurrent.futures import CancelledError
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from distributed import Future, KilledWorker, as_completed
 
@@ -18,14 +18,14 @@ from workflow._cluster.pool import Pool
 from workflow._plan import Plan
 
 #: Cells in flight for each worker. More hide the driver's latency; fewer bound its memory.
-DEPTH = 8
-#: Seconds of rest when nothing has finished.
-REST = 0.01
+DEPTH = 24
+#: Seconds between batches. A batch costs Dask little more than one cell does.
+REST = 0.1
 
 
 class Dispatcher:
     def __init__(self, plan: Plan, pool: Pool) -> None:
-        self._plan, self._pool, self._method = plan, pool, plan.study.solver.name
+        self._plan, self._pool = plan, pool
         self._waiting = deque(plan.costs)
         #: Cells whose worker died each time. Most are innocent, so each gets a turn alone.
         self._suspects: deque[Key] = deque()
@@ -40,9 +40,8 @@ class Dispatcher:
         try:
             while self._waiting or self._suspects or self._flying:
                 self._fill()
+                time.sleep(REST)
                 finished = self._finished.next_batch(block=False)
-                if not finished:
-                    time.sleep(REST)
                 yield [outcome for pair in finished if (outcome := self._outcome(*pair))]
         finally:
             for future in self._flying:
@@ -50,21 +49,26 @@ class Dispatcher:
 
     def _fill(self) -> None:
         room = DEPTH * max(sum(self._pool.workers.values()), 1) - len(self._flying)
-        for _ in range(min(room, len(self._waiting))):
-            self._send(self._waiting.popleft())
+        if keys := [self._waiting.popleft() for _ in range(min(room, len(self._waiting)))]:
+            self._send(keys)
         if self._suspects and not self._flying:
             self._alone = True
-            self._send(self._suspects.popleft())
+            self._send([self._suspects.popleft()])
 
-    def _send(self, key: Key) -> None:
+    def _send(self, keys: list[Key]) -> None:
         study = self._plan.study
-        x = self._nodes(key[0]) if study.histories else None
-        name = next(self._names)
-        future = self._pool.client.submit(
-            solve_cell, study.initial, self._method, *key, TIMES, x, key=name, priority=-name[1]
+        names = list(itertools.islice(self._names, len(keys)))
+        x = [self._nodes(Lambda) if study.histories else None for Lambda, _ in keys]
+        futures = self._pool.client.map(
+            partial(solve_cell, study.initial, study.solver.name),
+            *zip(*keys, strict=True),
+            [TIMES] * len(keys),
+            x,
+            key=names,
+            priority=-names[0][1],
         )
-        self._flying[future] = key
-        self._finished.add(future)
+        self._flying.update(zip(futures, keys, strict=True))
+        self._finished.update(futures)
 
     def _outcome(self, future: Future, result: object) -> Outcome | None:
         key = self._flying.pop(future)

@@ -59,4 +59,4 @@ def _row(quantity: str, stage: xr.Dataset, name: str, prefix: str | None = None)
     prefix = f"{name}_" if prefix is None else prefix
     known = float(stage.get(f"{prefix}theory", math.nan))
     measured = with_error(float(stage[name]), float(stage[f"{prefix}error"]))
-    return Row(quantity, measured, "" if math.isnan(known) else f"{known:.12g}", stage.note.item())
+    return Row(quantity, measured, "" if math.isnan(known) else f"{known:.15g}", stage.note.item())

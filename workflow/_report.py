@@ -51,7 +51,7 @@ def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
         headline=_headline.rows(stages),
         accuracy=_headline.accuracy(stages["convergence"]),
         convergence=stages["convergence"].to_dataframe().itertuples(),
-        failures=_status.failures(snapshot),
+        failures=_status.failures(lattice),
         figures=figures,
         study=syntax.dump(study),
         fingerprint=_fingerprint(snapshot),

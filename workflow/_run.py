@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 def run(
     study: Source | None = None,
     output: str | os.PathLike[str] | None = None,
-    *,
     client: "Client | str | None" = None,
+    *,
     workers: int | None = None,
     retry: bool = False,
     report: bool = True,
@@ -49,7 +49,7 @@ def run(
                 from workflow._solve import solve  # A run with nothing to do is spared Dask.
 
                 solve(plan, writer, lock, client)
-        snapshot = read_snapshot(folder)
+        snapshot = read_snapshot(folder) if writer.has_published else plan.found
         lattice = to_dataset(snapshot)
         if report and not _report.is_current(snapshot):
             _report.write(snapshot, lattice)

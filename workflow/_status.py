@@ -5,10 +5,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import xarray as xr
+
+from catalog._store.dataset import to_dataset
 from catalog._store.errors import StudyError
 from catalog._store.lock import live_run
 from catalog._store.manifest import is_study
-from catalog._store.snapshot import Snapshot, read_snapshot
+from catalog._store.snapshot import read_snapshot
 from kpzsolve._cell import Status
 from workflow._progress import clock
 
@@ -27,21 +30,16 @@ def status(folder: Path) -> dict[str, Any]:
         "running": str(run) if run else None,
         "seconds_left": run.seconds_left if run else None,
         "damaged": sorted(snapshot.damaged),
-        "failures": failures(snapshot),
+        "failures": failures(to_dataset(snapshot)),
     }
 
 
-def failures(snapshot: Snapshot) -> list[dict[str, Any]]:
+def failures(lattice: xr.Dataset) -> list[dict[str, Any]]:
     """The cells that were tried, and have no answer."""
+    cells = lattice[["status", "message"]].to_dataframe(["Lambda", "resolution"]).reset_index()
+    cells = cells[cells.status.isin([Status.NOT_CONVERGED, Status.FAILED])]
     return [
-        {
-            "Lambda": cell.Lambda,
-            "resolution": cell.resolution,
-            "status": Status(cell.status).name.lower(),
-            "message": cell.message,
-        }
-        for _, cell in sorted(snapshot.cells.items())
-        if cell.status != Status.CONVERGED
+        cell | {"status": Status(cell["status"]).name.lower()} for cell in cells.to_dict("records")
     ]
 
 

@@ -92,7 +92,7 @@ def _history_reader(now: Snapshot) -> Callable[[Cell], Array]:
             data = read_file(now.folder, now.manifest, file_name(name, band))
             if data is None:
                 raise lost
-            fields.append(codec.decode(name, band, data))
+            fields.append(codec.decode(name, {file_name(name, band): data}, old.band_rows(band)))
         return np.stack(fields)
 
     def history(cell: Cell) -> Array:

@@ -109,12 +109,14 @@ class Codec:
         self._arrays[name][self.layout.band_rows(band)] = values
         return self._files.pop(file_name(name, band)).to_bytes()
 
-    def decode(self, name: str, band: int, data: bytes) -> np.ndarray:
-        self._files[file_name(name, band)] = cpu.Buffer.from_bytes(data)
+    def decode(self, name: str, files: Mapping[str, bytes], rows: slice) -> np.ndarray:
+        """Some rows of a variable. Those of a band that is not among the files are blank."""
+        self._files.update({file: cpu.Buffer.from_bytes(data) for file, data in files.items()})
         try:
-            return np.asarray(self._arrays[name][self.layout.band_rows(band)])
+            return np.asarray(self._arrays[name][rows])
         finally:
-            del self._files[file_name(name, band)]
+            for file in files:
+                del self._files[file]
 
     def on_disk(self, name: str, lattice: Path) -> zarr.Array:
         """The stored array, for reading single cells. Each has a checksum of its own."""

@@ -73,15 +73,18 @@ def _read(folder: Path, manifest: Manifest, thorough: bool) -> Snapshot:
         if thorough and not (file.is_file() and file.read_bytes() == encoded):
             damaged.add(name)
 
-    codec, cells = Codec(layout), {}
-    for band in layout.bands:
-        if not any(file_name(name, band) in damaged for name in (*SCALARS, *FIELDS)):
-            columns = [
-                codec.decode(name, band, scalars[file_name(name, band)]).ravel().tolist()
-                for name in SCALARS
-            ]
-            for key, *values in zip(layout.keys(band), *columns, strict=True):
-                cells[key] = Cell(*key, **dict(zip(SCALARS, values, strict=True)))
+    codec = Codec(layout)
+    columns = [codec.decode(name, scalars, slice(None)).ravel().tolist() for name in SCALARS]
+    lost = {
+        band
+        for band in layout.bands
+        if any(file_name(name, band) in damaged for name in (*SCALARS, *FIELDS))
+    }
+    cells = {
+        key: Cell(*key, **dict(zip(SCALARS, values, strict=True)))
+        for key, *values in zip(layout.keys(), *columns, strict=True)
+        if layout.band(key) not in lost
+    }
     unpublished = {}
     for cell, entry in journal.replay(folder):
         if cell.key in layout:

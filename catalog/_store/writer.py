@@ -61,7 +61,7 @@ class Writer:
         self._publisher = ThreadPoolExecutor(1)
         self._publishing: Future[None] | None = None
         self._synced, self._due = time.monotonic(), time.monotonic() + PAUSE
-        self._manifest = found.manifest
+        self._manifest, self.has_published = found.manifest, False
         segments = journal.segments(self._folder)
         outdated = found.manifest != Manifest(layout, attrs, found.manifest.files)
         if outdated or segments or found.damaged or not (self._folder / LATTICE).exists():
@@ -113,6 +113,7 @@ class Writer:
         started = time.monotonic()
         self._lock.check()
         self._manifest = publish(now, layout, attrs, self._lock.check)
+        self.has_published = True
         for file in segments:
             file.unlink(missing_ok=True)
         self._due = time.monotonic() + max(PAUSE, THRIFT * (time.monotonic() - started))

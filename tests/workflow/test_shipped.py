@@ -1,31 +1,40 @@
-"""The studies that ship with the package, without their histories, on real workers."""
+"""The studies that ship, on real workers with few histories, and the docs that use them."""
 
 import math
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import workflow
-from kpzsolve import Droplet, theory
+from kpzsolve import Droplet, Initial, theory
 from workflow._cluster.local import local
 
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 NEGATIVE, POSITIVE = 8 * math.sqrt(2) / 3, 8 * math.sqrt(2) / (15 * math.pi)
 
 
 @pytest.fixture(scope="module")
-def solved(tmp_path_factory):
+def home(tmp_path_factory):
+    return tmp_path_factory.mktemp("home")
+
+
+@pytest.fixture(scope="module")
+def solved(home):
     with local(2) as pool:
 
         def run(name, **changes):
             study = workflow.Study.read(name).model_copy(update={"histories": False, **changes})
-            folder = tmp_path_factory.mktemp(name)
-            return workflow.run(study, folder, client=pool.client, report=False)
+            return workflow.run(study, home / "results" / name, client=pool.client, report=False)
 
         yield run
 
 
 @pytest.fixture(scope="module")
 def flat(solved):
+    solved("flat", Lambda=(-100.0, 1000.0), histories=True)
     return solved("flat")
 
 
@@ -60,8 +69,19 @@ def test_the_part_below_1000_still_covers_five_halves(flat):
 
 
 def test_a_droplet_has_half_the_flat_amplitude(solved):
-    ds = solved("droplet", resolution=(16, 24, 32))
+    ds = solved("droplet")
     tails = ds.kpz.tails()
     assert ds.attrs["initial"] == Droplet().describe()
     assert_measured(tails.exponent, tails.exponent_error, [1.5, 2.5], 1e-4)
-    assert_measured(tails.amplitude, tails.amplitude_error, [NEGATIVE, POSITIVE / 2], 1e-3)
+    assert_measured(tails.amplitude, tails.amplitude_error, [NEGATIVE, POSITIVE / 2], 1e-4)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```python" in page.read_text()], ids=lambda page: page.name
+)
+def test_the_code_in_the_docs_runs(flat, home, page, monkeypatch, capsys):
+    monkeypatch.chdir(home)
+    monkeypatch.setattr(Initial, "kinds", dict(Initial.kinds))
+    code = "".join(re.findall(r"(?s)```python\n(.*?)```", page.read_text()))
+    exec(compile(code, page, "exec"), {"__name__": "__main__"})
+    assert re.search(r"\d", capsys.readouterr().out)

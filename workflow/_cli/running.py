@@ -55,7 +55,6 @@ def run(
     studies that ship with the package.
     """
     from catalog._analysis.stored import stages
-    from catalog._store.snapshot import read_snapshot
     from workflow import _headline, _plan, _report, _run, _status, _submit
 
     study, folder = _plan.resolve(file, output, workers)
@@ -70,12 +69,8 @@ def run(
     if not no_report:
         click.echo(_headline.text(stages(lattice)))
         click.echo(f"Report: {folder / _report.REPORT}")
-    failures = [
-        cell
-        for cell in _status.failures(read_snapshot(folder))
-        if cell["Lambda"] in study.Lambda and cell["resolution"] in study.resolution
-    ]
-    if failures:
+    asked_for = lattice.sel(Lambda=list(study.Lambda), resolution=list(study.resolution))
+    if failures := _status.failures(asked_for):
         lines = [f"kpz: cells with no answer: {len(failures)}", *_status.failure_lines(failures)]
         click.echo("\n".join(lines), err=True)
         sys.exit(NO_ANSWER)

@@ -24,7 +24,11 @@ NO_WEB: dict[str, Any] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"
 SETTINGS = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
+    # Dask's watches on itself take time from the solves, and nobody reads them.
     "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.gil.enabled": False,
 }
 #: A dead worker is restarted within seconds. After this long with none, the run gives up.
 DESERTED = 100.0
