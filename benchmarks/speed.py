@@ -3,6 +3,7 @@
 python benchmarks/speed.py    (about two minutes; writes results/error_against_time.png)
 """
 
+import math
 import resource
 import time
 import timeit
@@ -23,6 +24,8 @@ GRIDS = {
     PAPERS: [24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024],
 }
 RACE, GOAL = 100, 1e-6
+#: Each grid is timed again and again for this many seconds, and its best time counts.
+TIMING = 1.0
 FIGURE = Path("results/error_against_time.png")
 
 
@@ -46,7 +49,8 @@ def ladder(method: str) -> np.ndarray:
     rows = []
     for n in GRIDS[method]:
         run = partial(solve, RACE, method=method, resolution=n)
-        seconds = min(timeit.repeat(run, number=1, repeat=5 if n < 300 else 1))
+        repeat = math.ceil(TIMING / timeit.timeit(run, number=1))
+        seconds = min(timeit.repeat(run, number=1, repeat=repeat))
         path, (H, S) = run(), theory.exact(RACE)
         rows.append((n, seconds, path.H / H - 1, path.S / S - 1))
     return np.array(rows)
@@ -76,7 +80,7 @@ def race() -> None:
         projected = "" if reached.any() else " (projected from the finest grid)"
         print(f"{label:>32} {needed:8.3f} {needed / fastest:7.0f} times{projected}")
     ax.set(xlabel="seconds", ylabel="relative error of H and S", title=f"Λ = {RACE}")
-    ax.legend()
+    ax.legend(loc="lower right")
     FIGURE.parent.mkdir(exist_ok=True)
     ax.figure.savefig(FIGURE, dpi=150)
 

@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
 
+#: For fewer values than this, a call costs more than its arithmetic, so each makes 15 cuts.
+FEW = 64
+
 
 def real_number(name: str, value: Any) -> float:
     """``value`` as a float, if it is one finite real number."""
@@ -24,9 +27,10 @@ def invert(increasing: Callable[[Array], Array], values: Array, low: float, high
     SciPy's ``elementwise.find_root`` takes fewer steps, but its overhead alone is a third of a
     coarse spectral solve.
     """
-    x = np.full(np.shape(values), (low + high) / 2)
-    step = (high - low) / 2
-    for _ in range(56):
-        step /= 2
-        x += np.copysign(step, values - increasing(x))
-    return x
+    bits = 4 if np.size(values) < FEW else 1
+    cuts = np.arange(1.0, 2**bits).reshape(-1, *[1] * np.ndim(values))
+    x, width = np.full(np.shape(values), float(low)), high - low
+    for _ in range(56 // bits):
+        width /= 2**bits
+        x += width * (increasing(x + width * cuts) < values).sum(axis=0)
+    return x + width / 2

@@ -13,6 +13,8 @@ from kpzsolve._initial import Initial
 
 #: Below this |Lambda|, S is about to underflow.
 SMALLEST = 1e-100
+#: So few bytes are not worth asking the system about.
+TRIFLE = 1e7
 
 
 class Solution(Protocol):
@@ -115,8 +117,8 @@ class Method(ABC, Generic[OwnSolution]):
             )
 
     def check_memory(self, Lambda: float, resolution: int) -> None:
-        needed, free = self.memory(Lambda, resolution), psutil.virtual_memory().available
-        if needed > free:
+        needed = self.memory(Lambda, resolution)
+        if needed > TRIFLE and needed > (free := psutil.virtual_memory().available):
             raise ValueError(
                 f"resolution = {resolution} needs about {needed / 1e9:.1f} GB of memory at "
                 f"Lambda = {Lambda:g}, and {free / 1e9:.1f} GB are free"

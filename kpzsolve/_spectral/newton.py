@@ -33,6 +33,8 @@ CONTRACTION = 0.3
 #: A solve that needs more steps than this has lost its way; most take 5 to 15.
 MOST_STEPS = 40
 
+_HANDOVER = np.outer(EARLY, LATE)
+
 
 class Jacobian:
     """The factorised Jacobian at one state."""
@@ -90,7 +92,7 @@ class Jacobian:
         dp = steps[:, half : 2 * half].reshape(residual.p.shape)
         for e, (lu, pivots) in enumerate(self._factors):
             if e:
-                dq[e] += np.outer(EARLY, LATE @ dq[e - 1])
+                dq[e] += _HANDOVER @ dq[e - 1]
             steps[e] = lapack.dgetrs(lu, pivots, steps[e])[0]
         for e in reversed(range(elements - 1)):
             steps[e] += EARLY @ dp[e + 1] @ self._responses[e]
