@@ -1,6 +1,6 @@
 """What the workflow adds to the solves. Every figure is of a whole ``kpz`` command.
 
-python benchmarks/studies.py    (about half an hour, most of it 10,000 histories)
+python benchmarks/studies.py    (about 20 minutes, most of it 10,000 histories)
 """
 
 import sys

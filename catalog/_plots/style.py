@@ -7,14 +7,8 @@ from matplotlib.axes import Axes
 #: One panel in inches. It stays legible when it is shrunk to a journal's column.
 PANEL = (4.8, 3.6)
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#CC79A7",
-    "#56B4E9",
-)
+BLUE, RED, ORANGE = "#0072B2", "#D55E00", "#E69F00"
+COLOURS = (BLUE, RED, "#009E73", ORANGE, "#CC79A7", "#56B4E9")
 THEORY: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.8, "zorder": 3}
 STYLE: dict[Any, Any] = {
     "font.family": "STIXGeneral",

@@ -48,6 +48,10 @@ def test_the_inviscid_flow_obeys_its_equations():
     assert inviscid.r(t) * inviscid.ell(t) == pytest.approx(3 / 4)
 
 
+def test_the_inviscid_height_and_action_lie_on_the_tail():
+    assert inviscid.action(inviscid.H1) == pytest.approx(inviscid.S1)
+
+
 def test_the_final_profile_has_the_cusp():
     x = np.array([0, 1e-6])
     assert inviscid.final_profile(x) == pytest.approx(inviscid.H1 - 2 * np.sqrt(x), abs=1e-5)

@@ -15,6 +15,7 @@ _STRING = r'''"""(?s:.*?)"""|\'\'\'(?s:.*?)\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*\'
 _CURLY = r"[“”„][^“”\"\n]*[“”\"]|[‘’‚][^‘’'\n]*[‘’']"
 #: Splits a file into code, and the strings and comments between.
 _VERBATIM = re.compile(f"({_STRING}|{_CURLY}|#.*)")
+#: Applied to the code alone: dashes, odd spaces, a bare Λ, TRUE, and .5 or 5. for a number.
 _MENDS = (
     (f"[{MINUS_SIGNS}]", "-"),
     (r"[\u200b\u2060]", ""),
@@ -25,6 +26,7 @@ _MENDS = (
     (r"(?<![\w.])\.(?=\d)", "0."),
     (r"(?<=\d)\.(?![\d.])", ".0"),
 )
+#: For a line that the parser refuses: the first shape that it has, and the mend.
 _HINTS = (
     (
         r"=[^\[{]*\d,\d|\d,\d+ *;|\d,0\d|= *-?\d+,\d",
