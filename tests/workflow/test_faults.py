@@ -16,7 +16,7 @@ from catalog._store.manifest import is_study
 from catalog._store.snapshot import read_snapshot
 from workflow._study import syntax
 
-STUDY = {"Lambda": list(range(-10, 10)), "resolution": [10, 12]}
+STUDY = {"Lambda": list(range(-10, 20)), "resolution": [10, 12]}
 RUN = ("run", "s.toml", "--output", "out", "--workers", 2, "--no-report")
 
 

@@ -44,7 +44,7 @@ def small(**cluster):
 
 
 def test_a_cancelled_job_is_replaced_and_every_job_is_released(kpz, wait_for):
-    study = {"Lambda": list(range(24)), "resolution": 12, "cluster": CLUSTER | {"cores": 2}}
+    study = {"Lambda": list(range(48)), "resolution": 12, "cluster": CLUSTER | {"cores": 2}}
     (kpz.folder / "s.toml").write_text(syntax.dump(study))
     driver, out = kpz.start("run", "s.toml", "--no-report"), kpz.folder / "results" / "s"
     wait_for(lambda: is_study(out) and read_snapshot(out).cells)
