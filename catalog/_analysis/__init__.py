@@ -1,1 +1,1 @@
-"""The analysis stages. Each is a function from one dataset to another, and writes nothing."""
+"""The analysis stages, each from one dataset to another. docs/analysis.md gives the methods."""
