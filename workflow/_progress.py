@@ -1,4 +1,4 @@
-"""What a run says while it works. All of it goes to standard error."""
+"""What a run says while it works. All of it goes to standard error, or to the notebook."""
 
 import datetime
 import time
@@ -14,7 +14,14 @@ from catalog._store.layout import Key
 #: Where there is no terminal, as in a job's log, a line is written every so many seconds.
 LINE_EVERY = 20.0
 
-_console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """rich would end the program here."""
+        self.quiet = True
+
+
+_console = _Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
 def note(text: str) -> None:
@@ -26,6 +33,66 @@ def clock(seconds: float) -> str:
     return str(datetime.timedelta(seconds=round(seconds)))
 
 
+class _Lines:
+    """For a log, a pipe, or a terminal that cannot move its cursor."""
+
+    def open(self, line: str) -> None:
+        self._written = time.monotonic()
+
+    def update(self, share: float, line: str) -> None:
+        if time.monotonic() > self._written + LINE_EVERY:
+            self._written = time.monotonic()
+            note(line)
+
+    def close(self, share: float, line: str) -> None:
+        note(line)
+
+
+class _TerminalBar:
+    def open(self, line: str) -> None:
+        columns = progress.BarColumn(), progress.TextColumn("{task.description}")
+        self._bar = progress.Progress(
+            *columns, console=_console, refresh_per_second=4, redirect_stdout=False
+        )
+        self._task = self._bar.add_task(line, total=1)
+        self._bar.start()
+
+    def update(self, share: float, line: str) -> None:
+        self._bar.update(self._task, completed=share, description=line)
+
+    def close(self, share: float, line: str) -> None:
+        self.update(share, line)
+        self._bar.stop()
+
+
+class _NotebookBar:
+    """One output that is rewritten in place. Unlike rich's bar, it needs no widgets."""
+
+    def open(self, line: str) -> None:
+        from IPython.display import DisplayHandle
+
+        self._output, self._shown = DisplayHandle(), line
+        self._output.display(self._forms(0, line), raw=True)
+
+    def update(self, share: float, line: str) -> None:
+        if line != self._shown:
+            self._shown = line
+            self._output.update(self._forms(share, line), raw=True)
+
+    close = update
+
+    @staticmethod
+    def _forms(share: float, line: str) -> dict[str, str]:
+        bar = f'<progress value="{share:.3f}" max="1"></progress>'
+        return {"text/plain": line, "text/html": f"{bar} {line}"}
+
+
+def _display() -> _Lines | _TerminalBar | _NotebookBar:
+    if _console.is_jupyter:
+        return _NotebookBar()
+    return _TerminalBar() if _console.is_terminal and not _console.is_dumb_terminal else _Lines()
+
+
 class Progress:
     """A bar that measures cost, not count: the dearest cells go first."""
 
@@ -33,26 +100,14 @@ class Progress:
         self._costs, self._total = costs, sum(costs.values())
         self.done, self._spent = 0, 0.0
         self._began: float | None = None
-        self._written = time.monotonic()
-        self._bar = progress.Progress(
-            progress.BarColumn(),
-            progress.TextColumn("{task.description}"),
-            console=_console,
-            disable=not (_console.is_terminal or _console.is_jupyter),
-            refresh_per_second=4,
-        )
-        self._task = self._bar.add_task(self._line(), total=self._total)
+        self._display = _display()
 
     def __enter__(self) -> Self:
-        self._bar.start()
+        self._display.open(self._line())
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._bar.disable:
-            note(self._line())
-        else:
-            self._bar.update(self._task, completed=self._spent, description=self._line())
-            self._bar.stop()
+        self._display.close(self._share, self._line())
 
     @property
     def left(self) -> int:
@@ -71,10 +126,12 @@ class Progress:
         """The clock starts with the first worker, since a wait in the queue tells of no pace."""
         if staffed and not self._began:
             self._began = time.monotonic()
-        self._bar.update(self._task, completed=self._spent, description=self._line())
-        if self._bar.disable and staffed and time.monotonic() > self._written + LINE_EVERY:
-            self._written = time.monotonic()
-            note(self._line())
+        if staffed:
+            self._display.update(self._share, self._line())
+
+    @property
+    def _share(self) -> float:
+        return self._spent / self._total if self._total else 1.0
 
     def _line(self) -> str:
         count, seconds = f"{self.done:,} of {len(self._costs):,} cells", self.seconds_left

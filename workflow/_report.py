@@ -13,10 +13,12 @@ from catalog._digits import with_error
 from catalog._problem import solved_start, start_of
 from catalog._store import disk
 from catalog._store.snapshot import Snapshot
-from workflow import _headline, _status
+from workflow import _figures, _headline, _status
+from workflow._figures import FIGURES
+from workflow._progress import note
 from workflow._study import syntax
 
-REPORT, FIGURES = "report.html", "figures"
+REPORT = "report.html"
 
 
 def is_current(snapshot: Snapshot) -> bool:
@@ -33,9 +35,12 @@ def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
     folder, layout, attrs = snapshot.folder, snapshot.manifest.layout, lattice.attrs
     stages = stored.stages(lattice)
     stored.store(stages, folder)
-    figures = {
+    figures = _figures.draw(lattice, folder)
+    for trouble in figures.troubles:
+        note(trouble)
+    images = {
         name: base64.b64encode((folder / FIGURES / f"{name}.png").read_bytes()).decode()
-        for name in lattice.kpz.plot.save(folder / FIGURES)
+        for name in figures.drawn
     }
     # The whole lattice, which later runs may have extended, and nothing of anyone's cluster.
     study = {key: value for key, value in attrs["study"].items() if key != "cluster"}
@@ -52,13 +57,15 @@ def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
         accuracy=_headline.accuracy(stages["convergence"]),
         convergence=stages["convergence"].to_dataframe().itertuples(),
         failures=_status.failures(lattice),
-        figures=figures,
+        figures=images,
+        troubles=figures.troubles,
         study=syntax.dump(study),
-        fingerprint=_fingerprint(snapshot),
+        # A report that lacks a figure is never current, so the next run tries again.
+        fingerprint="" if figures.troubles else _fingerprint(snapshot),
         with_error=with_error,
     )
     with disk.replacing(folder / REPORT) as draft:
-        disk.write(draft, page.encode())
+        disk.write(draft, page.encode(errors="backslashreplace"))
     return folder / REPORT
 
 

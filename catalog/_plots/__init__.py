@@ -1,7 +1,9 @@
 """``ds.kpz.plot``: the figures, on any axes or as files."""
 
 import os
+import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -57,8 +59,18 @@ class Plots:
         """A map of every cell's status and error."""
         return self._draw(grids.lattice, ax)
 
-    def save(self, folder: str | os.PathLike[str]) -> list[str]:
-        """Write each figure that the study has data for as PNG and PDF. Returns their names."""
+    def save(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        on_error: Callable[[str, Exception], None] | None = None,
+    ) -> list[str]:
+        """Write each figure that the study has data for as PNG and PDF. Returns their names.
+
+        The files are the same whatever your matplotlib settings. A figure that cannot be drawn is
+        left out with a warning, and one that cannot be written raises OSError. With ``on_error``,
+        that is called instead, with the figure's name and the error.
+        """
 
         def history(side: str, field: Callable[[float, Axes], Axes], ax: Axes) -> Axes:
             return field(histories.nearest(self._lattice, [PAPER[side]]), ax)
@@ -75,7 +87,20 @@ class Plots:
             "lattice": [self.lattice],
         }
         Path(folder).mkdir(parents=True, exist_ok=True)
-        return [name for name, panels in figures.items() if _save(Path(folder, name), panels)]
+        saved = []
+        for name, panels in figures.items():
+            files = [Path(folder, f"{name}.{suffix}") for suffix in FORMATS]
+            try:
+                _save(files, panels)
+            except Exception as error:
+                for file in files:  # An older figure would pass for one of these data.
+                    with suppress(OSError):
+                        file.unlink()
+                if not isinstance(error, NothingToDraw):
+                    (on_error or _warn)(name, error)
+            else:
+                saved.append(name)
+        return saved
 
     def _or_typical(self, Lambda: float | None) -> float:
         return histories.nearest(self._lattice, list(PAPER.values())) if Lambda is None else Lambda
@@ -90,19 +115,20 @@ class Plots:
         return ax
 
 
-def _save(stem: Path, panels: list[Callable[[Axes], Axes]]) -> bool:
-    files = [stem.with_suffix(f".{suffix}") for suffix in FORMATS]
-    with mpl.rc_context(STYLE):
+def _save(files: list[Path], panels: list[Callable[[Axes], Axes]]) -> None:
+    # Files need no back end, and rc_context would not give the user's back.
+    defaults = {key: mpl.rcParamsDefault[key] for key in mpl.rcParamsDefault if key != "backend"}
+    with mpl.rc_context(defaults | STYLE):
         figure = Figure(figsize=(PANEL[0] * len(panels), PANEL[1]), layout="constrained")
-        try:
-            for place, draw in enumerate(panels, 1):
-                draw(figure.add_subplot(1, len(panels), place))
-        except NothingToDraw:
-            for file in files:
-                file.unlink(missing_ok=True)
-            return False
+        for place, draw in enumerate(panels, 1):
+            draw(figure.add_subplot(1, len(panels), place))
         for file in files:
             with disk.replacing(file) as draft:
                 figure.savefig(draft)
             figure.set_layout_engine("none")  # Laying out again would only take time.
-    return True
+
+
+def _warn(name: str, error: Exception) -> None:
+    if isinstance(error, OSError):
+        raise error
+    warnings.warn(f"the figure {name!r} could not be drawn: {error!r}", stacklevel=3)

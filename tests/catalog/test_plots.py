@@ -1,3 +1,4 @@
+import matplotlib as mpl
 import pytest
 from matplotlib.figure import Figure
 
@@ -38,3 +39,36 @@ def test_a_single_cell_can_be_drawn(flat):
 def test_a_figure_with_no_data_says_so(flat):
     with pytest.raises(ValueError, match="no history at Lambda = 7"):
         flat.kpz.plot.height(7, Figure().add_subplot())
+
+
+def test_saved_figures_ignore_the_users_settings_and_leave_them_alone(flat, tmp_path):
+    flat.kpz.plot.save(tmp_path / "plain")
+    settings = {
+        "text.usetex": True,
+        "text.latex.preamble": r"\nonsense",
+        "font.family": "No Such Font",
+        "savefig.bbox": "tight",
+        "savefig.transparent": True,
+        "savefig.format": "pgf",
+        "figure.dpi": 1e6,
+        "pdf.use14corefonts": True,
+        "axes.facecolor": "black",
+    }
+    with mpl.rc_context(settings):
+        before = dict(mpl.rcParams.copy())
+        names = flat.kpz.plot.save(tmp_path / "mine")
+        assert dict(mpl.rcParams.copy()) == before
+    assert len(names) == 6
+    for name in names:
+        mine, plain = (tmp_path / folder / f"{name}.png" for folder in ("mine", "plain"))
+        assert mine.read_bytes() == plain.read_bytes()
+
+
+def test_a_figure_that_cannot_be_drawn_leaves_a_warning_and_no_older_self(
+    flat, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("catalog._plots.curves.action", lambda *_: 1 / 0)
+    (tmp_path / "action.pdf").write_text("of other data")
+    with pytest.warns(UserWarning, match="'action' could not be drawn: ZeroDivisionError"):
+        assert len(flat.kpz.plot.save(tmp_path)) == 5
+    assert not list(tmp_path.glob("action.*"))

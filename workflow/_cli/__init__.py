@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from workflow import _streams
 from workflow._cli import paths, results, running
 from workflow._cli.common import BAD_INPUT, INTERRUPTED, NO_ANSWER
 
@@ -18,6 +19,10 @@ def _resume(ctx: click.Context) -> str:
 
 class _Commands(click.Group):
     """Turns each expected failure into one message and an exit status."""
+
+    def main(self, *args: Any, **options: Any) -> Any:
+        with _streams.forgiving():
+            return super().main(*args, **options)
 
     def invoke(self, ctx: click.Context) -> Any:
         signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -54,6 +59,14 @@ class _Commands(click.Group):
 @click.version_option(package_name="kpzsolve")
 def main() -> None:
     """Large deviations of the KPZ height. `kpz run` solves the paper's study."""
-    # A batch job's locale may have no ± or Λ.
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+@main.result_callback()
+@click.pass_context
+def _admit_lost_output(ctx: click.Context, _: object) -> None:
+    """A reader that has left, as ``head`` does, has lost nothing. A file on a full disk has."""
+    error = _streams.write_error(sys.stdout)
+    if error and not isinstance(error, BrokenPipeError):
+        click.echo(f"kpz: standard output could not be written: {error.strerror}", err=True)
+        if ctx.invoked_subcommand != "run":  # Its results are in the study's folder.
+            ctx.exit(NO_ANSWER)
