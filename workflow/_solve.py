@@ -1,23 +1,26 @@
 """Solve a plan's cells on a cluster, and record each as it comes."""
 
 from contextlib import AbstractContextManager, closing
-
-from dask.system import CPU_COUNT
-from distributed import Client
+from typing import TYPE_CHECKING
 
 from catalog._store.lock import RunLock
 from catalog._store.writer import Writer
 from kpzsolve._cell import Status
 from workflow import _interrupts
-from workflow._cluster.batch import batch
-from workflow._cluster.local import local
-from workflow._cluster.pool import Pool, borrowed
-from workflow._dispatch import Dispatcher
+from workflow._cluster.errors import explained
 from workflow._plan import Plan
 from workflow._progress import Progress, note
 
+if TYPE_CHECKING:
+    from distributed import Client
 
-def solve(plan: Plan, writer: Writer, lock: RunLock, client: Client | str | None) -> None:
+    from workflow._cluster.pool import Pool
+
+
+def solve(plan: Plan, writer: Writer, lock: RunLock, client: "Client | str | None") -> None:
+    with explained("Dask cannot start; check its settings"):  # It acts on them as it is imported.
+        from workflow._dispatch import Dispatcher
+
     with (
         _interrupts.deferred() as interrupted,
         _pool(plan, client) as pool,
@@ -40,7 +43,13 @@ def solve(plan: Plan, writer: Writer, lock: RunLock, client: Client | str | None
             lock.seconds_left = progress.seconds_left
 
 
-def _pool(plan: Plan, client: Client | str | None) -> AbstractContextManager[Pool]:
+def _pool(plan: Plan, client: "Client | str | None") -> AbstractContextManager["Pool"]:
+    from dask.system import CPU_COUNT
+
+    from workflow._cluster.batch import batch
+    from workflow._cluster.local import local
+    from workflow._cluster.pool import borrowed
+
     cluster = plan.study.cluster
     if client is not None:
         return borrowed(client)

@@ -33,7 +33,7 @@ def stored(folder):
 
 
 def workers_of(driver):
-    return [child for child in driver.children() if "spawn_main" in " ".join(child.cmdline())]
+    return driver.children()
 
 
 def test_a_study_that_is_killed_again_and_again_equals_an_undisturbed_one(

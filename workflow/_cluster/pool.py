@@ -2,11 +2,12 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from distributed import Client
 
-from workflow._cluster.errors import ClusterError
+from workflow._cluster.errors import ClusterError, explained
+from workflow._cluster.surroundings import quiet_logs
 from workflow._progress import note
 
 #: Seconds between counts of the workers.
@@ -14,6 +15,7 @@ CENSUS = 0.5
 #: A pool with no worker says so after this many seconds, and each time that the wait doubles.
 REMARK = 15.0
 CONNECT_TIMEOUT = 10
+LOST = "the connection to the Dask scheduler was lost"
 
 
 class Pool:
@@ -23,6 +25,9 @@ class Pool:
         self.client = client
         #: The number of threads of each connected worker, by its name.
         self.workers: dict[str, int] = {}
+        #: When a census last found that a worker had gone.
+        self.last_loss = -CENSUS
+        self._addresses: set[str] = set()
         self._counted, self._staffed = -CENSUS, time.monotonic()
         self._remark = REMARK
 
@@ -30,12 +35,22 @@ class Pool:
         """Call this often, with the number of cells that are finished and that are not."""
         if time.monotonic() < self._counted + CENSUS:
             return
-        self._counted = time.monotonic()
-        if self.client.status != "running":
-            raise ClusterError("the connection to the Dask scheduler was lost")
-        found = self.client.scheduler_info(n_workers=-1).get("workers", {}).values()
-        self.workers = {str(worker["name"]): worker["nthreads"] for worker in found}
+        self._take_census()
         self._supervise(done, left)
+
+    def check(self) -> None:
+        if self.client.status != "running":
+            raise ClusterError(LOST)
+
+    def _take_census(self) -> None:
+        self.check()
+        with explained(LOST):
+            found = self.client.scheduler_info(n_workers=-1).get("workers", {})
+        self._counted = time.monotonic()
+        if self._addresses - found.keys():
+            self.last_loss = self._counted
+        self._addresses = set(found)
+        self.workers = {str(worker["name"]): worker["nthreads"] for worker in found.values()}
 
     def _supervise(self, done: int, left: int) -> None:
         if self.workers:
@@ -51,14 +66,16 @@ class Pool:
 @contextmanager
 def borrowed(client: Client | str) -> Iterator[Pool]:
     """The user's own cluster, by a client or by its scheduler's address. It is left running."""
-    if not isinstance(client, str):
-        yield Pool(client)
-        return
-    try:
-        connected = Client(client, timeout=CONNECT_TIMEOUT, set_as_default=False)
-    except (OSError, TypeError, RuntimeError) as error:
-        raise ClusterError(f"the scheduler at {client} cannot be reached: {error}") from None
-    try:
-        yield Pool(connected)
-    finally:
-        connected.close()
+    with quiet_logs():
+        if not isinstance(client, str):
+            if client.asynchronous:
+                raise ClusterError("the Dask client is asynchronous; give its scheduler's address")
+            yield Pool(client)
+            return
+        with explained(f"the scheduler at {client} cannot be reached"):
+            connected = Client(client, timeout=CONNECT_TIMEOUT, set_as_default=False)
+        try:
+            yield Pool(connected)
+        finally:
+            with suppress(OSError):  # A scheduler that is gone cannot be told.
+                connected.close()
