@@ -14,6 +14,8 @@ from kpzsolve._cell import Status
 VERDICTS = ("converged", "converging", "oscillating", "insufficient", "diverging")
 #: An order parameter below this is what the solver's tolerance leaves of zero.
 UNBROKEN = 1e-2
+#: The relative error that a method's iteration may leave on one grid, if it is above rounding.
+UNSOLVED = {"chernykh-stepanov": 5e-9}
 
 _NAMES = {
     "H": "best estimate of the height",
@@ -53,8 +55,9 @@ def convergence(lattice: xr.Dataset) -> xr.Dataset:
     rough = "order_parameter" in lattice and bool(lattice.order_parameter.notnull().any())
     Delta = converged(lattice, "order_parameter") if rough else xr.full_like(H, np.nan, float)
     n = H.resolution.values.astype(float)
+    unsolved = UNSOLVED.get(str(lattice.attrs.get("method")), 0.0)
     rows = [
-        _row(Lambda, n, *values)
+        _row(Lambda, unsolved, n, *values)
         for Lambda, *values in zip(H.Lambda.values, H.values, S.values, Delta.values, strict=True)
     ]
     variables = {
@@ -69,7 +72,9 @@ def convergence(lattice: xr.Dataset) -> xr.Dataset:
     return xr.Dataset(variables, {"Lambda": ("Lambda", H.Lambda.values, H.Lambda.attrs)})
 
 
-def _row(Lambda: float, n: Array, H: Array, S: Array, Delta: Array) -> tuple[float | str, ...]:
+def _row(
+    Lambda: float, unsolved: float, n: Array, H: Array, S: Array, Delta: Array
+) -> tuple[float | str, ...]:
     """The values of ``_NAMES`` at one Lambda."""
     usable = np.isfinite(H) & np.isfinite(S)
     broken = Delta[usable] > UNBROKEN
@@ -77,8 +82,9 @@ def _row(Lambda: float, n: Array, H: Array, S: Array, Delta: Array) -> tuple[flo
         usable &= (Delta > UNBROKEN) == broken[-1]
     n, H, S = n[usable], H[usable], S[usable]
     # H may pass through zero, if the start has a height of its own. Its rise is about S/Lambda.
-    rise = abs(S[-1] / Lambda) if Lambda and S.size else 0.0
-    height, action = judge(n, H, rise), judge(n, S)
+    size = abs(S[-1]) if S.size else 0.0
+    rise = size / abs(Lambda) if Lambda else 0.0
+    height, action = judge(n, H, rise, 2 * unsolved * rise), judge(n, S, 0, unsolved * size)
     verdict = max(height.verdict, action.verdict, key=VERDICTS.index)
     order = action.order if math.isfinite(action.order) else height.order
     H_error, S_error = _pooled(Lambda, height, action)

@@ -14,6 +14,11 @@ Verdict = Literal["converged", "converging", "oscillating", "diverging", "insuff
 
 #: Relative gaps below ROUNDING are noise. Below STALLED they are too, once they stop shrinking.
 ROUNDING, STALLED = 2e-13, 3e-11
+#: Grids this close, relatively, agree even if their gaps grow once: the first two met by chance.
+#: A higher value would give a bar to more spectral sequences, and overlook more that diverge.
+AGREED = 1e-8
+#: So do grids within this many times the error that an iteration leaves.
+TOLERATED = 20
 #: Gaps that shrink faster than this power are taken for spectral, unless the power is steady.
 STEEP = 5.0
 #: Orders up to this are common. A higher one may be two terms cancelling, or a spectral error.
@@ -62,17 +67,18 @@ def extrapolate(resolutions: ArrayLike, values: ArrayLike) -> Extrapolation:
     return judge(n[known], f[known])
 
 
-def judge(n: Array, f: Array, least_scale: float = 0.0) -> Extrapolation:
+def judge(n: Array, f: Array, least_scale: float = 0.0, unsolved: float = 0.0) -> Extrapolation:
     """``extrapolate``, for finite values on ascending grids. Rounding is relative to the values,
-    or to ``least_scale`` if they are a difference of larger terms."""
+    or to ``least_scale`` if they are a difference of larger terms. ``unsolved`` is the absolute
+    error that the solver's iteration may leave in each value."""
     finest = float(f[-1]) if f.size else math.nan
     if f.size < 3:
         return Extrapolation(finest, math.nan, math.nan, "insufficient")
     scale, gaps = max(abs(finest), least_scale), np.diff(f)
     before, last = abs(gaps[-2:]).tolist()
-    noise = ROUNDING * scale
+    noise = ROUNDING * scale + unsolved
     if max(before, last) <= noise or (before / 2 <= last <= STALLED * scale >= before):
-        return Extrapolation(finest, SAFETY * max(before, last) + noise, math.nan, "converged")
+        return _settled(finest, n, max(before, last), noise)
 
     order = _order(n[-3:], before, last)
     earlier = _order(n[-4:-1], abs(gaps[-3]), before) if f.size > 3 else math.nan
@@ -95,17 +101,28 @@ def judge(n: Array, f: Array, least_scale: float = 0.0) -> Extrapolation:
             index = 1.25 * _remainder(last, n, min(order, 2))
             luck = CHANCE * before * max(order - SECOND_ORDER, 0)
             error = index + luck + noise + paused * envelope
-            return Extrapolation(limit, float(error), order, "converging")
+            # A pause is no power law, and to extrapolate it would spoil the finest value.
+            return Extrapolation(finest if paused else limit, float(error), order, "converging")
 
+    if last <= noise:
+        return _settled(finest, n, last, SAFETY * CHANCE * before + noise)
     if order > STEEP or paused:
-        if last <= noise:
-            return Extrapolation(finest, envelope, math.nan, "converged")
         return Extrapolation(finest, envelope, order if order > STEEP else math.nan, "converging")
     if not monotone and (order > 0 or last <= before):
         swing = SAFETY * _remainder(max(before, last), n, STEEP, least=1)
         return Extrapolation(finest, swing + noise, math.nan, "oscillating")
+    # Three gaps of one sign that never shrink are no chance, however small they are.
+    drifting = f.size > 3 and abs(signs.sum()) == 3 and earlier <= SLOWEST
+    if max(before, last) <= AGREED * scale + TOLERATED * unsolved and not drifting:
+        return _settled(finest, n, max(before, last), noise)
     turning = signs[-1] == -signs[-2] and last < 2 * before
     return Extrapolation(finest, math.nan, math.nan, "oscillating" if turning else "diverging")
+
+
+def _settled(finest: float, n: Array, gap: float, floor: float) -> Extrapolation:
+    """A gap too small to show an order may hide a low one, which adds up if the grids are close."""
+    hidden = SAFETY * _remainder(gap, n, SECOND_ORDER, least=1)
+    return Extrapolation(finest, hidden + floor, math.nan, "converged")
 
 
 def _remainder(gap: float, n: Array, order: float, least: float = 0.0) -> float:

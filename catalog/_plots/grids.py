@@ -10,43 +10,50 @@ from catalog._analysis.convergence import converged, with_axes
 from catalog._plots.style import COLOURS, ORANGE, RED, NothingToDraw, typeset
 from kpzsolve._cell import Status
 
-#: Errors are drawn no lower than this, which is rounding.
+#: Distances are drawn no lower than this, which is rounding.
 FLOOR = 1e-15
 MOST_TICKS = 9
-#: The cells that have no error to show.
+DISTANCE = r"$|S\,/\,S_\mathrm{best} - 1|$"
+#: In place of a status: the cell is the best estimate, so nothing finer measures it.
+BEST = len(Status)
+#: The cells that have no distance to show.
 BLANKS = {
     Status.PENDING: ("pending", "white"),
     Status.CONVERGED: ("error unknown", "lightgrey"),
     Status.NOT_CONVERGED: ("not converged", ORANGE),
     Status.FAILED: ("failed", RED),
+    BEST: ("the best estimate", "dimgrey"),
 }
 
 
 def convergence(lattice: xr.Dataset, ax: Axes) -> None:
-    errors = _errors(lattice).dropna("Lambda", thresh=2)
-    errors = errors.drop_sel(Lambda=0, errors="ignore")
+    errors, _ = _distances(lattice)
+    errors = errors.drop_sel(Lambda=0, errors="ignore").dropna("Lambda", thresh=2)
     if not errors.size:
         raise NothingToDraw("no Lambda has an error yet; that takes three grids")
-    for colour, row in zip(COLOURS, _spread(errors.Lambda.size, len(COLOURS)), strict=False):
-        line = errors.isel(Lambda=row).dropna("resolution")
+    errors = errors.isel(Lambda=_spread(errors.Lambda.size, len(COLOURS)))
+    errors = errors.dropna("resolution", how="all")
+    for colour, row in zip(COLOURS, errors, strict=False):
+        line = row.dropna("resolution")
         label = rf"$\Lambda$ = {typeset(float(line.Lambda))}"
         ax.loglog(line.resolution, line, "o-", linewidth=1, color=colour, label=label)
     ticks = errors.resolution.values[_spread(errors.resolution.size, MOST_TICKS)]
     ax.set_xticks(ticks, [str(tick) for tick in ticks])
     ax.set_xticks([], minor=True)
-    ax.set(xlabel="resolution", ylabel="relative error of $S$")
+    ax.set(xlabel="resolution", ylabel=DISTANCE)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, columnspacing=1)
 
 
 def lattice(lattice: xr.Dataset, ax: Axes) -> None:
-    errors = _errors(lattice)
+    errors, is_best = _distances(lattice)
     status = with_axes(lattice.get("status", lattice.S.notnull())).astype(int)
+    status = status.where(~is_best, BEST)
     blank = ListedColormap([colour for _, colour in BLANKS.values()])
     ax.pcolormesh(status.T, cmap=blank, vmin=-0.5, vmax=len(BLANKS) - 0.5, rasterized=True)
     if (inexact := errors.drop_sel(Lambda=0, errors="ignore")).notnull().any():
         norm = LogNorm(float(inexact.min()) / 2, float(inexact.max()) * 2)
         mesh = ax.pcolormesh(errors.T, norm=norm, rasterized=True)
-        ax.figure.colorbar(mesh, ax=ax, label="relative error of $S$")
+        ax.figure.colorbar(mesh, ax=ax, label=DISTANCE)
     for axis, values in ((ax.xaxis, errors.Lambda.values), (ax.yaxis, errors.resolution.values)):
         shown = _spread(values.size, MOST_TICKS)
         axis.set_ticks(shown + 0.5, [typeset(value) for value in values[shown]])
@@ -60,11 +67,18 @@ def lattice(lattice: xr.Dataset, ax: Axes) -> None:
         ax.legend(handles=keys, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
 
 
-def _errors(lattice: xr.Dataset) -> xr.DataArray:
-    """Each cell's distance from the best estimate, or that estimate's own error if it is more."""
+def _distances(lattice: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+    """Each cell's relative distance from the best estimate, and whether it is that estimate.
+
+    Such a cell has no distance: zero would flatter it, and its error bar, which is made from the
+    coarser grids' gaps, would look like a stall. Nor has any cell of a Lambda with no error bar.
+    """
     best = lattice.kpz.convergence()
-    distance = np.maximum(abs(converged(lattice, "S") - best.S), best.S_error)
-    return (distance / best.S.where(best.S > 0, 1)).clip(min=FLOOR)
+    S = converged(lattice, "S").where(best.S_error.notnull())
+    finest = S.resolution.where(S.notnull(), 0).max("resolution")
+    is_best = (best.S == S) & (S.resolution == finest)
+    distance = abs(S - best.S) / best.S.where(best.S > 0, 1)
+    return distance.clip(min=FLOOR).where(~is_best), is_best.transpose(*S.dims)
 
 
 def _spread(size: int, most: int) -> np.ndarray:
