@@ -205,7 +205,9 @@ def test_a_run_can_be_called_from(caller, tmp_path):
     assert (done.stdout, done.stderr.splitlines()[1:]) == ("1\n", ["1 of 1 cells"])
 
 
-@pytest.mark.parametrize("form", ["tcp://127.0.0.1:{}", "tcp://127.0.0.1:x{}", "no://127.0.0.1:{}"])
+@pytest.mark.parametrize(
+    "form", ["tcp://127.0.0.1:{}", "tls://127.0.0.1:{}", "tcp://127.0.0.1:x{}", "no://127.0.0.1:{}"]
+)
 def test_a_bad_scheduler_address_is_named(kpz, form):
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))

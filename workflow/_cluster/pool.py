@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 from distributed import Client
 
@@ -63,6 +64,17 @@ class Pool:
         note(f"The Dask scheduler has had no worker for {seconds:.0f} s; still waiting")
 
 
+class _Guest(Client):
+    """Dask leaves a client open if its address is malformed, and then hangs on it at exit."""
+
+    def start(self, **options: Any) -> None:
+        try:
+            super().start(**options)
+        except Exception:
+            self.close()
+            raise
+
+
 @contextmanager
 def borrowed(client: Client | str) -> Iterator[Pool]:
     """The user's own cluster, by a client or by its scheduler's address. It is left running."""
@@ -73,7 +85,7 @@ def borrowed(client: Client | str) -> Iterator[Pool]:
             yield Pool(client)
             return
         with explained(f"the scheduler at {client} cannot be reached"):
-            connected = Client(client, timeout=CONNECT_TIMEOUT, set_as_default=False)
+            connected = _Guest(client, timeout=CONNECT_TIMEOUT, set_as_default=False)
         try:
             yield Pool(connected)
         finally:
