@@ -2,7 +2,7 @@
 
 None of these cases was used to tune the stage's constants.
 
-python benchmarks/convergence.py    (about two minutes)
+python benchmarks/convergence.py    (about a minute)
 """
 
 import sys
@@ -67,14 +67,13 @@ def scan(
 ) -> bool:
     results = [judged(method, grids, initial, Lambda) for initial in starts for Lambda in values]
     best = xr.concat(results, "Lambda")
-    ratio, unknown = best.ratio.values, best.ratio.isnull().values
+    ratio, gaps = best.ratio.values, best.gap.values[best.ratio.isnull().values]
     print(
         f"{method}, {len(results)} cases, |Lambda| from {min(map(abs, values)):g}",
         f"{ratio.size} subsets: {dict(Counter(best.verdict.values))}",
         f"true error over bar: median {np.nanmedian(ratio):.2f}, worst {np.nanmax(ratio):.2f}, "
         f"above 1 in {np.sum(ratio > 1)}",
-        f"no bar in {unknown.sum()}, whose grids differ in S by "
-        f"{best.gap.values[unknown].min(initial=np.inf):.0e} or more",
+        f"no bar in {gaps.size}" + (f", at gaps in S from {gaps.min():.0e}" if gaps.size else ""),
         sep="\n  ",
         flush=True,
     )
