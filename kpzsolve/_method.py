@@ -1,5 +1,6 @@
 """What ``solve`` needs of a method, and what a method gives back."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -94,6 +95,14 @@ class Method(ABC, Generic[OwnSolution]):
     @abstractmethod
     def memory(self, Lambda: float, resolution: int) -> float:
         """Roughly how many bytes one grid takes, erring high."""
+
+    def last_chance(self, Lambda: float) -> float:
+        """If the iteration fails at this resolution or above, a finer grid will not help."""
+        return math.inf
+
+    def least_error(self, errors: Sequence[float], resolution: int) -> float:
+        """The best to be hoped for from the rest of a ladder whose errors so far are these."""
+        return 0.0
 
     def check_Lambda(self, Lambda: float, initial: Initial) -> None:
         low, high = self.reach(initial)

@@ -1,5 +1,6 @@
 """The optimal path, as ``solve`` returns it."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -31,6 +32,9 @@ class Path:
     iterations: int = field(repr=False)
     residual: float = field(repr=False)
     _solution: Solution = field(repr=False, compare=False)
+    #: The absolute errors. Unlike ``error``, that of H also counts the rounding of H(0).
+    H_error: float = field(default=math.nan, repr=False)
+    S_error: float = field(default=math.nan, repr=False)
 
     def h(self, x: ArrayLike, t: ArrayLike) -> Array:
         """The height at any real x and 0 <= t <= 1, broadcast together."""

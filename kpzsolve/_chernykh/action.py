@@ -10,12 +10,13 @@ import numpy as np
 
 from kpzsolve._arrays import Array
 from kpzsolve._chernykh.grid import Grid
+from kpzsolve._chernykh.start import start_on
 from kpzsolve._chernykh.sweeps import Response, sweep
 from kpzsolve._errors import ConvergenceError
 from kpzsolve._initial import Initial
 
-#: Below this |Lambda|, H - H(0) would lose digits, and comes from the trapezoid rule in rho.
-FAINT = 1e-3
+#: Up to this |Lambda|, H - H(0) is summed step by step, since a difference would lose digits.
+WEAK = 1.0
 #: A second-order discount on a rough start's slopes. It makes every grid break mirror symmetry
 #: before the continuum does, so that a ladder of symmetric paths can be believed.
 SOFTENING = 20.0
@@ -30,23 +31,23 @@ class Action:
         """With ``even``, only mirror-symmetric paths compete."""
         self.Lambda, self.initial = Lambda, initial
         self.grid = grid = Grid(Lambda, initial, resolution, even or initial.symmetric(Lambda))
-        self._start = initial.on_grid(grid.x, grid.volumes)
+        self._start = start_on(grid, initial, Lambda)
         self._noise_scale = np.sqrt(grid.dt[:, None] * grid.volumes)
         softening = 1 + (SOFTENING / resolution**2 if Lambda < 0 else 0)
         self._slope_scale = np.sqrt(2 * grid.lengths / softening) if initial.rough else np.empty(0)
         #: A soliton's rate. Taking it out keeps Q of order one, and the steps accurate.
-        self._growth = (Lambda / 8) ** 2 if Lambda < -1 else 0.0
+        self._growth = (Lambda / 8) ** 2 if Lambda < -WEAK else 0.0
         free = sweep(grid, np.zeros_like(self._noise_scale), self._start)
         if free is None:
             raise ConvergenceError("the start is too steep for this grid; raise the resolution")
-        self._free_H, self._free_pull = free.H, self._pull(free)
+        self._free = free
 
     def __call__(self, z: Array) -> tuple[float, Array]:
         response = self.respond(z)
         if response is None:
             return math.inf, z
-        pull = self._pull(response)
-        return float(z @ z / 2 - self._gain(z, response.H, pull)), z - pull
+        gain = self.rise(z, response) / self.Lambda if self.Lambda else 0.0
+        return float(z @ z / 2 - gain), z - self._target(response)
 
     def respond(self, z: Array) -> Response | None:
         start = self._start * np.exp(-self.roughness(z) / 2)
@@ -54,7 +55,9 @@ class Action:
 
     def rise(self, z: Array, response: Response) -> float:
         """H less its noise-free value on this grid."""
-        return self.Lambda * self._gain(z, response.H, self._pull(response))
+        if abs(self.Lambda) > WEAK:
+            return response.H - self._free.H
+        return response.rise_over(self._free, self.grid, self.rho(z), self.roughness(z))
 
     def rho(self, z: Array) -> Array:
         scale = self._noise_scale
@@ -70,8 +73,8 @@ class Action:
 
     def first_guesses(self) -> list[Array]:
         """One guess if the minimum is unique, and otherwise one for each foothold."""
-        if abs(self.Lambda) <= 1:
-            return [self._free_pull]
+        if abs(self.Lambda) <= WEAK:
+            return [self._target(self._free)]
         if self.Lambda > 0:
             return [self._cloud()]
         if self.grid.half:
@@ -79,12 +82,8 @@ class Action:
         # A little to one side, since a symmetric guess can sit on a saddle for ever.
         return [self._soliton(x - 0.05) for x in self.initial.footholds(self.Lambda)]
 
-    def _gain(self, z: Array, H: float, pull: Array) -> float:
-        if abs(self.Lambda) < FAINT:
-            return float(z @ (pull + self._free_pull) / 2)
-        return (H - self._free_H) / self.Lambda
-
-    def _pull(self, response: Response) -> Array:
+    def _target(self, response: Response) -> Array:
+        """The z that the plain iteration would take next."""
         return self._pack(response.to_noise, response.to_start)
 
     def _pack(self, density: Array, weights: Array) -> Array:

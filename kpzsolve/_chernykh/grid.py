@@ -12,6 +12,8 @@ from kpzsolve._initial import Initial
 CUBIC = 0.2
 #: Where a soliton may travel, the spacing in x levels off beyond this share of the nodes.
 CORE = 0.6
+#: A path that sets out from x = 0 strays this far, and a cloud this times Lambda^(1/3) more.
+LEAST_REACH, CLOUD_REACH = 7.0, 0.6
 
 
 class Grid:
@@ -23,7 +25,10 @@ class Grid:
     def __init__(self, Lambda: float, initial: Initial, resolution: int, half: bool) -> None:
         self.half = half
         low, high = initial.span(Lambda)
-        least = 7 + 0.6 * max(Lambda, 0) ** (1 / 3)  # Between its ends, a path bulges this far.
+        if initial.age is None:
+            leftmost, rightmost = initial.landscape().bulge(Lambda)
+            low, high = min(low, leftmost), max(high, rightmost)
+        least = LEAST_REACH + CLOUD_REACH * max(Lambda, 0) ** (1 / 3)
         left, right = max(-low, least), max(high, least)
 
         xi = np.linspace(0, 1, resolution + 1)

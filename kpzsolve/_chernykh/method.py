@@ -18,6 +18,10 @@ LADDER = (24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536)
 #: The change in rho that ends the iteration: far below any grid's error.
 TOLERANCE = 1e-9
 SAFETY = 4.0
+#: The error from the grid's ends, for each unit of rho/Lambda that reaches them.
+CUT_OFF = 4.0
+#: The estimated error falls as the fourth power of the spacing, and by luck this much faster.
+LUCK = 10.0
 #: An order parameter below this is what the tolerance leaves of zero.
 UNBROKEN = 1e-2
 
@@ -44,7 +48,10 @@ class GridSolution:
         grid, initial = action.grid, action.initial
         self.rise, self.S = action.rise(z, response), float(action.Lambda**2 * (z @ z) / 2)
         self.resolution = grid.dt.size
-        self.rounding = 5 * TOLERANCE + float(np.finfo(float).eps / grid.gaps.min())
+        rounding = float(np.finfo(float).eps / grid.gaps.min())
+        cut_off = float(abs(response.to_noise[:, [-1] if grid.half else [0, -1]]).max())
+        #: The relative error that a ladder does not show, since its grids are all as wide.
+        self.floor = 5 * TOLERANCE + rounding + CUT_OFF * cut_off
         self.start_weights = response.to_start
         self._Lambda, self._initial = action.Lambda, initial
         self._grid, self._rho = grid, action.rho(z)
@@ -124,7 +131,16 @@ class ChernykhStepanov(Method[GridSolution]):
         moved = max(relative_gap(last[:2], before[:2]), relative_gap(last[:2], earlier[:2]) / 2)
         rise, S, squared = last.tolist()
         order_parameter = math.sqrt(squared)
-        return Estimate(rise, S, order_parameter, SAFETY * moved + finest.rounding)
+        return Estimate(rise, S, order_parameter, SAFETY * moved + finest.floor)
+
+    def last_chance(self, Lambda: float) -> float:
+        return max(192, 2 * max(Lambda, 0) ** (2 / 3))
+
+    def least_error(self, errors: Sequence[float], resolution: int) -> float:
+        """Coarse grids are too erratic to foretell anything."""
+        if resolution < 256:
+            return 0.0
+        return min(errors[-2:]) * (resolution / LADDER[-1]) ** 4 / LUCK
 
     def seconds(self, Lambda: float, initial: Initial, resolution: int) -> float:
         sweeps = 10 + 6 * abs(Lambda) ** 0.4

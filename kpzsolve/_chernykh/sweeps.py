@@ -28,6 +28,18 @@ class Response:
     H: float
     to_noise: Array  # δH/δrho(x,t), so that the optimal rho is Lambda times this
     to_start: Array  # ∂H/∂h(x,0) at each node; sums to 1
+    #: Q after each step's two stages, and the adjoint that meets it there: (stage, step, node).
+    Q: Array
+    P: Array
+
+    def rise_over(self, free: "Response", grid: Grid, rho: Array, roughness: Array) -> float:
+        """H less that of ``free``, which has no noise, without the cancellation.
+
+        T(rho) - T(0) = -T(0) (γ dt rho/2) T(rho), so the change in Q(0,1) is a sum over the steps.
+        ``roughness`` is what this path adds to h(x,0).
+        """
+        absorbed = _GAMMA * grid.dt @ ((self.Q * free.P).sum(axis=0) * rho) @ grid.volumes / 2
+        return -2 * math.log1p(free.to_start @ np.expm1(-roughness / 2) - absorbed)
 
 
 def sweep(grid: Grid, rho: Array, start: Array, growth: float = 0.0) -> Response | None:
@@ -48,7 +60,8 @@ def sweep(grid: Grid, rho: Array, start: Array, growth: float = 0.0) -> Response
         return lapack.dpttrs(diagonal[n], beside[n, :-1], grid.volumes * field, overwrite_b=True)[0]
 
     steps = range(grid.dt.size)
-    middle, end = np.empty_like(rho), np.empty_like(rho)
+    forward, backward = np.empty((2, 2, *rho.shape))
+    middle, end = forward
     Q = start
     for n in steps:
         middle[n] = stage = _A * relax(n, Q)
@@ -60,11 +73,9 @@ def sweep(grid: Grid, rho: Array, start: Array, growth: float = 0.0) -> Response
     P = np.zeros_like(Q)
     P[grid.origin] = 1 / (grid.volumes[grid.origin] * arrival)
     for n in reversed(steps):
-        once = relax(n, P)
-        twice = relax(n, once)
-        end[n] *= once
-        middle[n] *= twice
+        backward[1, n] = once = relax(n, P)
+        backward[0, n] = twice = relax(n, once)
         P = _A * twice + (1 - _A) * once
-    return Response(
-        -2 * (math.log(arrival) + growth), _GAMMA * (end + middle), grid.volumes * P * start
-    )
+    H = -2 * (math.log(arrival) + growth)
+    to_noise = _GAMMA * np.einsum("snx,snx->nx", forward, backward)
+    return Response(H, to_noise, grid.volumes * P * start, forward, backward)

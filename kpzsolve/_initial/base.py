@@ -2,22 +2,18 @@
 
 import dataclasses
 import inspect
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import logsumexp
 
 from kpzsolve._arrays import Array
+from kpzsolve._initial.diffusion import diffuse
+from kpzsolve._initial.landscape import SCAN, Landscape
 
-#: Starting points whose h(x,0) + x²/2 is this far above the least have a weight of exp(-25).
-DEPTH = 50.0
-#: The search for starting points goes no further than this from the origin, in steps of 0.01.
-HORIZON = 100.0
-#: How many of the lowest starting points are tried when Lambda < 0.
-MOST_FOOTHOLDS = 4
+#: Of the noise-free height, relative: a few units in the last place of a long sum.
+ROUNDING = 4e-15
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,7 +21,7 @@ class Initial(ABC):
     """The interface at t = 0.
 
     A new start is a frozen dataclass with a ``kind`` and a ``height``. Its fields become the keys
-    of a study file's ``[initial]`` table. Everything else here has a default that suits any smooth
+    of a study file's ``[initial]`` table. Everything else here has a default that suits any
     profile.
     """
 
@@ -53,6 +49,20 @@ class Initial(ABC):
         """Whether the optimal path is known to be even in x."""
         return False
 
+    def knots(self) -> Array:
+        """Points at which ``height`` is known not to be smooth. Any others are searched for."""
+        return np.empty(0)
+
+    def landscape(self) -> Landscape:
+        """The survey of ``height``. It is made anew if a function's own parameters have changed."""
+        scanned, known = self.height(SCAN), vars(self).get("_landscape")
+        if known is None or not np.array_equal(known.scanned, scanned):
+            known = vars(self)["_landscape"] = Landscape(self.height, self.knots(), scanned)
+        return known
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_landscape"}
+
     def on_grid(self, x: Array, volumes: Array) -> Array:
         """Q(x,0) = exp(-h/2) in cells of these volumes, up to a constant factor."""
         h = self.height(x)
@@ -60,31 +70,31 @@ class Initial(ABC):
 
     def noise_free(self, x: Array, t: Array) -> Array:
         """h(x,t) without noise: -2 ln of the heat kernel's average of exp(-h(y,0)/2)."""
-        x, t = np.broadcast_arrays(x, t)
-        pieces = np.array_split(np.stack([x.ravel(), t.ravel()]), 1 + x.size // 500, axis=1)
-        return np.concatenate([self._average(*piece) for piece in pieces]).reshape(x.shape)
+        return diffuse(self.height, self.landscape().survey, x, t)
 
     def noise_free_H(self) -> float:
         """h(0,1) without noise."""
         return float(self.noise_free(np.zeros(()), np.ones(())))
 
+    def height_error(self, Lambda: float) -> float:
+        """How far H may be off, on any grid, because h(x,0) is known only so well."""
+        if self.age is not None:
+            return 0.0
+        landscape = self.landscape()
+        return landscape.effect(landscape.survey.edges, landscape.survey.noise, Lambda)
+
+    def rounding(self) -> float:
+        """How far rounding alone may move ``noise_free_H``."""
+        H = abs(self.noise_free_H())
+        return ROUNDING * (H if self.age is not None or self.rough else H + 1)
+
     def span(self, Lambda: float) -> tuple[float, float]:
         """The interval of x outside which rho(x, 0) is negligible."""
-        x, cost = self._landscape()
-        inside = x[cost <= cost.min() + DEPTH + 1.4 * max(Lambda, 0) ** (2 / 3)]
-        if max(-inside[0], inside[-1]) >= HORIZON:
-            raise ValueError(
-                f"h(x,0) + x²/2 must rise on both sides within |x| < {HORIZON:g}; this profile "
-                "falls so fast that the height at t = 1 is set from further away, or is infinite"
-            )
-        return float(inside[0]), float(inside[-1])
+        return self.landscape().span(Lambda)
 
     def footholds(self, Lambda: float) -> list[float]:
         """Where a soliton may set out from at t = 0: the lowest local minima of h(x,0) + x²/2."""
-        x, cost = self._landscape()
-        dips = 1 + np.flatnonzero((cost[1:-1] < cost[:-2]) & (cost[1:-1] <= cost[2:]))
-        dips = dips[cost[dips] <= cost.min() + DEPTH / 2]
-        return [float(x[i]) for i in dips[np.argsort(cost[dips])][:MOST_FOOTHOLDS]]
+        return self.landscape().dips()
 
     def check_covers(self, x: Array, weight: Array) -> None:  # noqa: B027
         """Raise ValueError if a path that sets out from x, with these weights, leaves the data."""
@@ -119,20 +129,3 @@ class Initial(ABC):
     @classmethod
     def from_keys(cls, *_: Any, **keys: Any) -> "Initial":
         return cls(**keys)
-
-    def _landscape(self) -> tuple[Array, Array]:
-        """The height that a path gets at (0, 1) by going straight there from (x, 0)."""
-        x = np.linspace(-HORIZON, HORIZON, 20_001)
-        return x, self.height(x) + x**2 / 2
-
-    def _average(self, x: Array, t: Array) -> Array:
-        """Find the integrand's peak in z = (y - x)/√(4t), then sum round it by trapezoids."""
-
-        def exponent(z: Array) -> Array:
-            return -(z**2) - self.height(x[:, None] + 2 * np.sqrt(t[:, None]) * z) / 2
-
-        scouts = np.sinh(np.linspace(-5, 5, 401))
-        peak = scouts[np.argmax(exponent(scouts), axis=1)]
-        offsets, step = np.linspace(-12, 12, 2401, retstep=True)
-        total = logsumexp(exponent(peak[:, None] + offsets), axis=1)
-        return -2 * (total + math.log(step / math.sqrt(math.pi)))

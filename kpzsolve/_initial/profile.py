@@ -9,23 +9,24 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline
 
 from kpzsolve._arrays import Array
 from kpzsolve._initial.base import Initial
+from kpzsolve._initial.join import Join, checked
+from kpzsolve._initial.survey import HORIZON
 from kpzsolve._table import read_table
 
 #: The share of rho(x, 0) that may lie beyond the table, where h is only a guess.
 MOST_OUTSIDE = 1e-6
-#: A step in x this many times those on both sides of it is a gap.
-GAP = 4.0
+#: How far that guess is taken to be off.
+GUESS = 2.0
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class Profile(Initial):
-    """Any smooth h(x, 0): ``Profile(function)``, ``Profile(x, h)`` or ``Profile.read(file)``.
+    """Any h(x, 0): ``Profile(function)``, ``Profile(x, h)`` or ``Profile.read(file)``.
 
-    A table is joined by a cubic spline, and that spline is the problem that is solved.
+    A table is joined by a cubic spline. ``path.error`` counts what its rows leave in doubt.
     """
 
     kind = "profile"
@@ -36,7 +37,7 @@ class Profile(Initial):
     def __init__(self, x: Callable[[Any], Any] | ArrayLike, h: ArrayLike | None = None) -> None:
         if callable(x) == (h is not None):
             raise ValueError("a Profile takes either a function of x, or two arrays x and h")
-        fields = (x, (), ()) if callable(x) else (None, *_checked(x, h))
+        fields = (x, (), ()) if callable(x) else (None, *checked(x, h))
         for name, value in zip(("function", "x", "h"), fields, strict=True):
             object.__setattr__(self, name, value)
 
@@ -54,10 +55,20 @@ class Profile(Initial):
             raise ValueError(f"{file}: {error}") from None
 
     def height(self, x: Array) -> Array:
+        return _call(self.function, x) if self.function else self._join(x)
+
+    def knots(self) -> Array:
+        return super().knots() if self.function else self._join.knots
+
+    def height_error(self, Lambda: float) -> float:
+        error = super().height_error(Lambda)
         if self.function:
-            return _call(self.function, x)
-        inside = np.clip(x, self.x[0], self.x[-1])
-        return self._spline(inside) + self._spline(inside, 1) * (x - inside)
+            return error
+        knots, landscape = self._join.knots, self.landscape()
+        outside = np.array([min(-HORIZON, knots[0]), *knots[[0, -1]], max(HORIZON, knots[-1])])
+        beyond = landscape.effect(outside, np.array([GUESS, 0, GUESS]), Lambda)
+        between = landscape.effect(knots, self._join.doubt, Lambda)
+        return error + between + min(beyond, 2 * GUESS * MOST_OUTSIDE)
 
     def check_covers(self, x: Array, weight: Array) -> None:
         if self.function or weight[(x < self.x[0]) | (x > self.x[-1])].sum() <= MOST_OUTSIDE:
@@ -86,8 +97,8 @@ class Profile(Initial):
         raise ValueError('a profile start needs a table of x and h: file = "profile.csv"')
 
     @cached_property
-    def _spline(self) -> CubicSpline:
-        return CubicSpline(self.x, self.h)
+    def _join(self) -> Join:
+        return Join(np.array(self.x), np.array(self.h))
 
 
 def _call(function: Callable[[Any], Any], x: Array) -> Array:
@@ -104,25 +115,3 @@ def _call(function: Callable[[Any], Any], x: Array) -> Array:
         where = x[~(h > -np.inf)]
         raise ValueError(f"the profile is not a number at x = {where[np.argmin(abs(where))]:g}")
     return h
-
-
-def _checked(x_given: Any, h_given: Any) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    """The table in ascending x, if a spline through it can be trusted."""
-    x, h = np.asarray(x_given, float), np.asarray(h_given, float)
-    if x.ndim != 1 or x.shape != h.shape:
-        raise ValueError(f"x and h must be two lists of one length, not {x.shape} and {h.shape}")
-    if x.size < 4:
-        raise ValueError(f"the table is too short: it needs at least 4 rows, and has {x.size}")
-    if not np.isfinite(x + h).all():
-        row = np.argmin(np.isfinite(x + h))
-        raise ValueError(f"the table has a gap: a row holds x = {x[row]:g}, h = {h[row]:g}")
-    order = np.argsort(x)
-    x, h = x[order], h[order]
-    steps = np.diff(x)
-    if not steps.all():
-        raise ValueError(f"x = {x[np.argmin(steps)]:g} is repeated; keep one row for each x")
-    # Rows are missing where one step dwarfs all its neighbours; uneven spacing alone is fine.
-    around = np.lib.stride_tricks.sliding_window_view(np.pad(steps, 8), 17)
-    for i in np.flatnonzero(steps > GAP * np.delete(around, 8, axis=1).max(axis=1)):
-        raise ValueError(f"the table has a gap: no row between x = {x[i]:g} and {x[i + 1]:g}")
-    return tuple(x.tolist()), tuple(h.tolist())

@@ -1,0 +1,53 @@
+"""The height without noise: -2 ln of the heat kernel's average of exp(-h(y,0)/2)."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import logsumexp
+
+from kpzsolve._arrays import Array
+from kpzsolve._initial.survey import Survey, gauss
+
+#: Before this time nothing has moved that the rounding of x could show.
+INSTANT = 1e-20
+#: Where the integrand's peak is looked for, in units of the kernel's width √(4t).
+_SCOUTS = np.sinh(np.linspace(-5, 5, 101))
+#: The panels laid round that peak, in the same units.
+_AROUND = np.arange(-9.0, 10.0)
+#: Points averaged at once, which bounds the memory.
+_BATCH = 64
+
+
+def diffuse(height: Callable[[Array], Array], survey: Survey, x: Array, t: Array) -> Array:
+    """h(x,t) without noise, for any arrays x and t."""
+    x, t = np.broadcast_arrays(x, t)
+    h = np.empty(x.shape)
+    for time in np.unique(t):
+        places = x[t == time]
+        if time < INSTANT:
+            h[t == time] = height(places)
+        else:
+            h[t == time] = _average(height, survey, places, 2 * math.sqrt(time))
+    return h
+
+
+def _average(height: Callable[[Array], Array], survey: Survey, x: Array, width: float) -> Array:
+    """The survey's panels resolve h, and more panels round each peak resolve the kernel."""
+    scouts = x[:, None] + width * _SCOUTS
+    best = np.argmin(_SCOUTS**2 + height(scouts) / 2, axis=1)
+    scouted = scouts[np.arange(x.size), best]
+    peaks = np.round(scouted / width)
+    y, weights = gauss(np.union1d(survey.edges, width * (peaks[:, None] + _AROUND)))
+    source = np.log(weights / (width * math.sqrt(math.pi))) - height(y) / 2
+    highest = np.max(source)
+
+    def average(x: Array, reach: float) -> Array:
+        near = slice(*np.searchsorted(y, [x.min() - reach, x.max() + reach]))
+        return logsumexp(source[near] - ((y[near] - x[:, None]) / width) ** 2, axis=1)
+
+    # No node further than this adds anything to a sum that holds the scouted peak.
+    floor = -(_SCOUTS[best] ** 2) - height(scouted) / 2
+    reach = width * np.sqrt(np.maximum(highest - floor, 0) + 80)
+    batches = np.array_split(np.arange(x.size), 1 + x.size // _BATCH)
+    return -2 * np.concatenate([average(x[i], reach[i].max()) for i in batches])

@@ -1,0 +1,86 @@
+"""One start and one method: solve a Lambda on one grid, or on finer ones until the error is met."""
+
+import dataclasses
+import math
+from functools import cached_property
+from typing import Any
+
+from kpzsolve._errors import ConvergenceError
+from kpzsolve._initial import Initial
+from kpzsolve._method import Estimate, Method, Solution
+from kpzsolve._path import Path
+
+
+@dataclasses.dataclass(frozen=True)
+class Problem:
+    initial: Initial
+    method: Method[Any]
+    resolution: int | None
+    rtol: float | None
+
+    @cached_property
+    def free_H(self) -> float:
+        return self.initial.noise_free_H()
+
+    def goal(self, Lambda: float) -> float:
+        return self.rtol or self.method.default_rtol(Lambda, self.initial)
+
+    def solve(self, Lambda: float, rtol: float) -> tuple[Solution, Estimate]:
+        """The finest grid's path, and the best values."""
+        if self.resolution is None:
+            return self._refine(Lambda, rtol)
+        self.method.check_memory(Lambda, self.resolution)
+        grid = self.method.solve(Lambda, self.initial, self.resolution)
+        return grid, Estimate(grid.rise, grid.S, grid.order_parameter, math.nan)
+
+    def path(self, Lambda: float, solution: Solution, best: Estimate) -> Path:
+        """The path that users get. Its errors also count what no finer grid would remove."""
+        H = self.free_H + best.rise
+        doubt = self.initial.height_error(Lambda)
+        # The part of δh that Lambda does not change moves H alone.
+        S_error = best.error * best.S + doubt * abs(Lambda) * min(abs(Lambda), 1)
+        rise_error = best.error * abs(best.rise) + doubt
+        error = (
+            max(rise_error / abs(best.rise), S_error / best.S) if doubt and Lambda else best.error
+        )
+        return Path(
+            Lambda=Lambda,
+            H=H,
+            S=best.S,
+            error=error,
+            resolution=solution.resolution,
+            initial=self.initial,
+            method=self.method.name,
+            order_parameter=best.order_parameter,
+            iterations=solution.iterations,
+            residual=solution.residual,
+            _solution=solution,
+            H_error=rise_error + self.initial.rounding(),
+            S_error=S_error,
+        )
+
+    def _refine(self, Lambda: float, rtol: float) -> tuple[Solution, Estimate]:
+        solutions: list[Solution] = []
+        errors: list[float] = []
+        reason = "too few grids fit this problem"
+        ladder = self.method.ladder(Lambda)
+        for resolution in ladder:
+            self.method.check_memory(Lambda, resolution)
+            coarser = solutions[-1] if solutions else None
+            try:
+                solutions.append(self.method.solve(Lambda, self.initial, resolution, coarser))
+            except ConvergenceError as failure:
+                if not errors:
+                    reason = str(failure)
+                if resolution >= self.method.last_chance(Lambda):
+                    break
+                continue
+            estimate = self.method.estimate(solutions)
+            if estimate.error <= rtol:
+                return solutions[-1], estimate
+            if math.isfinite(estimate.error):
+                errors.append(estimate.error)
+                reason = f"the error is {estimate.error:.1e} at resolution {resolution}; raise rtol"
+                if self.method.least_error(errors, resolution) > rtol:
+                    break
+        raise ConvergenceError(f"rtol = {rtol:g} was not met at Lambda = {Lambda:g}: {reason}")
