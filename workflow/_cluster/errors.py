@@ -18,3 +18,14 @@ def explained(trouble: str) -> Iterator[None]:
     except Exception as error:
         cause = " ".join(str(error).split()) or type(error).__name__
         raise ClusterError(f"{trouble}: {cause}") from None
+
+
+@contextmanager
+def thread_limit_explained() -> Iterator[None]:
+    """Workers can use up the user's allowance of processes, which counts the driver's threads."""
+    try:
+        yield
+    except RuntimeError as error:
+        if str(error) != "can't start new thread":
+            raise
+        raise ClusterError(f"{error}; raise `ulimit -u`, or use fewer workers") from None
