@@ -58,6 +58,45 @@ def test_each_way_of_typing_gives_the_same_study(tmp_path, clean, typed):
     assert read(tmp_path, CLEAN.replace(clean, typed)) == read(tmp_path, CLEAN)
 
 
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("cp1252", "été Größe ação l’été 5µm Ångström cœur a–b"),
+        ("cp1251", "тест профиль Капля расчёт ТЕСТ"),
+        ("cp1253", "δοκιμή σταγόνα Μελέτη"),
+    ],
+)
+def test_a_name_in_a_known_code_page_is_read(tmp_path, encoding, names):
+    for name in names.split():
+        assert read(tmp_path, CLEAN.replace("été", name), encoding).name == name
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("shift_jis", "表 性能 実験 テスト 計算1 ソリトン 研究 東京 液滴 界面"),
+        ("gbk", "测试 实验 液滴 研究"),
+        ("big5", "測試 功能"),
+        ("euc_kr", "실험 연구"),
+        ("cp1250", "łódź mały"),
+        ("cp850", "été Größe"),
+        ("mac_roman", "été Größe"),
+        ("cp866", "тест профиль"),
+        ("koi8_r", "Капля"),
+    ],
+)
+def test_a_name_in_another_code_page_gets_advice_to_save_as_utf8(tmp_path, encoding, names):
+    for name in names.split():
+        with pytest.raises(ValueError, match=r"line 1 is not in UTF-8.*save the file as UTF-8"):
+            read(tmp_path, CLEAN.replace("été", name), encoding)
+
+
+@pytest.mark.parametrize("encoding", ["shift_jis", "gbk", "euc_jp"])
+def test_a_comment_in_another_code_page_garbles_nothing(tmp_path, encoding):
+    (tmp_path / "study.toml").write_bytes("# 性能の表\n".encode(encoding) + CLEAN.encode())
+    assert Study.read(tmp_path / "study.toml") == read(tmp_path, CLEAN)
+
+
 def test_a_key_may_stand_below_a_table(tmp_path):
     moved = CLEAN.replace("resolution = [32]\n", "") + "resolution = [32]\n"
     assert read(tmp_path, moved) == read(tmp_path, CLEAN)

@@ -9,15 +9,16 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any
 
-from kpzsolve._text import MINUS_SIGNS
+from kpzsolve._text import MINUS_SIGNS, NOT_UTF8, UNDECODED
 
 _STRING = r'''"""(?s:.*?)"""|\'\'\'(?s:.*?)\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*\''''
 _CURLY = r"[“”„][^“”\"\n]*[“”\"]|[‘’‚][^‘’'\n]*[‘’']"
 #: Splits a file into code, and the strings and comments between.
 _VERBATIM = re.compile(f"({_STRING}|{_CURLY}|#.*)")
-#: Applied to the code alone: dashes, odd spaces, a bare Λ, TRUE, and .5 or 5. for a number.
+#: Applied to the code alone: dashes, Markdown fences, odd spaces, a bare Λ, TRUE, and .5 or 5.
 _MENDS = (
     (f"[{MINUS_SIGNS}]", "-"),
+    (r"(?m)^```\w*$", ""),
     (r"[\u200b\u2060]", ""),
     (r"[^\S\n]", " "),
     (r"(?<!\w)([Λλ])(?= *=)", r'"\1"'),
@@ -41,6 +42,7 @@ _HINTS = (
 
 def parse(text: str) -> dict[str, Any]:
     pieces = _VERBATIM.split(text)
+    _refuse_undecoded(pieces)
     pieces[::2] = map(_mend, pieces[::2])
     pieces[1::2] = map(_straighten, pieces[1::2])
     try:
@@ -62,6 +64,14 @@ def dump(document: Mapping[str, Any]) -> str:
     return "".join([*lines, *(f"\n[{key}]\n{dump(table)}" for key, table in tables.items())])
 
 
+def _refuse_undecoded(pieces: list[str]) -> None:
+    """Text in an unknown code page does no harm in a comment, and would be garbled elsewhere."""
+    code = "".join(piece for piece in pieces if not piece.startswith("#"))
+    for number, line in enumerate(code.split("\n"), 1):
+        if UNDECODED.search(line):
+            raise ValueError(f"line {number} {NOT_UTF8}")
+
+
 def _mend(code: str) -> str:
     for pattern, replacement in _MENDS:
         code = re.sub(pattern, replacement, code)
@@ -81,6 +91,7 @@ def _explain(error: str, text: str) -> str:
         problem = "this key is given twice; keep one"
     else:
         problem = next((hint for shape, hint in _HINTS if re.search(shape, line)), problem)
+    line = UNDECODED.sub("?", line)
     return f"line {place[1]}: {line[:120]}\n  {problem}"
 
 
