@@ -100,8 +100,8 @@ class Method(ABC, Generic[OwnSolution]):
         """If the iteration fails at this resolution or above, a finer grid will not help."""
         return math.inf
 
-    def least_error(self, errors: Sequence[float], resolution: int) -> float:
-        """The best to be hoped for from the rest of a ladder whose errors so far are these."""
+    def least_error(self, error: float, resolution: int) -> float:
+        """The best to be hoped for from the rest of a ladder that has this error so far."""
         return 0.0
 
     def check_Lambda(self, Lambda: float, initial: Initial) -> None:

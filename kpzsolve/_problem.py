@@ -36,9 +36,8 @@ class Problem:
     def path(self, Lambda: float, solution: Solution, best: Estimate) -> Path:
         """The path that users get. Its errors also count what no finer grid would remove."""
         H = self.free_H + best.rise
-        doubt = self.initial.height_error(Lambda)
-        # The part of δh that Lambda does not change moves H alone.
-        S_error = best.error * best.S + doubt * abs(Lambda) * min(abs(Lambda), 1)
+        doubt, S_doubt = self.initial.doubt(Lambda)
+        S_error = best.error * best.S + S_doubt
         rise_error = best.error * abs(best.rise) + doubt
         error = (
             max(rise_error / abs(best.rise), S_error / best.S) if doubt and Lambda else best.error
@@ -61,7 +60,6 @@ class Problem:
 
     def _refine(self, Lambda: float, rtol: float) -> tuple[Solution, Estimate]:
         solutions: list[Solution] = []
-        errors: list[float] = []
         reason = "too few grids fit this problem"
         ladder = self.method.ladder(Lambda)
         for resolution in ladder:
@@ -70,8 +68,7 @@ class Problem:
             try:
                 solutions.append(self.method.solve(Lambda, self.initial, resolution, coarser))
             except ConvergenceError as failure:
-                if not errors:
-                    reason = str(failure)
+                reason = str(failure)
                 if resolution >= self.method.last_chance(Lambda):
                     break
                 continue
@@ -79,8 +76,7 @@ class Problem:
             if estimate.error <= rtol:
                 return solutions[-1], estimate
             if math.isfinite(estimate.error):
-                errors.append(estimate.error)
                 reason = f"the error is {estimate.error:.1e} at resolution {resolution}; raise rtol"
-                if self.method.least_error(errors, resolution) > rtol:
+                if self.method.least_error(estimate.error, resolution) > rtol:
                     break
         raise ConvergenceError(f"rtol = {rtol:g} was not met at Lambda = {Lambda:g}: {reason}")

@@ -10,6 +10,7 @@ from catalog._store.dataset import damage_report, to_dataset
 from catalog._store.snapshot import read_snapshot
 from catalog._store.writer import Writer, claim
 from workflow import _report, _streams
+from workflow._cluster.errors import thread_limit_explained
 from workflow._plan import Plan, Source, resolve
 from workflow._progress import note
 
@@ -39,7 +40,7 @@ def run(
     if client is not None and workers is not None:
         raise ValueError("workers is for a cluster that the run starts; yours has its own")
     study, folder = resolve(study, output, workers)
-    with _streams.forgiving(), claim(folder) as lock:
+    with _streams.forgiving(), thread_limit_explained(), claim(folder) as lock:
         plan = Plan.make(study, folder, retry)
         if plan.found.damaged:
             note(damage_report(plan.found))

@@ -7,7 +7,7 @@ from catalog._store.lock import RunLock
 from catalog._store.writer import Writer
 from kpzsolve._cell import Status
 from workflow import _interrupts
-from workflow._cluster.errors import explained, thread_limit_explained
+from workflow._cluster.errors import explained
 from workflow._plan import Plan
 from workflow._progress import Progress, note
 
@@ -23,7 +23,6 @@ def solve(plan: Plan, writer: Writer, lock: RunLock, client: "Client | str | Non
 
     with (
         _interrupts.deferred() as interrupted,
-        thread_limit_explained(),
         _pool(plan, client) as pool,
         Progress(plan.costs) as progress,
         closing(Dispatcher(plan, pool).batches()) as batches,

@@ -7,6 +7,8 @@ import numpy as np
 import xarray as xr
 
 from catalog._analysis.extrapolation import Extrapolation, judge
+from catalog._problem import start_of
+from kpzsolve import Initial
 from kpzsolve._arrays import Array
 from kpzsolve._cell import Status
 
@@ -69,7 +71,23 @@ def convergence(lattice: xr.Dataset) -> xr.Dataset:
         for column, (name, long_name) in enumerate(_NAMES.items())
         if rough or not name.startswith("order_parameter")
     }
-    return xr.Dataset(variables, {"Lambda": ("Lambda", H.Lambda.values, H.Lambda.attrs)})
+    best = xr.Dataset(variables, {"Lambda": ("Lambda", H.Lambda.values, H.Lambda.attrs)})
+    if start := start_of(lattice):
+        for name, doubt in zip(
+            ("H_error", "S_error"), _doubts(start, H.Lambda.values), strict=True
+        ):
+            best[name].values += doubt
+    return best
+
+
+def _doubts(start: Initial, Lambda: Array) -> Array:
+    """What the start leaves in doubt of H and S: the same on every grid, so no gap shows it.
+
+    It grows with |Lambda|, so a few values rounded away from zero serve a study of any size.
+    """
+    mantissa, exponent = np.frexp(Lambda)
+    bounds, which = np.unique(np.ldexp(np.sign(mantissa), exponent), return_inverse=True)
+    return np.reshape([start.doubt(bound) for bound in bounds], (-1, 2))[which].T
 
 
 def _row(

@@ -52,7 +52,7 @@ class Plots:
         return self._draw(partial(histories.noise, Lambda=self._or_typical(Lambda)), ax)
 
     def convergence(self, ax: Axes | None = None) -> Axes:
-        """The error of S against the resolution, for a few values of Lambda."""
+        """Each grid's distance from the best estimate of S, for a few values of Lambda."""
         return self._draw(grids.convergence, ax)
 
     def lattice(self, ax: Axes | None = None) -> Axes:

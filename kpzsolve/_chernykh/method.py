@@ -20,8 +20,9 @@ TOLERANCE = 1e-9
 SAFETY = 4.0
 #: The error from the grid's ends, for each unit of rho/Lambda that reaches them.
 CUT_OFF = 4.0
-#: The estimated error falls as the fourth power of the spacing, and by luck this much faster.
-LUCK = 10.0
+#: The estimated error falls as the fourth power of the spacing. It is erratic below the first of
+#: these resolutions, and may still fall faster, by luck, up to the second.
+ERRATIC, STEADY = 256, 768
 #: An order parameter below this is what the tolerance leaves of zero.
 UNBROKEN = 1e-2
 
@@ -36,6 +37,9 @@ class _Roughened(Initial):
 
     def height(self, x: Array) -> Array:
         return self.smooth.height(x) + np.interp(x, self.x, self.roughness)
+
+    def knots(self) -> Array:
+        return self.x
 
 
 class GridSolution:
@@ -136,11 +140,10 @@ class ChernykhStepanov(Method[GridSolution]):
     def last_chance(self, Lambda: float) -> float:
         return max(192, 2 * max(Lambda, 0) ** (2 / 3))
 
-    def least_error(self, errors: Sequence[float], resolution: int) -> float:
-        """Coarse grids are too erratic to foretell anything."""
-        if resolution < 256:
+    def least_error(self, error: float, resolution: int) -> float:
+        if resolution < ERRATIC:
             return 0.0
-        return min(errors[-2:]) * (resolution / LADDER[-1]) ** 4 / LUCK
+        return error * (resolution / LADDER[-1]) ** 4 * min(resolution / STEADY, 1) ** 2
 
     def seconds(self, Lambda: float, initial: Initial, resolution: int) -> float:
         sweeps = 10 + 6 * abs(Lambda) ** 0.4

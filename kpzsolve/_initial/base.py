@@ -83,6 +83,11 @@ class Initial(ABC):
         landscape = self.landscape()
         return landscape.effect(landscape.survey.edges, landscape.survey.noise, Lambda)
 
+    def doubt(self, Lambda: float) -> tuple[float, float]:
+        """``height_error``, and the same for S, which a mere shift of h leaves alone."""
+        error = self.height_error(Lambda)
+        return error, error * abs(Lambda) * min(abs(Lambda), 1)
+
     def rounding(self) -> float:
         """How far rounding alone may move ``noise_free_H``."""
         H = abs(self.noise_free_H())

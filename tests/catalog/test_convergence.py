@@ -6,7 +6,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from catalog import extrapolate
-from kpzsolve import Flat, Parabola, solve
+from kpzsolve import Flat, Parabola, Profile, solve
 
 PAPER = "chernykh-stepanov"
 
@@ -117,3 +117,20 @@ def test_a_second_order_curve_keeps_its_slope_to_the_finest_grid():
     (line,) = study.kpz.plot.convergence(ax=Figure().add_subplot()).lines
     slopes = np.diff(np.log(line.get_ydata())) / np.diff(np.log(line.get_xdata()))
     assert slopes == pytest.approx([-2, -2], abs=0.15)
+
+
+@pytest.mark.parametrize("rows", [None, 121])
+def test_a_studys_bars_cover_a_wedge_that_its_table_only_samples(reference, rows):
+    row = reference("starts")[0]
+    x = np.linspace(-12, 12, rows or 2)
+    start = Profile(x, 2 * abs(x)) if rows else Profile(lambda x: 2 * abs(x))
+    grids = [48, 64, 96, 128]
+    paths = [solve(row["Lambda"], initial=start, resolution=n) for n in grids]
+    lattice = xr.Dataset(
+        {name: ("resolution", [getattr(path, name) for path in paths]) for name in "HS"},
+        {"Lambda": row["Lambda"], "resolution": grids},
+        {"initial": start.describe()} if rows else {},
+    )
+    best = lattice.kpz.convergence().squeeze()
+    assert abs(best.H - row["H"]) <= best.H_error < 0.1
+    assert abs(best.S - row["S"]) <= best.S_error < best.S / 10
