@@ -38,14 +38,14 @@ def reference():
 
 
 class Command:
-    """The installed command, run in one folder."""
+    """The installed command, run in one folder. ``prefix`` is a command that runs it in turn."""
 
     def __init__(self, folder):
-        self.folder, self.started = folder, []
+        self.folder, self.prefix, self.started = folder, (), []
 
     def start(self, *arguments, **options):
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        command = [KPZ, *map(str, arguments)]
+        command = [*self.prefix, KPZ, *map(str, arguments)]
         process = psutil.Popen(command, cwd=self.folder, start_new_session=True, **pipes, **options)
         self.started.append(process)
         return process
@@ -58,7 +58,8 @@ class Command:
         return subprocess.CompletedProcess(arguments, status, out, err)
 
     def close(self):
-        for process in self.started:
+        while self.started:
+            process = self.started.pop()
             with suppress(psutil.Error):
                 process.kill()
             process.communicate()
