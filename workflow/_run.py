@@ -9,7 +9,7 @@ import xarray as xr
 from catalog._store.dataset import damage_report, to_dataset
 from catalog._store.snapshot import read_snapshot
 from catalog._store.writer import Writer, claim
-from workflow import _report, _streams
+from workflow import _interrupts, _report, _streams
 from workflow._cluster.errors import thread_limit_explained
 from workflow._plan import Plan, Source, resolve
 from workflow._progress import note
@@ -36,17 +36,27 @@ def run(
     A cell with no answer raises nothing: see ``status`` and ``message``. One that failed is tried
     again by the next run, and one that did not converge only with ``retry``. Without ``report``,
     the analysis, the figures and the report are not written.
+
+    A signal that would end the process stops the run cleanly, and raises ``KeyboardInterrupt``.
     """
     if client is not None and workers is not None:
         raise ValueError("workers is for a cluster that the run starts; yours has its own")
     study, folder = resolve(study, output, workers)
-    with _streams.forgiving(), thread_limit_explained(), claim(folder) as lock:
+    with (
+        _interrupts.caught(),
+        _streams.forgiving(),
+        thread_limit_explained(),
+        claim(folder) as lock,
+    ):
         plan = Plan.make(study, folder, retry)
         if plan.found.damaged:
             note(damage_report(plan.found))
         note(f"{study.name}: {len(plan.costs):,} of {len(plan.keys):,} cells to solve, in {folder}")
-        with closing(Writer(lock, plan.found, plan.layout, plan.attrs(solving=True))) as writer:
-            if plan.costs:
+        with (
+            _interrupts.deferred() as stop,
+            closing(Writer(lock, plan.found, plan.layout, plan.attrs(solving=True))) as writer,
+        ):
+            if plan.costs and not stop.asked:
                 from workflow._solve import solve  # A run with nothing to do is spared Dask.
 
                 solve(plan, writer, lock, client)

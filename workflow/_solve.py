@@ -22,7 +22,7 @@ def solve(plan: Plan, writer: Writer, lock: RunLock, client: "Client | str | Non
         from workflow._dispatch import Dispatcher
 
     with (
-        _interrupts.deferred() as interrupted,
+        _interrupts.deferred() as stop,
         _pool(plan, client) as pool,
         Progress(plan.costs) as progress,
         closing(Dispatcher(plan, pool).batches()) as batches,
@@ -35,7 +35,7 @@ def solve(plan: Plan, writer: Writer, lock: RunLock, client: "Client | str | Non
                     note(f"Cell {cell.key} keeps its H and S, but has no history: {cell.message}")
                 else:
                     writer.record(cell, history)
-            if interrupted.is_set():
+            if stop.asked:
                 break
             writer.tend()
             pool.tend(progress.done, progress.left)

@@ -1,13 +1,12 @@
 """The ``kpz`` command. Each subcommand imports what it needs, so that ``--help`` is instant."""
 
 import errno
-import signal
 import sys
 from typing import Any
 
 import click
 
-from workflow import _streams
+from workflow import _interrupts, _streams
 from workflow._cli import paths, results, running
 from workflow._cli.common import BAD_INPUT, INTERRUPTED, NO_ANSWER
 
@@ -25,9 +24,9 @@ class _Commands(click.Group):
             return super().main(*args, **options)
 
     def invoke(self, ctx: click.Context) -> Any:
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:
-            return super().invoke(ctx)
+            with _interrupts.caught(exiting=True):
+                return super().invoke(ctx)
         except KeyboardInterrupt:
             message, status = f"interrupted.{_resume(ctx)}", INTERRUPTED
         except ValueError as error:

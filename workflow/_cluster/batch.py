@@ -1,21 +1,22 @@
 """A cluster whose scheduler is in this process, and whose workers are batch jobs."""
 
-import logging
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
 
-import dask
 import psutil
-from distributed import Client, Scheduler, Security, SpecCluster
+from distributed import Client, Scheduler, SpecCluster
 
-from catalog._store import disk
+from workflow import _interrupts
+from workflow._cluster import keys
+from workflow._cluster.errors import explained
 from workflow._cluster.jobs import Jobs
 from workflow._cluster.local import NO_WEB, SETTINGS
 from workflow._cluster.pool import Pool
 from workflow._cluster.scripts import KEYS, LOGS, worker_script
+from workflow._cluster.surroundings import allow_files, quiet_logs
 from workflow._cluster.systems import SYSTEMS
 from workflow._study.cluster import Cluster
 
@@ -27,7 +28,8 @@ class _BatchPool(Pool):
 
     def _supervise(self, done: int, left: int) -> None:
         needed = math.ceil(left / (self._cluster.cores or 1))
-        self._jobs.tend(min(self._cluster.jobs, needed), self.workers, done)
+        with _interrupts.shielded():  # A job whose id is not yet noted could not be released.
+            self._jobs.tend(min(self._cluster.jobs, needed), self.workers, done)
 
 
 @contextmanager
@@ -39,35 +41,28 @@ def batch(cluster: Cluster, study: str, folder: Path) -> Iterator[Pool]:
             f"{', '.join(interfaces)}. If only the nodes have it, use `kpz submit`"
         )
     (folder / LOGS).mkdir(exist_ok=True)
-    with ExitStack() as stack:
-        stack.enter_context(dask.config.set(SETTINGS))
-        security = stack.enter_context(_shared_keys(folder / KEYS))
-        options = {"interface": cluster.interface, "port": 0, "protocol": "tls://", **NO_WEB}
-        head = SpecCluster(
-            scheduler={"cls": Scheduler, "options": {"security": security, **options}},
-            security=security,
-            silence_logs=logging.CRITICAL,
-        )
-        stack.enter_context(closing(head))
-        client = stack.enter_context(closing(Client(head, set_as_default=False)))
+    with quiet_logs(), ExitStack() as stack:
+        with explained("the scheduler for the worker jobs cannot start"):
+            allow_files(cluster.jobs * (cluster.cores or 1))
+            stack.enter_context(SETTINGS)
+            security = keys.new_keys()
+            options = {"interface": cluster.interface, "port": 0, "protocol": "tls://", **NO_WEB}
+            head = SpecCluster(
+                scheduler={"cls": Scheduler, "options": {"security": security, **options}},
+                security=security,
+            )
+            stack.enter_context(closing(head))
+            client = stack.enter_context(closing(Client(head, set_as_default=False)))
         script = partial(
             worker_script, cluster, study, scheduler=head.scheduler_address, keys=folder / KEYS
         )
         jobs = Jobs(SYSTEMS[cluster.kind], script, folder / LOGS)
-        stack.callback(jobs.release)
-        yield _BatchPool(client, cluster, jobs)
-
-
-@contextmanager
-def _shared_keys(folder: Path) -> Iterator[Security]:
-    """New keys for one run, in files that only the user can read."""
-    security = Security.temporary()
-    disk.remove(folder)
-    folder.mkdir(mode=0o700)
-    try:
-        for name, text in (("cert", security.tls_worker_cert), ("key", security.tls_worker_key)):
-            (folder / f"{name}.pem").touch(mode=0o600)
-            (folder / f"{name}.pem").write_text(text)
-        yield security
-    finally:
-        disk.remove(folder)
+        # What would outlive this process goes first, since a SIGKILL may be on its way.
+        outside = ExitStack()
+        try:
+            outside.enter_context(keys.shared(security, folder / KEYS))
+            outside.callback(jobs.release)
+            yield _BatchPool(client, cluster, jobs)
+        finally:
+            with _interrupts.shielded():
+                outside.close()

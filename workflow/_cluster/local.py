@@ -9,14 +9,16 @@ from typing import Any
 
 from distributed import Client, Scheduler, Security, SpecCluster
 
+from workflow import _interrupts
 from workflow._cluster.errors import ClusterError, explained
+from workflow._cluster.keys import new_keys
 from workflow._cluster.pool import Pool
 from workflow._cluster.processes import PATROL, Processes
 from workflow._cluster.surroundings import SharedSettings, allow_files, quiet_logs
 
 #: Dask opens an HTTP port even with no dashboard. It stays on loopback, and serves nothing.
 NO_WEB: dict[str, Any] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-SETTINGS = {
+_CHANGES = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     # Dask's watches on itself take time from the solves, and nobody reads them.
@@ -34,7 +36,7 @@ DESERTED = 600.0
 GATHERING = 10.0
 CANNOT_START = "the local cluster cannot start"
 
-_settings = SharedSettings(SETTINGS)
+SETTINGS = SharedSettings(_CHANGES)
 
 
 class _LocalPool(Pool):
@@ -43,10 +45,10 @@ class _LocalPool(Pool):
         self._count, self._processes = count, processes
         self._known: set[str] = set()
 
-    def gather(self) -> None:
+    def gather(self, stop: _interrupts.Stop) -> None:
         deadline = time.monotonic() + GATHERING
         while len(self.workers) < self._count and time.monotonic() < deadline:
-            if self._processes.ended:
+            if self._processes.ended or stop.asked:
                 return
             time.sleep(PATROL / 4)
             self._take_census()
@@ -70,9 +72,9 @@ def local(workers: int) -> Iterator[Pool]:
     with quiet_logs(), ExitStack() as stack:
         with explained(CANNOT_START):
             allow_files(workers)
-            settings = stack.enter_context(_settings)
+            settings = stack.enter_context(SETTINGS)
             scratch = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-            security = Security.temporary()
+            security = new_keys()
             options = {"security": security, "local_directory": scratch, **LOOPBACK}
             head = SpecCluster(scheduler={"cls": Scheduler, "options": options}, security=security)
             stack.enter_context(closing(head))
@@ -86,7 +88,8 @@ def local(workers: int) -> Iterator[Pool]:
             processes = Processes(workers, Path(scratch), settings, options)
             stack.enter_context(closing(processes))
             pool = _LocalPool(client, workers, processes)
-            pool.gather()
+            with _interrupts.deferred() as stop:
+                pool.gather(stop)
         yield pool
 
 

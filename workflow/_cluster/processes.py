@@ -7,6 +7,7 @@ script again and refuses a daemonic parent, and they give up on a worker that di
 import itertools
 import os
 import pickle
+import re
 import signal
 import subprocess
 import sys
@@ -22,7 +23,7 @@ from workflow._cluster.scripts import ENVIRONMENT
 #: Seconds between looks for a dead worker, and so the least time between two starts of one.
 PATROL = 0.2
 #: Signals that come from outside, and so say nothing against the worker that they end.
-KILLS = {-s for s in signal.Signals if s.name in ("SIGKILL", "SIGTERM", "SIGINT", "SIGHUP")}
+KILLS = {-s for s in signal.Signals if re.fullmatch("SIG(KILL|TERM|INT|HUP|QUIT|USR.)", s.name)}
 
 
 class Processes:

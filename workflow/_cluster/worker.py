@@ -35,7 +35,8 @@ async def _serve(settings: dict[str, Any], options: dict[str, Any]) -> None:
 
 
 if __name__ == "__main__":
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the driver, which stops cleanly.
+    for key in {"SIGINT", "SIGQUIT"} & signal.Signals.__members__.keys():
+        signal.signal(signal.Signals[key], signal.SIG_IGN)  # The keyboard is for the driver.
     sys.path[:], orders = pickle.load(sys.stdin.buffer)
     threading.Thread(target=_end_with_driver, daemon=True).start()
     asyncio.run(_serve(*orders))
