@@ -1,14 +1,18 @@
 # Each target sets up the virtual environment that it needs, so Python 3.11 and make are enough.
 PYTHON ?= python3
+PYTEST = .venv/bin/pytest -n 2 --dist loadfile
 
-.PHONY: run test lint
+.PHONY: run test test-all lint
 
 # Options go in ARGS, as in: make run ARGS="stationary --workers 4"
 run: .venv/.run
 	.venv/bin/kpz run $(ARGS)
 
 test: .venv/.test
-	.venv/bin/pytest -n 2 --dist loadfile $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-all: .venv/.test
+	$(PYTEST) $(ARGS)
 
 lint: .venv/.lint
 	.venv/bin/ruff check .
