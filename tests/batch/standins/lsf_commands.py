@@ -1,4 +1,22 @@
-"""bsub, bjobs and bkill, as LSF 10.1 has them. SOURCES.md says on what authority."""
+"""bsub, bjobs and bkill, as LSF 10.1 has them.
+
+From IBM's manual of Spectrum LSF 10.1:
+    bsub -o, -oo, -e, LSB_STDOUT_DIRECT  the log comes after the end, with a report on the job
+    bsub -M, -R                          -M is a limit, with units; the sections of a requirement
+    "Runtime limit"                      the form of -W; SIGUSR2, and SIGKILL ten minutes later
+    "Send a signal to a job"             bkill's three signals (their order: the guide to LSF 8.0)
+    "Using Platform LSF job directories" a job starts where it was submitted
+    bjobs -o, -p, LSB_BJOBS_FORMAT       the choice of columns
+From output quoted by users, and programs that drive LSF: "No unfinished job found", with status 0
+or 255; "is not found" on stderr (galaxyproject/galaxy, pull request 7007); bkill's two usual
+answers; status 255 and the words for an unknown queue and a duplicate section; "Cannot connect to
+LSF" (DataBiosphere/toil, report 3097).
+
+Not confirmed: the status for an unknown id; which of two like directives counts, and which sections
+may be repeated; that the whole environment is passed on; the names of bjobs's fields; the report's
+layout; all other wording. The real commands wait for a lost server, where these fail at once.
+Not imitated: arrays, several clusters, the padding of columns, bjobs -l.
+"""
 
 import os
 import re
@@ -172,6 +190,7 @@ def bjobs(words):
     options, found = dict(pairs), {operand: find(operand) for operand in operands}
     listed = [job for job in Job.all() if "-a" in options or job.phase != "ended"]
     jobs = list(filter(None, found.values())) if operands else listed
+    jobs = [job for job in jobs if "-p" not in options or job.phase in REASONS]
     if jobs:
         show(jobs, options)
     missing = [f"Job <{id}> is not found" for id, job in found.items() if job is None]

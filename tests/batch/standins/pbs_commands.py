@@ -1,4 +1,21 @@
-"""qsub, qstat and qdel, as OpenPBS and Torque have them. SOURCES.md says on what authority."""
+"""qsub, qstat and qdel, as OpenPBS and Torque have them.
+
+From github.com/openpbs/openpbs:
+    doc/man1/qsub.1B              options, their precedence, queue@server, -V, -o, -j and -k
+    doc/man1/qdel.1B              the form of an id; SIGTERM, then SIGKILL, then the log's delivery
+    src/lib/Libcmds/get_server.c  which server is asked about an id
+    src/cmds/qstat.c, qdel.c      a plain qstat asks one server; a failed id does not stop the rest;
+                                  exit statuses; the words for a finished job and a lost server
+From github.com/adaptivecomputing/torque:
+    src/cmds/qsub_functions.c     -k has no "d"; --version goes to stderr; "submit error (...)"
+From copies of PBS's header of errors, and output quoted by users: the error numbers, save 15001 and
+15035; the words for an unknown job or queue, a system hold, and mem= beside select=.
+
+Not confirmed: the delays before SIGKILL; that Torque ignores select= in silence (users report only
+that it fails them); the layout of listings, with their cut ids and folded lines; that a job starts
+with a login's environment alone; OpenPBS's --version; Torque's qstat, qdel and error numbers; all
+other wording. Not imitated: arrays, dependencies, moved jobs, the state E, qstat -u.
+"""
 
 import getopt
 import json
@@ -16,7 +33,7 @@ SERVERS = ("server.cluster.example", "other.cluster.example")
 RESOURCES = {"select", "place", "nodes", "ncpus", "mem", "pmem", "vmem", "walltime", "cput"}
 KILL = [("SIGTERM", 0), ("SIGKILL", 2 if TORQUE else 10)]
 #: A command exits with the server's error number, modulo 256.
-UNKNOWN_JOB, ILLEGAL_VALUE, BAD_STATE, UNKNOWN_QUEUE = 15001, 15014, 15018, 15018
+UNKNOWN_JOB, ILLEGAL_VALUE, BAD_STATE, UNKNOWN_QUEUE = 15001, 15014, 15016, 15018
 UNKNOWN_RESOURCE, FINISHED = 15035, 15139
 COMMENTS = {
     "faulty": "job held, too many failed attempts to run",
@@ -107,8 +124,8 @@ def qsub(words):
     queue, _, server = options.get("-q", "").partition("@")
     server = connect("qsub", server)
     if queue not in ("", QUEUE):
-        detail = " MSG=requested queue not found" if TORQUE else ""
-        fail(UNKNOWN_QUEUE, f"qsub: Unknown queue{detail}")
+        torque = "submit error (Unknown queue MSG=requested queue not found)"
+        fail(UNKNOWN_QUEUE, f"qsub: {torque if TORQUE else 'Unknown queue'}")
     asked = resources(value for option, value in written + given if option == "-l")
     clock = reversed(asked.get("walltime", "0").split(":"))
     job, name = Job.new(), options.get("-N", "STDIN")
