@@ -6,6 +6,7 @@ For one system alone: ``pytest.mark.parametrize("site", ["slurm"], indirect=True
 
 import os
 import random
+import re
 import shlex
 import shutil
 import socket
@@ -50,6 +51,12 @@ class Site:
         (self.kpz.folder / "s.toml").write_text(text)
         return self.kpz.folder / "results" / keys.get("name", "s")
 
+    def submit(self):
+        """Run ``kpz submit s.toml``. Returns the driver's job and its log."""
+        answer = self.kpz("submit", "s.toml").stdout
+        job, log = re.match(r"Submitted job (\S+)\nLog: (.*)", answer).groups()
+        return job, Path(log)
+
     def call(self, *command, check=True, **options):
         """What a command prints."""
         command, options = [*self.prefix, *command], {"env": os.environ | self.env} | options
@@ -60,6 +67,10 @@ class Site:
     def queued(self):
         """The ids of the jobs that have not ended."""
         return [row[0] for row in self.rows(*self.listing)]
+
+    def holds(self, job):
+        """A listing may shorten an id's suffix, the name of its server."""
+        return job.partition(".")[0] in [listed.partition(".")[0] for listed in self.queued()]
 
     def cancel(self, *jobs, check=True):
         self.call(self.canceller, *jobs, check=check)
@@ -77,8 +88,11 @@ class OneNode(Site):
         if not all(found) or os.geteuid() != 0:
             absent(f"there is no {self.kind} to start: that takes root, and .ci/run's packages")
         self.make_room(stack)
-        exports = self.call(HERE / self.script, "start", self.folder)
-        stack.callback(self.call, HERE / self.script, "stop", self.folder)
+        script = HERE / self.script
+        # The daemons are stopped when this pipe closes, and so even if the tests are killed.
+        stop = [*self.prefix, "sh", "-c", 'read _; exec "$@"', "sh", script, "stop", self.folder]
+        stack.enter_context(subprocess.Popen(stop, stdin=subprocess.PIPE, start_new_session=True))
+        exports = self.call(script, "start", self.folder)
         self.env = dict(word.split("=", 1) for word in shlex.split(exports)[1:])
 
 
@@ -101,6 +115,7 @@ class GridEngine(OneNode):
 
     def make_room(self, stack):
         self.prefix = stack.enter_context(loopback_only())
+        self.env["ONE_NODE_CPUS"] = "9"  # Room for a driver beside a job of 8 slots.
 
 
 class StandIn(Site):
