@@ -8,6 +8,8 @@ from pathlib import Path
 
 from catalog._store import disk
 from catalog._store.writer import Writer, claim
+from workflow._cluster.cancelling import Canceller
+from workflow._cluster.jobs import worker_names
 from workflow._cluster.scripts import KEYS, LOGS, driver_script, worker_script
 from workflow._cluster.systems import SYSTEMS
 from workflow._plan import Plan, Source, resolve
@@ -34,28 +36,31 @@ def submit(
     The job reads a copy of the study, so the file may be edited while it waits.
     """
     study, folder = resolve(study, output)
-    stem = f"driver_{datetime.datetime.now():%Y%m%d_%H%M%S}_{uuid.uuid4().hex[:4]}"
-    copy, log = (folder / LOGS / f"{stem}.{suffix}" for suffix in ("toml", "log"))
-    script = _driver_script(study, folder, copy, retry)
+    log = _driver_log(folder)
+    script = _driver_script(study, folder, log, retry)
     with claim(folder) as lock:
         plan = Plan.make(study, folder, retry)
         Writer(lock, plan.found, plan.layout, plan.attrs(solving=False)).close()
-        disk.write(copy, syntax.dump(study.describe()).encode())
+        disk.write(log.with_suffix(".toml"), syntax.dump(study.describe()).encode())
     cluster = study.cluster
     seconds = sum(plan.costs.values()) / (cluster.jobs * (cluster.cores or 1))
     if seconds > seconds_of(cluster.driver_walltime or cluster.walltime) / 2:
         note(f"This may take {clock(seconds)}. Raise driver_walltime, or submit again if it stops.")
-    return Submission(SYSTEMS[cluster.kind].submit(script, log), log, folder)
+    canceller = Canceller(SYSTEMS[cluster.kind])
+    try:
+        return Submission(canceller.submit(script, log), log, folder)
+    finally:
+        canceller.finish()
 
 
 def dry_run(study: Study, folder: Path, retry: bool, submitting: bool, own_cluster: bool) -> str:
     """The cells to solve, their cost and the job scripts. It writes nothing."""
     scripts = {}
     if submitting:
-        scripts["driver"] = _driver_script(study, folder, folder / LOGS / "driver.toml", retry)
+        scripts["driver"] = _driver_script(study, folder, _driver_log(folder), retry)
     if own_cluster and study.cluster.kind != "local":
         scripts[f"workers, {study.cluster.jobs} at a time"] = worker_script(
-            study.cluster, study.name, "worker", "tls://SCHEDULER:PORT", folder / KEYS
+            study.cluster, study.name, next(worker_names()), "tls://SCHEDULER:PORT", folder / KEYS
         )
     plan = Plan.make(study, folder, retry)
     lines = [f"{study.name}: {len(plan.costs):,} of {len(plan.keys):,} cells to solve, in {folder}"]
@@ -70,8 +75,15 @@ def dry_run(study: Study, folder: Path, retry: bool, submitting: bool, own_clust
     return "\n".join(lines)
 
 
-def _driver_script(study: Study, folder: Path, copy: Path, retry: bool) -> str:
+def _driver_log(folder: Path) -> Path:
+    """The driver's copy of the study lies beside it."""
+    now = datetime.datetime.now()
+    return folder / LOGS / f"driver_{now:%Y%m%d_%H%M%S}_{uuid.uuid4().hex[:4]}.log"
+
+
+def _driver_script(study: Study, folder: Path, log: Path, retry: bool) -> str:
     if study.cluster.kind == "local":
         raise ValueError('submit needs a batch system; add kind = "slurm" under [cluster]')
+    copy = log.with_suffix(".toml")
     arguments = ["run", str(copy), "--output", str(folder), *["--retry"] * retry]
-    return driver_script(study.cluster, study.name, arguments)
+    return driver_script(study.cluster, study.name, arguments, log)

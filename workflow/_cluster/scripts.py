@@ -1,23 +1,19 @@
-"""Job scripts, for workers and for the driver. dask-jobqueue writes them."""
+"""Job scripts, for workers and for the driver."""
 
-import importlib
 import re
 import shlex
-import signal
 import sys
 from pathlib import Path
-from typing import Any
-from unittest import mock
 
+from workflow._cluster.header import driver_header, setting, setting_lines, worker_header
 from workflow._cluster.systems import SYSTEMS
+from workflow._cluster.systems.base import SEARCH_PATHS
 from workflow._study.cluster import Cluster
 
 #: In the study's folder, which the nodes share.
 KEYS, LOGS = ".keys", "logs"
 #: Seconds for which a worker tries to reach the scheduler.
 DEATH_TIMEOUT = 60
-GB_PER_CORE = 2
-DRIVER_MEMORY = "3GB"
 ENVIRONMENT = {
     **{f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS")},
     # Dask has glibc hand back every freed array, and a solve then spends its time on page faults.
@@ -29,60 +25,46 @@ PYTHON = f"{shlex.quote(sys.executable)} -P"
 
 
 def worker_script(cluster: Cluster, study: str, worker: str, scheduler: str, keys: Path) -> str:
-    """A job of single-threaded workers, whose names begin with ``worker``."""
-    cores = cluster.cores or 1
+    """A job of single-threaded workers, whose names begin with ``worker``.
+
+    ``keys`` is the study's folder of that name. The log is ``worker``.log, in its LOGS.
+    """
+    interface = cluster.interface or setting(cluster, "interface")
     arguments = [
+        *(scheduler, "--name", worker, "--nthreads", 1, "--nworkers", cluster.cores or 1),
+        *("--nanny", "--death-timeout", DEATH_TIMEOUT),
         *("--tls-ca-file", keys / "cert.pem", "--tls-cert", keys / "cert.pem"),
         *("--tls-key", keys / "key.pem", "--protocol", "tls"),
         *("--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
         # Dask would pause a worker near its limit for ever, having nothing to spill.
-        *("--memory-limit", "0"),
+        *("--memory-limit", 0),
+        *(("--interface", interface) if interface else ()),
     ]
-    job = _job(
-        cluster,
-        f"kpz-{study}",
-        cluster.walltime,
-        scheduler=scheduler,
-        name=worker,
-        cores=cores,
-        processes=cores,
-        memory=cluster.memory or f"{GB_PER_CORE * cores}GB",
-        interface=cluster.interface,
-        death_timeout=DEATH_TIMEOUT,
-        python=PYTHON,
-        worker_extra_args=[shlex.quote(str(argument)) for argument in arguments],
-    )
-    return str(job.job_script())
+    command = f"{PYTHON} -m distributed.cli.dask_worker {shlex.join(map(str, arguments))}"
+    if scratch := setting(cluster, "local-directory"):
+        command += f' --local-directory "{scratch}"'  # It is often $TMPDIR, for the node to expand.
+    log = keys.parent / LOGS / f"{worker}.log"
+    header = worker_header(cluster, _job_name(study, worker.removeprefix("worker_")))
+    return _script(cluster, header, log, command)
 
 
-def driver_script(cluster: Cluster, study: str, arguments: list[str]) -> str:
+def driver_script(cluster: Cluster, study: str, arguments: list[str], log: Path) -> str:
     """A job of one core that runs ``kpz`` with these arguments."""
-    walltime = cluster.driver_walltime or cluster.walltime
-    job = _job(cluster, f"kpz-driver-{study}", walltime, name="", cores=1, memory=DRIVER_MEMORY)
-    command = f"exec {PYTHON} -m workflow {shlex.join(arguments)}"
-    return "\n".join([job.shebang, "", job.job_header, *_prologue(cluster), command, ""])
+    header = driver_header(cluster, _job_name(f"driver-{study}", log.stem.removeprefix("driver_")))
+    return _script(cluster, header, log, f"{PYTHON} -m workflow {shlex.join(arguments)}")
 
 
-def _prologue(cluster: Cluster) -> list[str]:
-    return [*cluster.prologue, "export " + " ".join(f"{k}={v}" for k, v in ENVIRONMENT.items())]
+def _job_name(title: str, mark: str) -> str:
+    """No other job has the ``mark``, so one whose id was lost can be found by its name."""
+    return re.sub(r"[^\w-]", "_", f"kpz-{title[:36]}-{mark}", flags=re.ASCII)
 
 
-def _job(cluster: Cluster, title: str, walltime: str, **options: Any) -> Any:
-    system = SYSTEMS[cluster.kind]
-    return _job_class(system.job_class)(
-        job_name=re.sub(r"[^\w-]", "_", title, flags=re.ASCII)[:64],
-        queue=cluster.queue,
-        walltime=system.walltime(walltime),
-        job_script_prologue=_prologue(cluster),
-        job_extra_directives=[re.sub(r"^#\S+ +", "", line) for line in cluster.directives],
-        log_directory=None,
-        **{system.account_key: cluster.account},
-        **options,
-    )
-
-
-def _job_class(name: str) -> Any:
-    """Importing dask_jobqueue takes over Ctrl-C, and for that reason fails off the main thread."""
-    module, _, job_class = name.partition(".")
-    with mock.patch.object(signal, "signal"):
-        return getattr(importlib.import_module(f"dask_jobqueue.{module}"), job_class)
+def _script(cluster: Cluster, header: list[str], log: Path, command: str) -> str:
+    lines = [setting(cluster, "shebang") or "#!/usr/bin/env bash", "", *header, ""]
+    if SYSTEMS[cluster.kind].spools:
+        lines += [f"exec >>{shlex.quote(str(log))} 2>&1", f"cd {shlex.quote(str(log.parent))}"]
+    lines += [f'[ -z "${{KPZ_{name}-}}" ] || export {name}="$KPZ_{name}"' for name in SEARCH_PATHS]
+    lines += cluster.prologue or setting_lines(cluster, "job-script-prologue", "env-extra")
+    lines.append("export " + " ".join(f"{name}={value}" for name, value in ENVIRONMENT.items()))
+    # With exec, the batch system's signals reach the program, and not just a shell above it.
+    return "\n".join([*lines, f"exec {command}", ""])

@@ -1,0 +1,114 @@
+"""A job's header: the study's keys, its directives, and the user's dask-jobqueue settings.
+
+A directive outranks the key that it repeats, except that no size reaches the driver's job. The
+settings only fill in what the study leaves out.
+"""
+
+import math
+import re
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import dask
+from dask.utils import parse_bytes
+
+from workflow._cluster.systems import SYSTEMS, Request, System
+from workflow._cluster.systems.base import Role
+from workflow._study.cluster import Cluster, seconds_of
+
+GB_PER_CORE = 2
+DRIVER_MEMORY = "3GB"
+#: A job is found by its name, and explained by its log, so these are never the user's to set.
+_OURS: set[Role] = {"name", "log"}
+_MEMORY: set[Role] = {"memory", "memory limit"}
+_CORES: set[Role] = {"cores", "one node", "extent"}
+
+
+def setting(cluster: Cluster, *keys: str) -> Any:
+    """The first of these keys that the user's dask-jobqueue settings give for this system."""
+    values = (dask.config.get(f"jobqueue.{cluster.kind}.{key}", None) for key in keys)
+    return next(filter(None, values), None)
+
+
+def setting_lines(cluster: Cluster, *keys: str) -> list[str]:
+    value = setting(cluster, *keys) or []
+    items = value if isinstance(value, list | tuple) else [value]
+    return [line for item in items for line in str(item).splitlines()]
+
+
+def worker_header(cluster: Cluster, name: str) -> list[str]:
+    cores = cluster.cores or 1
+    memory = cluster.memory or f"{GB_PER_CORE * cores}GB"
+    return _header(cluster, name, cores, memory, cluster.walltime, barred=_OURS)
+
+
+def driver_header(cluster: Cluster, name: str) -> list[str]:
+    system, walltime = SYSTEMS[cluster.kind], cluster.driver_walltime or cluster.walltime
+    barred = _OURS | _CORES | _MEMORY
+    if cluster.driver_walltime:
+        barred.add("walltime")
+    lines = _header(cluster, name, 1, DRIVER_MEMORY, walltime, barred)
+    if "walltime" in barred or "walltime" not in _roles(system, cluster.directives):
+        lines += [f"{system.prefix} {option}" for option in system.warning(seconds_of(walltime))]
+    return lines
+
+
+def _header(
+    cluster: Cluster, name: str, cores: int, memory: str, walltime: str, barred: set[Role]
+) -> list[str]:
+    """The user's options in the ``barred`` roles are left out."""
+    system = SYSTEMS[cluster.kind]
+    directives = [re.sub(r"^\s*#\S+ +", "", line) for line in cluster.directives]
+    defaults = _default_directives(cluster)
+    theirs = _without(system, defaults, _decided(cluster) | _roles(system, directives))
+    theirs = _without(system, [*theirs, *directives], barred)
+
+    queue = cluster.queue or setting(cluster, "queue")
+    account = cluster.account or setting(cluster, "account", "project")
+    labels: dict[Role, str | None] = {"name": name, "queue": queue, "account": account}
+    ours = {role: [system.labels[role].format(text)] for role, text in labels.items() if text}
+    options = tuple(option for line in [*defaults, *directives] for option in system.split(line))
+    megabytes = math.ceil(parse_bytes(memory) / 2**20)
+    ours |= system.resources(Request(cores, megabytes, seconds_of(walltime), queue, options))
+    # Some sites refuse any request for memory.
+    skipped = [] if cluster.memory else setting_lines(cluster, "job-directives-skip", "header-skip")
+    kept = [
+        option
+        for role, its in ours.items()
+        for option in its
+        if role not in _roles(system, theirs)
+        and not (role in _MEMORY and any(text in option for text in skipped))
+    ]
+    return [f"{system.prefix} {line}" for line in (*kept, *system.standing, *theirs)]
+
+
+def _default_directives(cluster: Cluster) -> list[str]:
+    lines = [
+        option.format(value)
+        for key, option in SYSTEMS[cluster.kind].jobqueue_options.items()
+        for value in setting_lines(cluster, key)
+    ]
+    if not cluster.directives:
+        lines += setting_lines(cluster, "job-extra-directives", "job-extra")
+    return lines
+
+
+def _decided(cluster: Cluster) -> set[Role]:
+    """The roles that the study's keys settle. Its cores and walltime hold even by default."""
+    given: dict[Role, str | None] = {"queue": cluster.queue, "account": cluster.account}
+    given |= dict.fromkeys(_MEMORY, cluster.memory)
+    return _CORES | {"walltime"} | {role for role, value in given.items() if value}
+
+
+def _roles(system: System, lines: Iterable[str]) -> set[Role]:
+    return {role for line in lines for o in system.split(line) if (role := system.role(o))}
+
+
+def _without(system: System, lines: Iterable[str], roles: Collection[Role]) -> list[str]:
+    """A line that loses no option stays as it was written."""
+    left = []
+    for line in lines:
+        options = system.split(line)
+        kept = [option for option in options if system.role(option) not in roles]
+        left += [line] if kept == options else kept
+    return left

@@ -1,0 +1,79 @@
+"""IBM Spectrum LSF 10.1 or later, which takes a unit after an amount of memory."""
+
+import math
+import re
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import ClassVar
+
+from workflow._cluster.systems.base import Phase, Request, Role, State, System
+
+_PHASES = {
+    **dict.fromkeys(("RUN", "UNKWN"), Phase.RUNNING),
+    **dict.fromkeys(("DONE", "EXIT", "ZOMBI"), Phase.FINISHED),
+}
+_GONE = r"is not found|No .*job found"
+
+
+class LSF(System):
+    """It needs no warning: bkill sends SIGINT and SIGTERM first, and the walltime SIGUSR2."""
+
+    prefix = "#BSUB"
+    labels: ClassVar[Mapping[Role, str]] = {"name": "-J {}", "queue": "-q {}", "account": '-P "{}"'}
+    roles: ClassVar[Mapping[Role, str]] = {
+        "name": r"-J ",
+        "log": r"-[oe]o? ",
+        "queue": r"-q ",
+        "account": r"-P ",
+        "walltime": r"-W ?\d",
+        "cores": r"-n ?\d",
+        "memory": r"-R .rusage\[.*\bmem=",
+        "memory limit": r"-M ?\d",
+        "one node": r"-R .span\[",
+        "extent": r"-x$|-(gpu|nnodes) |-R .affinity\[|-R .rusage\[ngpus",
+    }
+    # What hides bsub's answer or reshapes the listing, and the job that we may be in.
+    misleading = (
+        r"BSUB_(QUIET.*|BLOCK)|LSB_(BJOBS_.*|JOB(ID|INDEX|NAME|FILENAME)|HOSTS|MCPU_HOSTS|DJOB_.*)"
+    )
+    job_variable = "LSB_JOBID"
+    id_pattern = r"^Job <(\d+)> is submitted"
+    spools = True
+
+    def split(self, directive: str) -> list[str]:
+        """Each section of a plain resource requirement becomes a -R of its own."""
+        single, section = [], r'\w+\[[^]"]*\]'
+        for option in super().split(directive):
+            if re.fullmatch(rf"""-R *["']?( *{section})+ *["']?""", option):
+                single += [f'-R "{part}"' for part in re.findall(section, option[2:])]
+            else:
+                single.append(option)
+        return single
+
+    def resources(self, request: Request) -> dict[Role, list[str]]:
+        hours, minutes = divmod(math.ceil(request.seconds / 60), 60)
+        return {
+            "cores": [f"-n {request.cores}"],
+            "one node": ['-R "span[hosts=1]"'] * (request.cores > 1),
+            # -M is only a limit. It is rusage that keeps other jobs off the memory.
+            "memory limit": [f"-M {request.megabytes}MB"],
+            "memory": [f'-R "rusage[mem={request.megabytes}MB]"'],
+            "walltime": [f"-W {hours:02d}:{minutes:02d}"],
+        }
+
+    def submit_command(self, log: Path) -> list[str]:
+        return ["bsub", "-o", self.report(log).name]
+
+    def states(self, ids: Collection[str]) -> dict[str, State]:
+        rows = self._listing(*ids)
+        return {id: State(_PHASES.get(code, Phase.WAITING), code) for id, code in rows}
+
+    def find(self, script: str) -> list[str]:
+        return [id for id, _ in self._listing("-J", self.name(script))]
+
+    def cancel(self, ids: Collection[str]) -> None:
+        self.ask("bkill", *ids)
+
+    def _listing(self, *which: str) -> list[tuple[str, str]]:
+        answer = self.ask("bjobs", "-w", *which, harmless=_GONE)
+        return re.findall(r"(?m)^(\d+) +\S+ +([A-Z]+)\b", answer)
