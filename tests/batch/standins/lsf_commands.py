@@ -186,15 +186,18 @@ def show(jobs, options):
 
 
 def bjobs(words):
-    pairs, operands = parse("bjobs", words, "-a -w -p -noheader", "-o -u")
+    pairs, operands = parse("bjobs", words, "-a -w -p -noheader", "-o -u -J")
     options, found = dict(pairs), {operand: find(operand) for operand in operands}
     listed = [job for job in Job.all() if "-a" in options or job.phase != "ended"]
     jobs = list(filter(None, found.values())) if operands else listed
+    jobs = [job for job in jobs if options.get("-J", job["name"]) == job["name"]]
     jobs = [job for job in jobs if "-p" not in options or job.phase in REASONS]
     if jobs:
         show(jobs, options)
     missing = [f"Job <{id}> is not found" for id, job in found.items() if job is None]
-    if not jobs and not operands:
+    if not jobs and "-J" in options:
+        missing = [f"Job <{options['-J']}> is not found"]
+    elif not jobs and not operands:
         missing = ["No job found" if "-a" in options else "No unfinished job found"]
     if missing:
         fail(255 if site_is("exit-255") else 0, "\n".join(missing))

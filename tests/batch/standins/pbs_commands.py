@@ -1,4 +1,4 @@
-"""qsub, qstat and qdel, as OpenPBS and Torque have them.
+"""qsub, qstat, qselect and qdel, as OpenPBS and Torque have them.
 
 From github.com/openpbs/openpbs:
     doc/man1/qsub.1B              options, their precedence, queue@server, -V, -o, -j and -k
@@ -13,8 +13,8 @@ From copies of PBS's header of errors, and output quoted by users: the error num
 
 Not confirmed: the delays before SIGKILL; that Torque ignores select= in silence (users report only
 that it fails them); the layout of listings, with their cut ids and folded lines; that a job starts
-with a login's environment alone; OpenPBS's --version; Torque's qstat, qdel and error numbers; all
-other wording. Not imitated: arrays, dependencies, moved jobs, the state E, qstat -u.
+with a login's environment alone; OpenPBS's --version; Torque's qstat, qdel and error numbers;
+qselect; all other wording. Not imitated: arrays, dependencies, moved jobs, the state E, qstat -u.
 """
 
 import getopt
@@ -224,6 +224,15 @@ def qstat(words):
     return status
 
 
+def qselect(words):
+    options = dict(parse("qselect", words, "N:q:u:")[0])
+    server = connect("qselect", options.get("-q", "").partition("@")[2])
+    for job in Job.all():
+        named = options.get("-N", job["name"]) == job["name"]
+        if named and job["server"] == server and (TORQUE or job.phase != "ended"):
+            print(job["id"])
+
+
 def qdel(words):
     _, operands = parse("qdel", words, "W:" if TORQUE else "W:x")
     status = 0
@@ -245,7 +254,7 @@ def qdel(words):
 if __name__ == "__main__":
     command, *words = sys.argv[1:]
     if words != ["--version"]:
-        sys.exit({"qsub": qsub, "qstat": qstat, "qdel": qdel}[command](words))
+        sys.exit({"qsub": qsub, "qstat": qstat, "qselect": qselect, "qdel": qdel}[command](words))
     elif TORQUE:
         print("Version: 6.1.3", file=sys.stderr)
     else:
