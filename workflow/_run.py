@@ -10,6 +10,7 @@ from catalog._store.dataset import damage_report, to_dataset
 from catalog._store.snapshot import read_snapshot
 from catalog._store.writer import Writer, claim
 from workflow import _interrupts, _report, _streams
+from workflow._cluster import leftovers
 from workflow._cluster.errors import thread_limit_explained
 from workflow._plan import Plan, Source, resolve
 from workflow._progress import note
@@ -48,6 +49,7 @@ def run(
         thread_limit_explained(),
         claim(folder) as lock,
     ):
+        leftovers.clear(folder)
         plan = Plan.make(study, folder, retry)
         if plan.found.damaged:
             note(damage_report(plan.found))
@@ -63,5 +65,6 @@ def run(
         snapshot = read_snapshot(folder) if writer.has_published else plan.found
         lattice = to_dataset(snapshot)
         if report and not _report.is_current(snapshot):
-            _report.write(snapshot, lattice)
+            with _interrupts.deferred():  # zarr's threads would go on writing after a stop.
+                _report.write(snapshot, lattice)
     return lattice

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from workflow import _interrupts
 from workflow._cli.common import PATH, echo_json, folder_argument, json_flag
 
 if TYPE_CHECKING:
@@ -53,7 +54,8 @@ def analyze(folder: Path, as_json: bool) -> None:
 
     stages = stored.stages(_open(folder)[1])
     try:
-        stored.store(stages, folder)
+        with _interrupts.deferred():
+            stored.store(stages, folder)
     except OSError as error:
         click.echo(f"kpz: {stored.ANALYSIS} was not written: {error.strerror}", err=True)
     if as_json:
@@ -68,7 +70,9 @@ def report(folder: Path) -> None:
     """Write the figures and report.html."""
     from workflow import _report
 
-    click.echo(_report.write(*_open(folder)))
+    snapshot, lattice = _open(folder)
+    with _interrupts.deferred():
+        click.echo(_report.write(snapshot, lattice))
 
 
 @click.command()

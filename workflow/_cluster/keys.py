@@ -52,9 +52,9 @@ def shared(security: Security, folder: Path) -> Iterator[None]:
     disk.remove(folder)
     try:
         folder.mkdir(mode=0o700)
-        for name, text in (("cert", security.tls_worker_cert), ("key", security.tls_worker_key)):
+        for name in ("cert", "key"):
             (folder / f"{name}.pem").touch(mode=0o600)
-            (folder / f"{name}.pem").write_text(text)
+            (folder / f"{name}.pem").write_text(security.get_tls_config_for_role("worker")[name])
         yield
     finally:
         disk.remove(folder)
