@@ -8,10 +8,11 @@ from pathlib import Path
 
 from catalog._store import disk
 from catalog._store.writer import Writer, claim
+from workflow import _interrupts
 from workflow._cluster.cancelling import Canceller
 from workflow._cluster.jobs import worker_names
 from workflow._cluster.scripts import KEYS, LOGS, driver_script, worker_script
-from workflow._cluster.systems import SYSTEMS
+from workflow._cluster.systems import SYSTEMS, System
 from workflow._plan import Plan, Source, resolve
 from workflow._progress import clock, note
 from workflow._study import syntax
@@ -46,11 +47,20 @@ def submit(
     seconds = sum(plan.costs.values()) / (cluster.jobs * (cluster.cores or 1))
     if seconds > seconds_of(cluster.driver_walltime or cluster.walltime) / 2:
         note(f"This may take {clock(seconds)}. Raise driver_walltime, or submit again if it stops.")
-    canceller = Canceller(SYSTEMS[cluster.kind])
+    return Submission(_queue(SYSTEMS[cluster.kind], script, log), log, folder)
+
+
+def _queue(system: System, script: str, log: Path) -> str:
+    """If this raises, even for a signal, the user learns no id, and so no job is left."""
+    canceller, ids = Canceller(system), []
     try:
-        return Submission(canceller.submit(script, log), log, folder)
-    finally:
-        canceller.finish()
+        with _interrupts.shielded():
+            ids.append(canceller.submit(script, log))
+    except BaseException:
+        with _interrupts.shielded():
+            canceller.finish(ids)
+        raise
+    return ids[0]
 
 
 def dry_run(study: Study, folder: Path, retry: bool, submitting: bool, own_cluster: bool) -> str:

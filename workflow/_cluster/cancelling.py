@@ -21,7 +21,8 @@ LATE = 600.0
 class Canceller:
     def __init__(self, system: System) -> None:
         self._system = system
-        self._ids: set[str] = set()
+        #: Of the jobs that are not yet known to be cancelled.
+        self.ids: set[str] = set()
         #: When each script was submitted, of those that got no id.
         self._unanswered: dict[str, float] = {}
         self._next_try = 0.0
@@ -35,11 +36,11 @@ class Canceller:
         return id
 
     def cancel(self, ids: Iterable[str]) -> None:
-        self._ids.update(ids)
+        self.ids.update(ids)
         self._cancel()
 
     def tend(self) -> None:
-        if (self._ids or self._unanswered) and time.monotonic() >= self._next_try:
+        if (self.ids or self._unanswered) and time.monotonic() >= self._next_try:
             self._find()
             self._cancel()
             self._next_try = time.monotonic() + RETRY
@@ -52,22 +53,22 @@ class Canceller:
             time.sleep(pause)
             searched = self._find()
             self._cancel()
-            if (searched and not self._ids) or time.monotonic() > started + RETRY:
+            if (searched and not self.ids) or time.monotonic() > started + RETRY:
                 break
-        if self._ids:
-            left = ", ".join(sorted(self._ids))
+        if self.ids:
+            left = ", ".join(sorted(self.ids))
             note(f"These jobs could not be cancelled; cancel them by hand: {left}. {self._trouble}")
         if not searched:
             names = ", ".join(map(self._system.name, self._unanswered))
             note(f"The queue cannot be read. If it holds a job named {names}, cancel it by hand.")
-        self._ids.clear()
+        self.ids.clear()
         self._unanswered.clear()
 
     def _find(self) -> bool:
         """Whether the queue could be searched for the jobs that have no id."""
         try:
             for script, submitted in list(self._unanswered.items()):
-                self._ids.update(found := self._system.find(script))
+                self.ids.update(found := self._system.find(script))
                 if found or time.monotonic() > submitted + LATE:
                     del self._unanswered[script]
         except MissingCommand:
@@ -77,14 +78,14 @@ class Canceller:
         return True
 
     def _cancel(self) -> None:
-        if not self._ids:
+        if not self.ids:
             return
         try:
-            self._system.cancel(sorted(self._ids))
+            self._system.cancel(sorted(self.ids))
         except ClusterError as error:
             self._trouble = str(error)
             with suppress(ClusterError):  # It may have failed only on jobs that had ended.
-                states = self._system.states(sorted(self._ids))
-                self._ids &= {id for id, state in states.items() if state.phase != Phase.FINISHED}
+                states = self._system.states(sorted(self.ids))
+                self.ids &= {id for id, state in states.items() if state.phase != Phase.FINISHED}
         else:
-            self._ids.clear()
+            self.ids.clear()

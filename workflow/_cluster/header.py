@@ -67,9 +67,15 @@ def _header(
     account = cluster.account or setting(cluster, "account", "project")
     labels: dict[Role, str | None] = {"name": name, "queue": queue, "account": account}
     ours = {role: [system.labels[role].format(text)] for role, text in labels.items() if text}
-    options = tuple(option for line in [*defaults, *directives] for option in system.split(line))
-    megabytes = math.ceil(parse_bytes(memory) / 2**20)
-    ours |= system.resources(Request(cores, megabytes, seconds_of(walltime), queue, options))
+    request = Request(
+        cores=cores,
+        megabytes=math.ceil(parse_bytes(memory) / 2**20),
+        seconds=seconds_of(walltime),
+        queue=queue,
+        options=_options(system, [*defaults, *directives]),
+        in_force=_options(system, theirs),
+    )
+    ours |= system.resources(request)
     # Some sites refuse any request for memory.
     skipped = [] if cluster.memory else setting_lines(cluster, "job-directives-skip", "header-skip")
     kept = [
@@ -100,8 +106,12 @@ def _decided(cluster: Cluster) -> set[Role]:
     return _CORES | {"walltime"} | {role for role, value in given.items() if value}
 
 
+def _options(system: System, lines: Iterable[str]) -> tuple[str, ...]:
+    return tuple(option for line in lines for option in system.split(line))
+
+
 def _roles(system: System, lines: Iterable[str]) -> set[Role]:
-    return {role for line in lines for o in system.split(line) if (role := system.role(o))}
+    return {role for option in _options(system, lines) if (role := system.role(option))}
 
 
 def _without(system: System, lines: Iterable[str], roles: Collection[Role]) -> list[str]:

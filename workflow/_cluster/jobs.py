@@ -27,6 +27,8 @@ ABSENT = 300.0
 UNLISTED = 5.0
 #: The longest pause before another try, after a job has been refused or has died at its start.
 LONGEST_BACKOFF = 600.0
+#: Seconds of one call that go on submitting. The driver stores no cell meanwhile.
+SUBMITTING = 1.0
 LOG_LINES = 8
 
 
@@ -60,6 +62,11 @@ class Jobs:
         self._backoff, self._fruitless, self._done = 0.0, 0, 0
         self._blind_pause = 0.0
 
+    @property
+    def ids(self) -> list[str]:
+        """Of every job that may still be in the queue."""
+        return [*(job.id for job in self._jobs.values()), *sorted(self._canceller.ids)]
+
     def tend(self, wanted: int, workers: Collection[str], done: int) -> None:
         """Call this often, with the connected workers' names and the count of finished cells."""
         now, present = time.monotonic(), {name.partition("-")[0] for name in workers}
@@ -75,7 +82,8 @@ class Jobs:
             self._next_look = now + min(max(SOONEST, shortest_wait / 5), LATEST)
             self._look_for(absent, patience=math.inf if present else max(3, 2 * wanted))
         self._canceller.tend()
-        while len(self._jobs) < wanted and time.monotonic() >= self._next_submission:
+        until = time.monotonic() + SUBMITTING
+        while len(self._jobs) < wanted and self._next_submission <= time.monotonic() < until:
             self._submit()
 
     def release(self) -> None:
@@ -110,7 +118,8 @@ class Jobs:
             job = self._jobs[name]
             state = states.get(job.id, State(Phase.UNLISTED))
             if not self._worth_waiting(job, state):
-                self._canceller.cancel([job.id] if state.phase != Phase.FINISHED else [])
+                if state.phase != Phase.FINISHED:
+                    self._canceller.cancel([job.id])
                 del self._jobs[name]
                 self._mourn(job, state, patience)
 
@@ -139,18 +148,18 @@ class Jobs:
         fate, log = f"Job {job.id} {_fate(job, state)}", self._log_of(job)
         if self._fruitless >= patience:
             lines = [f"{self._fruitless} worker jobs in a row finished no cell. {fate}."]
-            if log:
+            if log and state.phase != Phase.STUCK:
                 lines[0] += f" Its log, {log}, ends:"
                 lines += [_tail(log), _advice(job)]
             elif state.phase in (Phase.FINISHED, Phase.RUNNING):
                 lines.append(f"It left no log. If it started, can the nodes write to {self._logs}?")
             raise ClusterError("\n".join(lines))
-        note(f"{fate}, and will be replaced" + (f"; see {log}" if log else ""))
+        note(f"{fate}. It will be replaced" + (f"; see {log}" if log else ""))
         if not job.connected:
             self._back_off(least=SOONEST)
 
     def _log_of(self, job: _Job) -> Path | None:
-        return next(filter(os.path.exists, (job.log, self._system.report(job.log))), None)
+        return next(filter(os.path.isfile, (job.log, self._system.report(job.log))), None)
 
     def _back_off(self, least: float) -> None:
         if time.monotonic() >= self._next_submission:
@@ -164,7 +173,7 @@ def _fate(job: _Job, state: State) -> str:
         case Phase.STUCK:
             return f"was held with an error ({state.words})"
         case Phase.UNLISTED:
-            return f"was not listed in the queue any more{early and ','}{early}"
+            return "is not listed in the queue" + ("" if job.connected else ", and had no worker")
         case Phase.FINISHED:
             return f"ended{early} ({state.words})"
     return f"was cancelled{early}, having run for {ABSENT:.0f} s with no worker"

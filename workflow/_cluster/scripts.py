@@ -61,7 +61,7 @@ def _job_name(title: str, mark: str) -> str:
 
 def _script(cluster: Cluster, header: list[str], log: Path, command: str) -> str:
     lines = [setting(cluster, "shebang") or "#!/usr/bin/env bash", "", *header, ""]
-    if SYSTEMS[cluster.kind].spools:
+    if SYSTEMS[cluster.kind].report(log) != log:
         lines += [f"exec >>{shlex.quote(str(log))} 2>&1", f"cd {shlex.quote(str(log.parent))}"]
     lines += [f'[ -z "${{KPZ_{name}-}}" ] || export {name}="$KPZ_{name}"' for name in SEARCH_PATHS]
     lines += cluster.prologue or setting_lines(cluster, "job-script-prologue", "env-extra")

@@ -78,7 +78,7 @@ class Cluster(BaseModel, frozen=True):
     account: Word | None = None
     #: Shell commands that each job runs first.
     prologue: Lines = ()
-    #: More options for the batch system, one for each line of the header.
+    #: More lines for the header. Those that ask for a size are kept from the driver's job.
     directives: Lines = ()
 
     @model_validator(mode="before")

@@ -51,8 +51,10 @@ class Request:
     megabytes: int
     seconds: int
     queue: str | None
-    #: The user's own options, one to an item.
+    #: The user's own options, one to an item, which show what the site expects.
     options: tuple[str, ...]
+    #: Those of them that this job's header holds.
+    in_force: tuple[str, ...]
 
 
 def clock(seconds: int) -> str:
@@ -76,9 +78,6 @@ class System(ABC):
     job_variable: ClassVar[str]
     #: A pattern whose group is the full id, in the answer to a submission.
     id_pattern: ClassVar[str]
-    #: Whether it keeps a job's output on the node until the end. The script then writes the log
-    #: itself, and the system's own report goes to ``report(log)``.
-    spools: ClassVar[bool] = False
 
     @abstractmethod
     def resources(self, request: Request) -> dict[Role, list[str]]:
@@ -113,8 +112,8 @@ class System(ABC):
         return found[1]
 
     def report(self, log: Path) -> Path:
-        """Where the system itself writes."""
-        return log.with_suffix(".out") if self.spools else log
+        """Where the system itself writes. If that is elsewhere, the script writes the log."""
+        return log
 
     def split(self, directive: str) -> list[str]:
         """The single options in one line of a header."""

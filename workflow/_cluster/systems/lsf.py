@@ -38,7 +38,6 @@ class LSF(System):
     )
     job_variable = "LSB_JOBID"
     id_pattern = r"^Job <(\d+)> is submitted"
-    spools = True
 
     def split(self, directive: str) -> list[str]:
         """Each section of a plain resource requirement becomes a -R of its own."""
@@ -60,6 +59,10 @@ class LSF(System):
             "memory": [f'-R "rusage[mem={request.megabytes}MB]"'],
             "walltime": [f"-W {hours:02d}:{minutes:02d}"],
         }
+
+    def report(self, log: Path) -> Path:
+        """It is written when the job has ended, and is mostly LSF's own summary."""
+        return log.with_suffix(".out")
 
     def submit_command(self, log: Path) -> list[str]:
         return ["bsub", "-o", self.report(log).name]

@@ -1,5 +1,6 @@
 """PBS Professional, OpenPBS and Torque. A job's full id is ``number.server``."""
 
+import getpass
 import re
 from collections.abc import Collection, Mapping
 from contextlib import suppress
@@ -18,6 +19,7 @@ from workflow._cluster.systems.base import (
 )
 
 _FINISHED = "Job has finished"
+_GONE = f"Unknown Job Id|{_FINISHED}"
 #: The parts of a ``select`` or ``nodes`` that give a size, and not a kind of node.
 _SIZE = r"(ncpus|ppn|v?mem|mpiprocs|ompthreads|n?gpus)="
 
@@ -43,7 +45,6 @@ class PBS(System):
     misleading = r"PBS_(DPREFIX|O_.*|JOB.*|NODE.*|NUM_.*|ARRAY.*|QUEUE|ENVIRONMENT|TASKNUM)|NCPUS"
     job_variable = "PBS_JOBID"
     id_pattern = r"^(\d+(?:\[\])?(?:\.\S+)?)\s*$"
-    spools = True
 
     def split(self, directive: str) -> list[str]:
         return one_resource_each(super().split(directive))
@@ -53,36 +54,43 @@ class PBS(System):
         parts = chunks[-1].split(":")[1:] if chunks else []
         kind = "".join(f":{part}" for part in parts if not re.match(_SIZE, part))
         memory = f"mem={request.megabytes}mb"
-        walltime = [f"-l walltime={clock(request.seconds)}"]
         if self._is_torque():
-            cores = f"-l nodes=1:ppn={request.cores}{kind}"
-            return {"cores": [cores], "memory": [f"-l {memory}"], "walltime": walltime}
-        if any(re.match(r"-l (ncpus|mem)=", option) for option in request.options):
-            # The site uses the older form, which cannot be mixed with select.
-            cores = f"-l ncpus={request.cores}"
-            return {"cores": [cores], "memory": [f"-l {memory}"], "walltime": walltime}
-        cores = f"-l select=1:ncpus={request.cores}:{memory}{kind}"
-        return {"cores": [cores], "walltime": walltime}
+            size = f"nodes=1:ppn={request.cores}{kind}"
+        elif any(re.match(r"-l (ncpus|mem)=", option) for option in request.options):
+            size = f"ncpus={request.cores}"  # The older form, which cannot be mixed with select.
+        else:
+            size = f"select=1:ncpus={request.cores}:{memory}{kind}"
+        return {
+            "cores": [f"-l {size}"],
+            "memory": [] if memory in size else [f"-l {memory}"],
+            "walltime": [f"-l walltime={clock(request.seconds)}"],
+        }
+
+    def report(self, log: Path) -> Path:
+        """It stays on the node until the job has ended."""
+        return log.with_suffix(".out")
 
     def submit_command(self, log: Path) -> list[str]:
         return ["qsub", "-o", self.report(log).name]
 
     def states(self, ids: Collection[str]) -> dict[str, State]:
-        answer = self.ask("qstat", "-f", *ids, harmless=f"Unknown Job Id|{_FINISHED}")
+        answer = self.ask("qstat", "-f", *ids, harmless=_GONE)
         # The server's name may come back longer or shorter than qsub gave it.
         full = {_short(id): id for id in ids}
         states = {
             _short(id): State(Phase.FINISHED, "finished")
             for id in re.findall(rf"(\S+) {_FINISHED}", answer)
         }
-        for record in answer.replace("\n\t", "").split("Job Id:")[1:]:
-            states[_short(record.split()[0])] = _state(dict(re.findall(r"(\S+) = (.*)", record)))
+        states |= {_short(id): _state(job) for id, job in _records(answer).items()}
         return {full[id]: state for id, state in states.items() if id in full}
 
     def find(self, script: str) -> list[str]:
-        servers = re.findall(r"(?m)^-q.*(@\S+)", "\n".join(self.options(script)))
-        where = ["-q", servers[-1]] if servers else []
-        return re.findall(r"(?m)^\d\S*", self.ask("qselect", "-N", self.name(script), *where))
+        server = re.findall(r"(?m)^-q.*(@\S+)", "\n".join(self.options(script)))[-1:]
+        listing = self.ask("qstat", "-u", getpass.getuser(), *server)
+        # The listing cuts both ids and names short.
+        mine = ["".join([number, *server]) for number in re.findall(r"(?m)^(\d+)\.", listing)]
+        jobs = _records(self.ask("qstat", "-f", *mine, harmless=_GONE)) if mine else {}
+        return [id for id, job in jobs.items() if job.get("Job_Name") == self.name(script)]
 
     def cancel(self, ids: Collection[str]) -> None:
         self.ask("qdel", *ids)
@@ -98,8 +106,14 @@ def _short(id: str) -> tuple[str, ...]:
     return tuple(re.split(r"[.@:]", id)[:2])
 
 
+def _records(answer: str) -> dict[str, dict[str, str]]:
+    """The attributes of each job in ``qstat -f``, which folds long lines with a tab."""
+    records = answer.replace("\n\t", "").split("Job Id:")[1:]
+    return {text.split()[0]: dict(re.findall(r"(\S+) = (.*\S)", text)) for text in records}
+
+
 def _state(job: Mapping[str, str]) -> State:
-    code, comment = job.get("job_state", "").strip(), job.get("comment", "").strip()
+    code, comment = job.get("job_state", ""), job.get("comment", "")
     words = f"{code} ({comment})" if comment else code
     if code in ("C", "E", "F", "X"):
         status = job.get("Exit_status") or job.get("exit_status")

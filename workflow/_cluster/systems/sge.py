@@ -2,6 +2,7 @@
 
 import getpass
 import math
+import os
 import re
 from collections.abc import Collection, Mapping
 from contextlib import suppress
@@ -20,8 +21,9 @@ from workflow._cluster.systems.base import (
     one_resource_each,
 )
 
-#: Resources by which sites share out memory. The last also limits the address space.
+#: Resources by which sites share out memory.
 _MEMORY = ("m_mem_free", "mem_free", "virtual_free", "h_rss", "h_data", "h_vmem")
+#: qstat -j says so, and then repeats the id or the name.
 _GONE = r"do not exist|^[\d, ]+$|^\w[\w-]*$"
 
 
@@ -33,12 +35,12 @@ class GridEngine(System):
         "log": r"-[oej] ",
         "queue": r"-q ",
         "account": r"-P ",
-        "walltime": r"-l [hs]_rt=",
+        "walltime": r"-l h_rt=",
         "cores": r"-pe ",
         "memory": r"-l (\w*mem\w*|[hs]_(rss|data)|virtual_free|vf|mf|ram\w*)=",
         "extent": r"-(t|tc|binding) |-l (excl(usive)?\b|\w*gpu|slots=)",
     }
-    standing = ("-S /bin/bash", "-cwd", "-j y", "-V")
+    standing = ("-S /bin/bash", "-j y", "-V")
     jobqueue_options: ClassVar[Mapping[str, str]] = {"resource-spec": "-l {}"}
     # The description of the job that we may be in.
     misleading = (
@@ -52,16 +54,18 @@ class GridEngine(System):
         return one_resource_each(super().split(directive))
 
     def resources(self, request: Request) -> dict[Role, list[str]]:
-        given = [option for option in request.options if self.role(option) == "cores"]
-        cores = []
+        named = re.findall(r"(?m)^-pe (\S+)", "\n".join(request.options))
+        counts = re.findall(r"(?m)^-pe \S+ ([1-9]\d*)", "\n".join(request.in_force))
+        cores, slots = [], int(counts[-1]) if counts else request.cores
         if request.cores > 1:
-            name = given[-1].split()[1] if given else self._parallel_environment(request.queue)
+            name = named[-1] if named else self._parallel_environment(request.queue)
             cores = [f"-pe {name} {request.cores}"]
-        resource, per_core = self._memory_resource()
-        megabytes = math.ceil(request.megabytes / (request.cores if per_core else 1))
         return {
             "cores": cores,
-            "memory": [f"-l {resource}={megabytes}M"],
+            "memory": [
+                f"-l {resource}={math.ceil(request.megabytes / (slots if by_slot else 1))}M"
+                for resource, by_slot in self._memory_resources().items()
+            ],
             "walltime": [f"-l h_rt={clock(request.seconds)}"],
         }
 
@@ -69,8 +73,14 @@ class GridEngine(System):
         """SIGUSR2 before qdel kills, and SIGUSR1 at the soft limit."""
         return ["-notify", f"-l s_rt={clock(seconds - min(WARNING, seconds // 10))}"]
 
+    def report(self, log: Path) -> Path:
+        """It would expand $HOME and the like in a path, and knows no way to quote them."""
+        return Path(os.devnull) if "$" in str(log.resolve()) else log
+
     def submit_command(self, log: Path) -> list[str]:
-        return ["qsub", "-terse", "-o", log.name]
+        if self.report(log) != log:
+            return ["qsub", "-terse", "-wd", "/", "-o", os.devnull]
+        return ["qsub", "-terse", "-cwd", "-o", log.name]
 
     def job_environment(self, script: str) -> dict[str, str]:
         """It cuts a value at its first newline, which would break an exported shell function."""
@@ -121,12 +131,14 @@ class GridEngine(System):
             'cores = 1 and raise jobs, or name one, as in directives = ["-pe NAME 8"]'
         )
 
-    def _memory_resource(self) -> tuple[str, bool]:
-        """The one that this site counts, and whether it is asked for by the core."""
+    def _memory_resources(self) -> dict[str, bool]:
+        """Those that this site counts or demands, and whether each is asked for by the slot."""
+        table = ""
         with suppress(ClusterError):
-            rows = [line.split() for line in self.ask("qconf", "-sc").splitlines()]
-            counted = {row[0]: row[5] for row in rows if len(row) > 5 and row[4] != "NO"}
-            for name in _MEMORY:
-                if counted.get(name, "NO") != "NO":
-                    return name, counted[name] == "YES"
-        return "mem_free", True
+            table = self.ask("qconf", "-sc")
+        rows = re.findall(rf"(?m)^({'|'.join(_MEMORY)})(?: +\S+){{3}} +(YES|FORCED) +(\S+)", table)
+        return {
+            name: consumable in ("YES", "NO")
+            for name, requestable, consumable in rows
+            if requestable == "FORCED" or consumable != "NO"
+        } or {"mem_free": True}
