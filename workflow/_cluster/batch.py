@@ -10,7 +10,7 @@ import psutil
 from distributed import Client, Scheduler, SpecCluster
 
 from workflow import _interrupts
-from workflow._cluster import keys
+from workflow._cluster import keys, leftovers
 from workflow._cluster.errors import explained
 from workflow._cluster.jobs import Jobs
 from workflow._cluster.local import NO_WEB, SETTINGS
@@ -22,14 +22,17 @@ from workflow._study.cluster import Cluster
 
 
 class _BatchPool(Pool):
-    def __init__(self, client: Client, cluster: Cluster, jobs: Jobs) -> None:
+    def __init__(self, client: Client, cluster: Cluster, jobs: Jobs, folder: Path) -> None:
         super().__init__(client)
-        self._cluster, self._jobs = cluster, jobs
+        self._cluster, self._jobs, self._folder = cluster, jobs, folder
 
     def _supervise(self, done: int, left: int) -> None:
         needed = math.ceil(left / (self._cluster.cores or 1))
         with _interrupts.shielded():  # A job whose id is not yet noted could not be released.
+            before = self._jobs.ids
             self._jobs.tend(min(self._cluster.jobs, needed), self.workers, done)
+            if self._jobs.ids != before:
+                leftovers.record(self._folder, self._cluster.kind, self._jobs.ids)
 
 
 @contextmanager
@@ -62,7 +65,7 @@ def batch(cluster: Cluster, study: str, folder: Path) -> Iterator[Pool]:
         try:
             outside.enter_context(keys.shared(security, folder / KEYS))
             outside.callback(jobs.release)
-            yield _BatchPool(client, cluster, jobs)
+            yield _BatchPool(client, cluster, jobs, folder)
         finally:
             with _interrupts.shielded():
                 outside.close()
