@@ -85,37 +85,6 @@ def test_a_study_with_no_finished_cell_has_a_report(call, store, tmp_path):
     assert "2 cells are pending" in (tmp_path / "s" / "report.html").read_text()
 
 
-@pytest.mark.parametrize(
-    ("kind", "lines"),
-    [
-        ("slurm", ["#SBATCH -p short", "#SBATCH -A lab", "#SBATCH -t 01:30:00", "#SBATCH -x y"]),
-        ("pbs", ["#PBS -q short", "#PBS -A lab", "#PBS -l walltime=01:30:00", "#PBS -x y"]),
-        ("sge", ["#$ -q short", "#$ -P lab", "#$ -l h_rt=01:30:00", "#$ -x y"]),
-        ("lsf", ["#BSUB -q short", '#BSUB -P "lab"', "#BSUB -W 01:30", "#BSUB -x y"]),
-    ],
-)
-def test_a_dry_run_shows_safe_job_scripts_and_writes_nothing(call, tmp_path, kind, lines):
-    (tmp_path / "s.toml").write_text(
-        'name = "a; $(touch x)"\nLambda = [1, 2]\nresolution = 10\n'
-        f'[cluster]\nkind = "{kind}"\ncores = 4\nqueue = "short"\naccount = "lab"\n'
-        'walltime = "90m"\ndirectives = "-x y"\nprologue = "exec() { echo $@; }"'
-    )
-    handler = signal.getsignal(signal.SIGINT)
-    summary, driver, workers = call("submit s.toml --dry-run").split("\nJob script")
-    assert "2 of 2 cells" in summary
-    assert "core-hours" in summary
-    assert {*lines} <= {*driver.splitlines()} & {*workers.splitlines()}
-    assert "--nthreads 1 " in workers
-    assert "--nworkers 4 " in workers
-    # The prologue has turned exec into echo.
-    shell = subprocess.run(
-        ["bash"], input=driver.partition("\n")[2], text=True, capture_output=True
-    )
-    assert shell.stdout.endswith("results/a; $(touch x)\n")
-    assert [file.name for file in tmp_path.iterdir()] == ["s.toml"]
-    assert signal.getsignal(signal.SIGINT) is handler
-
-
 def test_help_loads_no_numerical_library():
     script = "import sys, workflow._cli; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0

@@ -103,7 +103,7 @@ def _decided(cluster: Cluster) -> set[Role]:
     """The roles that the study's keys settle. Its cores and walltime hold even by default."""
     given: dict[Role, str | None] = {"queue": cluster.queue, "account": cluster.account}
     given |= dict.fromkeys(_MEMORY, cluster.memory)
-    return _CORES | {"walltime"} | {role for role, value in given.items() if value}
+    return {*_CORES, "walltime", *(role for role, value in given.items() if value)}
 
 
 def _options(system: System, lines: Iterable[str]) -> tuple[str, ...]:

@@ -68,8 +68,12 @@ class LSF(System):
         return ["bsub", "-o", self.report(log).name]
 
     def states(self, ids: Collection[str]) -> dict[str, State]:
-        rows = self._listing(*ids)
-        return {id: State(_PHASES.get(code, Phase.WAITING), code) for id, code in rows}
+        codes = dict(self._listing(*ids))
+        reasons = self._reasons([id for id, code in codes.items() if code in ("PEND", "PSUSP")])
+        return {
+            id: State(_PHASES.get(code, Phase.WAITING), code + reasons.get(id, ""))
+            for id, code in codes.items()
+        }
 
     def find(self, script: str) -> list[str]:
         return [id for id, _ in self._listing("-J", self.name(script))]
@@ -80,3 +84,9 @@ class LSF(System):
     def _listing(self, *which: str) -> list[tuple[str, str]]:
         answer = self.ask("bjobs", "-w", *which, harmless=_GONE)
         return re.findall(r"(?m)^(\d+) +\S+ +([A-Z]+)\b", answer)
+
+    def _reasons(self, ids: list[str]) -> dict[str, str]:
+        """Why these jobs wait, in brackets. bjobs -p indents that under each job's row."""
+        answer = self.ask("bjobs", "-w", "-p", *ids, harmless=_GONE) if ids else ""
+        rows = re.findall(r"(?m)^(\d+) .*\n((?: .*\n)+)", answer)
+        return {id: f" ({' '.join(reason.split()).rstrip(';')})" for id, reason in rows}

@@ -56,7 +56,7 @@ class PBS(System):
         memory = f"mem={request.megabytes}mb"
         if self._is_torque():
             size = f"nodes=1:ppn={request.cores}{kind}"
-        elif any(re.match(r"-l (ncpus|mem)=", option) for option in request.options):
+        elif any(re.match(r"-l (ncpus|mem)=", option) for option in request.in_force):
             size = f"ncpus={request.cores}"  # The older form, which cannot be mixed with select.
         else:
             size = f"select=1:ncpus={request.cores}:{memory}{kind}"
@@ -85,12 +85,10 @@ class PBS(System):
         return {full[id]: state for id, state in states.items() if id in full}
 
     def find(self, script: str) -> list[str]:
-        server = re.findall(r"(?m)^-q.*(@\S+)", "\n".join(self.options(script)))[-1:]
-        listing = self.ask("qstat", "-u", getpass.getuser(), *server)
-        # The listing cuts both ids and names short.
-        mine = ["".join([number, *server]) for number in re.findall(r"(?m)^(\d+)\.", listing)]
-        jobs = _records(self.ask("qstat", "-f", *mine, harmless=_GONE)) if mine else {}
-        return [id for id, job in jobs.items() if job.get("Job_Name") == self.name(script)]
+        which = ["-u", getpass.getuser(), "-N", self.name(script)]
+        if servers := re.findall(r"(?m)^-q.*(@\S+)", "\n".join(self.options(script))):
+            which += ["-q", servers[-1]]
+        return re.findall(r"(?m)^\d\S*", self.ask("qselect", *which))
 
     def cancel(self, ids: Collection[str]) -> None:
         self.ask("qdel", *ids)
