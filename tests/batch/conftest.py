@@ -69,8 +69,8 @@ class Site:
         return [row[0] for row in self.rows(*self.listing)]
 
     def holds(self, job):
-        """A listing may shorten an id's suffix, the name of its server."""
-        return job.partition(".")[0] in [listed.partition(".")[0] for listed in self.queued()]
+        """The listing lacks an id's suffix, the name of its server."""
+        return job.partition(".")[0] in self.queued()
 
     def cancel(self, *jobs, check=True):
         self.call(self.canceller, *jobs, check=check)
@@ -126,6 +126,10 @@ class StandIn(Site):
 
 class PBS(StandIn):
     kind, listing, canceller = "pbs", ("qstat",), "qdel"
+
+    def queued(self):
+        # The listing cuts a server's name short, and qdel would refuse what is left of it.
+        return [job.partition(".")[0] for job in super().queued()]
 
 
 class LSF(StandIn):

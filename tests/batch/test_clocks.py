@@ -79,8 +79,10 @@ def test_the_keys_of_one_run_are_no_use_in_another(tmp_path):
     assert "certificate verify failed" in answer
 
 
-@pytest.mark.parametrize("site", ["slurm"], indirect=True)
-@pytest.mark.parametrize("seconds", [-120, -DAY, DAY])
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("site", "seconds"), [("slurm", -120), ("slurm", DAY), ("sge", -120)], indirect=["site"]
+)
 def test_a_study_completes_on_a_node_whose_clock_is_wrong(site, skewed, seconds):
     export = shlex.join(["export", *(f"{k}={v}" for k, v in skewed(seconds).items())])
     out = site.write_study({"prologue": [export]})

@@ -15,8 +15,9 @@ import catalog
 from catalog._store.manifest import is_study
 from catalog._store.snapshot import read_snapshot
 
+pytestmark = pytest.mark.slow
+
 RUN = ("run", "s.toml", "--no-report")
-SYSTEMS = ("slurm", "sge", "pbs", "lsf")
 REFUSALS = {
     "slurm": "invalid partition",
     "sge": 'unknown queue "nowhere"',
@@ -105,16 +106,7 @@ def test_workers_that_die_at_the_start_show_their_log(site):
     assert "\n  no such module" in site.kpz(*RUN, status=1).stderr
 
 
-@pytest.mark.parametrize(
-    ("site", "name"),
-    [
-        # Each system and each signal once, and the other pairs as slow repeats.
-        pytest.param(kind, name, marks=[pytest.mark.slow] * (row != column))
-        for row, kind in enumerate(SYSTEMS)
-        for column, name in enumerate(["SIGHUP", "SIGINT", "SIGTERM", "SIGUSR2"])
-    ],
-    indirect=["site"],
-)
+@pytest.mark.parametrize("name", ["SIGHUP", "SIGINT", "SIGTERM", "SIGUSR2"])
 def test_a_signal_stops_a_run_with_its_results_kept(site, name, tmp_path, wait_for):
     out = site.write_study(one_job_hangs(tmp_path, after=1), **ENDLESS)
     # The tests may themselves run under nohup, or in the background, with the signal ignored.

@@ -8,7 +8,7 @@ from dask.utils import parse_bytes
 
 import catalog
 
-pytestmark = pytest.mark.parametrize("site", ["sge"], indirect=True)
+pytestmark = [pytest.mark.slow, pytest.mark.parametrize("site", ["sge"], indirect=True)]
 
 RUN = ("run", "s.toml", "--no-report")
 

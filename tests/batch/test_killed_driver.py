@@ -7,6 +7,8 @@ import pytest
 
 from workflow._cluster import leftovers
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def orphan(site, wait_for):

@@ -11,7 +11,7 @@ from catalog._store.snapshot import read_snapshot
 from .standins.controls import RUN, hear, stop
 from .standins.controls import switch as switch
 
-pytestmark = pytest.mark.parametrize("site", ["lsf"], indirect=True)
+pytestmark = [pytest.mark.slow, pytest.mark.parametrize("site", ["lsf"], indirect=True)]
 
 
 def field(site, job, name):
@@ -81,7 +81,7 @@ def test_a_waiting_job_is_followed_whatever_columns_the_shell_sets(site, switch,
     site.write_study()
     driver = site.kpz.start(*RUN)
     job = hear(driver, r"Submitted worker job (\d+)")[1]
-    assert "PEND" in hear(driver, f"Job {job} .*")[0]
+    assert "PEND (Job slot limit reached: 1 host)" in hear(driver, f"Job {job} .*")[0]
     stop(driver)
 
 

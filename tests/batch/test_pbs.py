@@ -10,7 +10,7 @@ import catalog
 from .standins.controls import RUN, hear, stop
 from .standins.controls import switch as switch
 
-pytestmark = pytest.mark.parametrize("site", ["pbs"], indirect=True)
+pytestmark = [pytest.mark.slow, pytest.mark.parametrize("site", ["pbs"], indirect=True)]
 
 
 @pytest.fixture(params=["openpbs", "torque"])

@@ -110,6 +110,7 @@ MOMENTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("moment", MOMENTS)
 def test_a_hail_of_signals_stops_a_run_cleanly_at_any_moment(kpz, wait_for, moment):
     cells, has_come = MOMENTS[moment]
@@ -132,6 +133,7 @@ def test_a_hail_of_signals_stops_a_run_cleanly_at_any_moment(kpz, wait_for, mome
     assert not psutil.wait_procs(workers, timeout=20)[1]
 
 
+@pytest.mark.slow
 def test_a_run_under_nohup_outlives_its_terminal(kpz, wait_for):
     kpz.prefix = ("nohup",)
     out, driver = write_study(kpz, 8), kpz.start(*RUN, "--no-report")
