@@ -1,0 +1,75 @@
+"""A snapshot as an xarray dataset, whose fields are read one file at a time, when they are used."""
+
+import uuid
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from catalog.store._errors import StudyError
+from catalog.store._reading import ATTEMPTS, read
+from catalog.store._snapshot import Gone, Snapshot
+
+
+def to_dataset(snapshot: Snapshot) -> xr.Dataset:
+    layout, fields = snapshot.layout, _Fields(snapshot)
+    coords: dict[str, Any] = {
+        name: (name, np.array(axis.labels), dict(axis.attrs)) for name, axis in layout.axes.items()
+    }
+    variables = {}
+    for name, variable in layout.variables.items():
+        values = fields.lazy(name) if variable.within else snapshot.columns[name].copy()
+        home = coords if variable.coordinate else variables
+        home[name] = variable.dims, values, dict(variable.attrs)
+    return xr.Dataset(variables, coords, dict(snapshot.attrs))
+
+
+class _Fields:
+    """Finds a cell by its labels, so that it stays right when a run moves it to another file."""
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        self._opened = self._latest = snapshot
+        self._token = uuid.uuid4().hex
+
+    def __dask_tokenize__(self) -> str:
+        return self._token
+
+    def lazy(self, name: str) -> Any:
+        import dask.array  # It takes half a second, which a study without fields is spared.
+
+        chunking = self._opened.manifest.chunkings[name]
+        shape = chunking.layout.shape(chunking.variable.dims)
+        chunks = dask.array.core.normalize_chunks(chunking.shape, shape)
+        meta = np.empty((0,) * len(shape))
+        return dask.array.map_blocks(_Fields._read, self, name, chunks=chunks, meta=meta)
+
+    def _read(self, name: str, block_id: tuple[int, ...] = ()) -> np.ndarray:
+        opened = self._opened
+        chunking = opened.manifest.chunkings[name]
+        mark, own = chunking.variable.mark, opened.layout.axes_of(name)
+        region = chunking.region(block_id[: len(own)])
+        axes = {axis: own[axis][part] for axis, part in zip(own, region, strict=True)}
+        held = (
+            opened.columns[mark][region] != 0
+            if mark
+            else np.ones(tuple(map(len, axes.values())), bool)
+        )
+        for _ in range(ATTEMPTS):
+            latest = self._latest
+            with suppress(Gone, KeyError):
+                values = latest.take(name, axes)
+                if np.isnan(values[held]).reshape(held.sum(), -1 if held.any() else 0).all(1).any():
+                    break
+                values[~held] = np.nan
+                return values
+            self._latest = read(opened.folder)
+            if self._latest.layout.subject != opened.layout.subject:
+                self._latest = opened
+                raise StudyError(f"{opened.folder} holds another study by now; open this one again")
+            if self._latest.fingerprint() == latest.fingerprint():
+                break
+        raise StudyError(
+            f"{opened.folder}: {name} is damaged or missing in some cells; run the study again to "
+            "mend it, and open it again"
+        )

@@ -1,0 +1,63 @@
+"""Find a sound copy of a chunk's file: in ``cells``, under its digest, or else in the lattice."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from catalog.store._chunks import Chunk, Chunking
+from catalog.store._manifest import CELLS, Checksum, Manifest, lattice_folder
+
+#: What the system says of a name that leads to no file.
+ABSENT = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
+#: The name of each of our files in ``cells``.
+DIGEST = "[0-9a-f]{32}"
+
+
+def kept_at(folder: Path, checksum: Checksum) -> Path:
+    return folder / CELLS / str(checksum.digest)
+
+
+def read_file(file: Path, checksum: Checksum) -> bytes | None:
+    """The file's bytes, if they are sound."""
+    with suppress(*ABSENT):
+        if checksum.fits(data := file.read_bytes()):
+            return data
+    return None
+
+
+def read_chunk(folder: Path, manifest: Manifest, chunking: Chunking, chunk: Chunk) -> bytes | None:
+    """None if no copy is sound."""
+    name = chunking.file(chunk)
+    checksum, found = manifest.files[name], []
+    for file in _copies(folder, name, checksum):
+        with suppress(*ABSENT):
+            found.append(data := file.read_bytes())
+            if checksum.fits(data):
+                return data
+    # When xarray saves a dataset back, it keeps the values but leaves out every blank chunk.
+    for saved in found or [None]:
+        with suppress(Exception):  # What zarr raises depends on the codec that meets the damage.
+            if checksum.fits(data := chunking.encode(chunk, chunking.decode(chunk, saved))):
+                return data
+    return None
+
+
+def looks_whole(folder: Path, name: str, checksum: Checksum) -> bool:
+    """Whether some copy has the right size."""
+    for file in _copies(folder, name, checksum):
+        with suppress(*ABSENT):
+            if file.stat().st_size == checksum.size:
+                return True
+    return False
+
+
+def _copies(folder: Path, name: str, checksum: Checksum) -> Iterator[Path]:
+    yield kept_at(folder, checksum)
+    lattice = lattice_folder(folder)
+    yield lattice / name
+    # A disk that ignores case has merged the folders of names that differ in nothing else.
+    variable, _, key = name.partition("/")
+    with suppress(*ABSENT):
+        for twin in lattice.iterdir():
+            if twin.name != variable and twin.name.casefold() == variable.casefold():
+                yield twin / key

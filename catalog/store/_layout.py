@@ -1,0 +1,143 @@
+"""What a study holds: its axes, and the variables over them."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from catalog.store._errors import StudyError
+
+#: One label for each axis of a variable.
+Cell = tuple[float, ...]
+
+#: Each type of variable, and what its cells hold until they are recorded.
+BLANKS: dict[str, Any] = {"float64": math.nan, "int64": 0, "int8": 0, "bool": False, "str": ""}
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Ascending labels."""
+
+    labels: tuple[float, ...]
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+    #: If the axis joins a study that has cells already, the label that those cells had all along.
+    implied: float | None = None
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __getitem__(self, part: slice) -> "Axis":
+        return dataclasses.replace(self, labels=self.labels[part])
+
+    @cached_property
+    def position(self) -> dict[float | None, int]:
+        return {label: i for i, label in enumerate(self.labels)}
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A *column* holds one value in each cell, and a *field* an array."""
+
+    axes: tuple[str, ...]
+    #: One of ``BLANKS``. A field is float64.
+    dtype: str
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+    #: The column, over the same axes, that is blank in each cell where this variable is missing.
+    mark: str | None = None
+    #: The dimensions of one cell of a field.
+    within: tuple[str, ...] = ()
+    #: Whether it is a field that follows from the labels, and is never recorded.
+    coordinate: bool = False
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return self.axes + self.within
+
+    @property
+    def blank(self) -> Any:
+        return BLANKS[self.dtype]
+
+    def blanks(self, shape: Iterable[int]) -> np.ndarray:
+        return np.full(tuple(shape), self.blank, object if self.dtype == "str" else self.dtype)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Axes and variables by name."""
+
+    axes: Mapping[str, Axis] = field(default_factory=dict)
+    variables: Mapping[str, Variable] = field(default_factory=dict)
+    #: The dimensions of fields that have no labels.
+    sizes: Mapping[str, int] = field(default_factory=dict)
+    #: JSON that tells this study from any other. The first layout of a folder sets it for good.
+    subject: Mapping[str, Any] = field(default_factory=dict)
+    #: For each coordinate, the function that gives a cell's array from its labels. It is not stored.
+    derive: Mapping[str, Callable[..., np.ndarray]] = field(default_factory=dict, compare=False)
+
+    def __post_init__(self) -> None:
+        # On a disk that ignores case, two names share a folder. Their files differ by their rank.
+        ranks = [(name, 1) for name in (*self.axes, *self.sizes)]
+        ranks += [(name, len(variable.dims)) for name, variable in self.variables.items()]
+        for i, (name, rank) in enumerate(ranks):
+            for other, other_rank in [("manifest", rank), *ranks[:i]]:
+                if name == other or (name.casefold(), rank) == (other.casefold(), other_rank):
+                    raise StudyError(f"a study cannot hold both {other!r} and {name!r}; rename one")
+
+    def axes_of(self, name: str) -> dict[str, Axis]:
+        return {axis: self.axes[axis] for axis in self.variables[name].axes}
+
+    def shape(self, dims: Iterable[str]) -> tuple[int, ...]:
+        return tuple(self.sizes[dim] if dim in self.sizes else len(self.axes[dim]) for dim in dims)
+
+    def index(self, axes: Iterable[str], labels: Mapping[str, Any]) -> tuple[int, ...]:
+        """Where the cell with these labels lies. It raises KeyError if there is no such cell."""
+        return tuple(
+            self.axes[name].position[labels.get(name, self.axes[name].implied)] for name in axes
+        )
+
+    def extended(self, wanted: "Layout") -> "Layout":
+        """The least layout that holds both this one's cells and the wanted ones."""
+        if not self.variables:
+            return wanted
+        joining = {
+            name: axis.implied
+            for name, axis in wanted.axes.items()
+            if name not in self.axes and axis.implied is not None
+        }
+        axes = {
+            name: dataclasses.replace(wanted.axes[name], labels=(label,))
+            for name, label in joining.items()
+        } | dict(self.axes)
+        for name, axis in wanted.axes.items():
+            old = axes.get(name, axis)
+            axes[name] = dataclasses.replace(old, labels=tuple(sorted({*old.labels, *axis.labels})))
+
+        def widened(variable: Variable) -> Variable:
+            names = {*variable.axes, *(() if variable.coordinate else joining)}
+            return dataclasses.replace(variable, axes=tuple(a for a in axes if a in names))
+
+        new = {name: one for name, one in wanted.variables.items() if name not in self.variables}
+        variables = {name: widened(one) for name, one in {**self.variables, **new}.items()}
+        return Layout(axes, variables, {**wanted.sizes, **self.sizes}, self.subject, wanted.derive)
+
+    def to_json(self) -> dict[str, Any]:
+        """Lists keep the order of the axes and the variables."""
+        return {
+            "axes": [[name, a.labels, a.attrs, a.implied] for name, a in self.axes.items()],
+            "variables": [[name, dataclasses.asdict(v)] for name, v in self.variables.items()],
+            "sizes": self.sizes,
+            "subject": self.subject,
+        }
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Self:
+        axes = {name: Axis(tuple(labels), *rest) for name, labels, *rest in stored["axes"]}
+        variables = {
+            name: Variable(**keys | {key: tuple(keys[key]) for key in ("axes", "within")})
+            for name, keys in stored["variables"]
+        }
+        return cls(axes, variables, stored["sizes"], stored["subject"])

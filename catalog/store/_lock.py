@@ -1,0 +1,135 @@
+"""One run at a time on a study.
+
+The kernel's file lock answers at once, and dies with its process. But some parallel file systems
+keep such locks to one host. So the holder also rewrites a pulse file, and a run that finds another
+host's pulse watches it for a while. That needs no agreement between clocks.
+"""
+
+import dataclasses
+import json
+import os
+import socket
+import threading
+import time
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import filelock
+import psutil
+
+from catalog.store._errors import StudyError
+
+LOCK, PULSE = ".lock", ".pulse"
+#: Seconds between beats, and of silence before another host's run is taken for dead.
+BEAT, SILENCE = 1.0, 12.0
+#: A pulse this old is dead however wrong the clocks are, so nobody waits for it.
+LONG_DEAD = 900.0
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """A run's sign of life."""
+
+    host: str
+    pid: int
+    #: When the process began, which tells it from a later one with its pid.
+    born: float
+    time: float
+    seconds_left: float | None = None
+
+    def __str__(self) -> str:
+        return f"process {self.pid} on {self.host}"
+
+    @property
+    def owner(self) -> tuple[str, int, float]:
+        return self.host, self.pid, self.born
+
+
+def live_run(folder: Path) -> Pulse | None:
+    """The run that seems to hold the study. This takes no lock and does not wait."""
+    pulse = _read(folder)
+    if pulse is None or pulse.host != socket.gethostname():
+        return pulse if pulse and time.time() - pulse.time < 5 * SILENCE else None
+    with suppress(psutil.Error):
+        process = psutil.Process(pulse.pid)
+        if abs(process.create_time() - pulse.born) < 2 and process.status() != psutil.STATUS_ZOMBIE:
+            return pulse
+    return None
+
+
+class RunLock:
+    """Holds the study within a ``with`` block. ``seconds_left`` goes out with each beat."""
+
+    def __init__(self, folder: Path) -> None:
+        self.seconds_left: float | None = None
+        self._folder = folder
+        self._mine = Pulse(socket.gethostname(), os.getpid(), psutil.Process().create_time(), 0)
+        self._done = threading.Event()
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            try:
+                stack.enter_context(filelock.FileLock(self._folder / LOCK, timeout=0))
+            except filelock.Timeout:
+                raise self._refusal(_read(self._folder)) from None
+            self._outwait_other_host()
+            self._beat()
+            stack.callback(self._fall_silent)
+            heart = threading.Thread(target=self._keep_beating, daemon=True)
+            heart.start()
+            stack.callback(heart.join)
+            stack.callback(self._done.set)
+            self._release = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._release.close()
+
+    def check(self) -> None:
+        """Raise if this run was silent for so long that another took its place."""
+        if other := self._usurper():
+            raise StudyError(f"{other} has taken over {self._folder}, so this run stops")
+
+    def _usurper(self) -> Pulse | None:
+        pulse = _read(self._folder)
+        return pulse if pulse and pulse.owner != self._mine.owner else None
+
+    def _outwait_other_host(self) -> None:
+        first = _read(self._folder)
+        if not first or first.host == self._mine.host or time.time() - first.time > LONG_DEAD:
+            return
+        deadline = time.monotonic() + SILENCE
+        while time.monotonic() < deadline:
+            time.sleep(BEAT / 4)
+            if _read(self._folder) not in (first, None):
+                raise self._refusal(first)
+
+    def _refusal(self, holder: Pulse | None) -> StudyError:
+        return StudyError(
+            f"{self._folder} is in use: {holder or 'another process'} is already running this "
+            "study. Wait for it, or stop it"
+        )
+
+    def _beat(self) -> None:
+        """Written in place and at one length, which works on a full disk and is seen over NFS."""
+        pulse = dataclasses.replace(self._mine, time=time.time(), seconds_left=self.seconds_left)
+        (self._folder / PULSE).touch()
+        with (self._folder / PULSE).open("r+b") as stream:
+            stream.write(json.dumps(dataclasses.asdict(pulse)).encode().ljust(512))
+
+    def _keep_beating(self) -> None:
+        while not self._done.wait(BEAT) and not self._usurper():
+            with suppress(OSError):
+                self._beat()
+
+    def _fall_silent(self) -> None:
+        if not self._usurper():
+            (self._folder / PULSE).unlink(missing_ok=True)
+
+
+def _read(folder: Path) -> Pulse | None:
+    with suppress(OSError, ValueError, TypeError):
+        return Pulse(**json.loads((folder / PULSE).read_bytes()))
+    return None

@@ -1,0 +1,111 @@
+"""Move a snapshot's cells into ``cells``, and make a new manifest name them.
+
+A file there is named by its digest, so it is never changed, and one that stays is not written
+again. Until the manifest is replaced the study is the old one, and from then on the new one.
+"""
+
+import itertools
+import re
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from catalog import disk
+from catalog.store import _journal, _lattice
+from catalog.store._chunks import Chunk, Chunking, skeleton
+from catalog.store._files import DIGEST, kept_at
+from catalog.store._layout import Layout
+from catalog.store._manifest import CELLS, FORMAT_VERSION, MANIFEST, Checksum, Manifest
+from catalog.store._snapshot import Snapshot
+
+#: What stands in the place of a chunk that an earlier layout had. zarr would read none as blanks.
+TOMBSTONE = b"The study has been extended since this dataset was opened. Open it again.\n"
+
+
+def publish(
+    now: Snapshot,
+    layout: Layout,
+    attrs: Mapping[str, Any],
+    absorbed: int,
+    check_lock: Callable[[], None],
+    notify: Callable[[str], None],
+) -> Manifest:
+    """The snapshot holds the cells of the journal's segments up to ``absorbed``."""
+    folder, old = now.folder, now.manifest
+    attrs = {**attrs, "format_version": FORMAT_VERSION}
+    chunkings = {
+        name: Chunking.choose(layout, name, old.chunkings.get(name)) for name in layout.variables
+    }
+    check_lock()
+    cells = disk.subfolder(folder, CELLS)
+    files = {name: _keep(now, data) for name, data in skeleton(layout, chunkings, attrs).items()}
+    for chunking in chunkings.values():
+        files.update(_chunks(now, chunking))
+    if retired := [name for name in old.files if name not in files]:
+        files |= dict.fromkeys(retired, _keep(now, TOMBSTONE))
+    disk.sync(cells, folder)
+
+    shapes = {name: chunking.shape for name, chunking in chunkings.items()}
+    manifest = Manifest(layout, attrs, shapes, files, old.generation + 1, absorbed)
+    with disk.replacing(folder / MANIFEST) as draft:
+        disk.write(draft, manifest.encode())
+        check_lock()
+    _lattice.show(folder, manifest, notify)
+    check_lock()
+    sweep(folder, manifest)
+    return manifest
+
+
+def sweep(folder: Path, manifest: Manifest) -> None:
+    """Remove what the manifest has made needless, as far as the disk allows."""
+    needed = {checksum.digest for checksum in manifest.files.values()}
+    for file in (folder / CELLS).glob("*"):
+        ours = re.fullmatch(DIGEST, file.name) or file.name.startswith(disk.DRAFT)
+        if ours and file.name not in needed:
+            disk.remove(file)
+    for number, segment in _journal.segments(folder).items():
+        if number <= manifest.absorbed:
+            disk.remove(segment)
+
+
+def _chunks(now: Snapshot, chunking: Chunking) -> Iterator[tuple[str, Checksum]]:
+    name, earlier = chunking.name, now.manifest.chunkings.get(chunking.name)
+    unmoved = (
+        earlier
+        and now.manifest.version == FORMAT_VERSION
+        and earlier.layout.axes_of(name) == chunking.layout.axes_of(name)
+    )
+    for chunk in chunking:
+        file = chunking.file(chunk)
+        if unmoved and name not in now.columns and (name, chunk) not in now.unpublished:
+            checksum = now.manifest.files[file]
+            if _is_kept(now, checksum):
+                yield file, checksum
+                continue
+        yield file, _keep(now, chunking.encode(chunk, _values(now, chunking, chunk)))
+
+
+def _values(now: Snapshot, chunking: Chunking, chunk: Chunk) -> np.ndarray:
+    name, layout, variable = chunking.name, chunking.layout, chunking.variable
+    parts = zip(variable.axes, chunking.region(chunk), strict=True)
+    axes = {axis: layout.axes[axis][part] for axis, part in parts}
+    shape = (*map(len, axes.values()), *layout.shape(variable.within))
+    if variable.coordinate:
+        cells = itertools.product(*(axis.labels for axis in axes.values()))
+        return np.reshape([layout.derive[name](*cell) for cell in cells], shape)
+    return now.take(name, axes) if name in now.layout.variables else variable.blanks(shape)
+
+
+def _keep(now: Snapshot, data: bytes) -> Checksum:
+    checksum = Checksum.of(data)
+    if not _is_kept(now, checksum):
+        with disk.replacing(kept_at(now.folder, checksum)) as draft:
+            disk.write(draft, data)
+    return checksum
+
+
+def _is_kept(now: Snapshot, checksum: Checksum) -> bool:
+    damaged = f"{CELLS}/{checksum.digest}" in now.damaged
+    return not damaged and kept_at(now.folder, checksum).exists()

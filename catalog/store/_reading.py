@@ -1,0 +1,126 @@
+"""Take a snapshot of a folder, even while a run writes to it. Nothing here writes."""
+
+import dataclasses
+import re
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from catalog import disk
+from catalog.store import _journal, _lattice
+from catalog.store._errors import StudyError
+from catalog.store._files import DIGEST, kept_at, looks_whole, read_chunk, read_file
+from catalog.store._layout import Layout
+from catalog.store._lock import LOCK, PULSE
+from catalog.store._manifest import (
+    CELLS,
+    LATTICE,
+    MANIFEST,
+    Manifest,
+    is_study,
+    load,
+    read_manifest,
+)
+from catalog.store._snapshot import Snapshot
+
+#: A read starts again if a run published meanwhile. Publishing takes turns with far longer pauses.
+ATTEMPTS = 20
+
+
+def read(folder: Path, thorough: bool = False) -> Snapshot:
+    """Unless ``thorough``, fields are checked by size alone, and spare copies not at all."""
+    manifest = read_manifest(folder)
+    for _ in range(ATTEMPTS):
+        snapshot = _read(folder, manifest, thorough)
+        manifest = read_manifest(folder)
+        if manifest == snapshot.manifest:
+            return snapshot
+    raise StudyError(f"{folder} changes faster than it can be read; try again")
+
+
+def preview(folder: Path) -> Snapshot:
+    """What a writer would find, which is an empty snapshot if the study is new."""
+    check_writable(folder)
+    return read(folder, thorough=True) if is_study(folder) else Snapshot(folder)
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse anything but a study, an empty folder or a new one."""
+    if (folder / LATTICE).is_symlink():
+        raise StudyError(
+            f"{folder / LATTICE} is a symbolic link, which a run would replace. Put the folder "
+            "itself there, or link the whole study"
+        )
+    if not folder.exists() or is_study(folder):
+        return
+    if not folder.is_dir():
+        raise StudyError(f"{folder} is a file, and a study needs a folder")
+    if not all(map(_is_scrap, folder.iterdir())):
+        raise StudyError(f"{folder} is not a study and is not empty; choose another --output")
+
+
+def _is_scrap(path: Path) -> bool:
+    """Whether a file manager left it, or a first run that died before it had a manifest."""
+    if path.name == CELLS and path.is_dir():
+        return all(re.fullmatch(DIGEST, file.name) or _is_scrap(file) for file in path.iterdir())
+    return disk.is_litter(path.name) or path.name.startswith((LOCK, PULSE, disk.DRAFT, ".staging"))
+
+
+def _read(folder: Path, manifest: Manifest, thorough: bool) -> Snapshot:
+    layout = manifest.layout
+    columns = {
+        name: variable.blanks(layout.shape(variable.axes))
+        for name, variable in layout.variables.items()
+        if not variable.within
+    }
+    lost = {}
+    for name, chunking in manifest.chunkings.items():
+        for chunk in chunking:
+            file, region = chunking.file(chunk), chunking.region(chunk)
+            if (
+                name not in columns
+                and not thorough
+                and looks_whole(folder, file, manifest.files[file])
+            ):
+                continue
+            if (data := read_chunk(folder, manifest, chunking, chunk)) is None:
+                lost[file] = chunking.variable.mark, region
+            elif name in columns:
+                columns[name][region] = chunking.decode(chunk, data)
+    for mark, region in lost.values():
+        if mark:
+            columns[mark][region] = 0
+    _blank_unmarked(layout, columns)
+
+    snapshot, journalled = Snapshot(folder, manifest, columns), 0
+    for number, segment in _journal.segments(folder).items():
+        for cell, entry in _journal.replay(segment, layout) if number > manifest.absorbed else ():
+            with suppress(KeyError):
+                snapshot.enter(cell, entry)
+                journalled += 1
+    _blank_unmarked(layout, columns)
+    damaged = {*lost, *(_bad_copies(folder, manifest) if thorough else ())}
+    return dataclasses.replace(
+        snapshot, journalled=journalled, lost=frozenset(lost), damaged=frozenset(damaged)
+    )
+
+
+def _blank_unmarked(layout: Layout, columns: dict[str, np.ndarray]) -> None:
+    """A cell that has lost a mark has lost all that depends on it."""
+    for name, column in columns.items():
+        mark = layout.variables[name].mark
+        while mark:
+            column[columns[mark] == 0] = layout.variables[name].blank
+            mark = layout.variables[mark].mark
+
+
+def _bad_copies(folder: Path, manifest: Manifest) -> set[str]:
+    bad = _lattice.faults(folder)
+    if not load(folder / MANIFEST):
+        bad.add(MANIFEST)
+    if manifest.version > 1:
+        for checksum in set(manifest.files.values()):
+            if read_file(kept_at(folder, checksum), checksum) is None:
+                bad.add(f"{CELLS}/{checksum.digest}")
+    return bad

@@ -1,0 +1,144 @@
+"""The one writer of a study: cells go to the journal at once, and to its files now and then."""
+
+import dataclasses
+import time
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from catalog import disk
+from catalog.store import _journal, _lattice
+from catalog.store._layout import Layout
+from catalog.store._lock import RunLock
+from catalog.store._manifest import Manifest
+from catalog.store._publish import publish, sweep
+from catalog.store._reading import check_writable, preview, read
+from catalog.store._snapshot import Snapshot
+
+#: Seconds between syncs of the journal: the most that a power cut can lose.
+SYNC = 1.0
+#: The journal is published after this many seconds, or this many times the cost of doing it.
+PAUSE, THRIFT = 5.0, 40.0
+
+
+@contextmanager
+def open_for_writing(
+    folder: Path, notify: Callable[[str], None] = warnings.warn
+) -> Iterator["Writer"]:
+    """Hold a study's folder against other writers, making it if need be.
+
+    ``notify`` is told of whatever the user should know, such as where their own files have gone.
+    """
+    check_writable(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    with RunLock(folder) as lock:
+        for draft in (*folder.glob(f"{disk.DRAFT}*"), *folder.glob(".staging")):
+            disk.remove(draft)
+        with closing(Writer(preview(folder), lock, notify)) as writer:
+            yield writer
+
+
+class Writer:
+    """Call ``extend`` once, then ``record`` for each cell, and ``tend`` often."""
+
+    def __init__(self, found: Snapshot, lock: RunLock, notify: Callable[[str], None]) -> None:
+        #: The study as it was when it was opened.
+        self.found = found
+        self._lock, self._notify = lock, notify
+        self._now = found
+        self._segment: _journal.Segment | None = None
+        self._last_segment = max([found.manifest.absorbed, *_journal.segments(found.folder)])
+        self._publisher = ThreadPoolExecutor(1)
+        self._publishing: Future[Manifest] | None = None
+        self._synced, self._due = time.monotonic(), time.monotonic() + PAUSE
+
+    def extend(self, wanted: Layout, attrs: Mapping[str, Any]) -> None:
+        """Make room for the wanted cells, set the attributes, and mend what is damaged.
+
+        If there is nothing of that to do, nothing is written, whatever the study's format.
+        """
+        found, folder = self.found, self.found.folder
+        self._layout, self._attrs = found.layout.extended(wanted), attrs
+        same = found.layout == self._layout and {**found.attrs, **attrs} == found.attrs
+        if (
+            same
+            and not (found.journalled or found.damaged)
+            and _lattice.shows(folder, found.manifest)
+        ):
+            sweep(folder, found.manifest)
+        else:
+            self._publish(found, self._last_segment)
+            self._now = read(folder)
+        self._now = _copy(self._now)
+
+    def record(self, cell: Mapping[str, Any]) -> None:
+        """Keep a cell's labels and values, by name. Variables that it leaves out keep theirs."""
+        layout = self._now.layout
+        for name in cell.keys() - layout.axes.keys():
+            variable = layout.variables[name]
+            layout.index(variable.axes, cell)
+            if variable.within and np.shape(cell[name]) != layout.shape(variable.within):
+                raise ValueError(f"{name} cannot have the shape {np.shape(cell[name])}")
+        if not self._segment:
+            self._last_segment += 1
+            self._segment = _journal.Segment(self.found.folder, self._last_segment)
+        self._now.enter(cell, self._segment.append(cell, layout))
+
+    def tend(self, seconds_left: float | None = None) -> None:
+        """Sync the journal, publish it in the background when due, and tell readers the time left."""
+        self._lock.seconds_left = seconds_left
+        if time.monotonic() > self._synced + SYNC:
+            self._lock.check()
+            self._synced = time.monotonic()
+            if self._segment:
+                self._segment.sync()
+        if self._publishing and self._publishing.done():
+            self._finish_publishing()
+        if not self._publishing and time.monotonic() > self._due:
+            self._start_publishing()
+
+    def flush(self) -> Snapshot:
+        """Publish every cell that has been recorded, and return the study."""
+        self._finish_publishing()
+        self._start_publishing()
+        self._finish_publishing()
+        return _copy(self._now)
+
+    def close(self) -> None:
+        with self._publisher:
+            self.flush()
+
+    def _start_publishing(self) -> None:
+        if not self._segment:
+            return
+        segment, self._segment = self._segment, None
+        segment.close()
+        now, self._now = self._now, _copy(self._now)
+        self._now.unpublished.clear()
+        self._publishing = self._publisher.submit(self._publish, now, self._last_segment)
+
+    def _finish_publishing(self) -> None:
+        """A failure is raised at every call, so that nothing is built on files that lag."""
+        if self._publishing:
+            self._now = dataclasses.replace(self._now, manifest=self._publishing.result())
+            self._publishing = None
+
+    def _publish(self, now: Snapshot, absorbed: int) -> Manifest:
+        started = time.monotonic()
+        attrs = {**self.found.attrs, **self._attrs}
+        manifest = publish(now, self._layout, attrs, absorbed, self._lock.check, self._notify)
+        self._due = time.monotonic() + max(PAUSE, THRIFT * (time.monotonic() - started))
+        return manifest
+
+
+def _copy(snapshot: Snapshot) -> Snapshot:
+    return dataclasses.replace(
+        snapshot,
+        columns={name: column.copy() for name, column in snapshot.columns.items()},
+        unpublished={key: dict(entries) for key, entries in snapshot.unpublished.items()},
+    )
