@@ -8,11 +8,10 @@ import time
 
 import numpy as np
 
-from catalog._store.layout import TIMES, Layout
+from catalog.lattice import LEAST_MARGIN, TIMES, nodes
 from kpzsolve import ConvergenceError, Droplet, Flat, Initial, Stationary, solve, theory
 from kpzsolve._history import History
-from kpzsolve._solve import choose_method
-from workflow._plan import LEAST_MARGIN
+from kpzsolve.methods import choose_method
 
 #: The start, the method, the least |Lambda|, and how many values on each side of zero.
 SCANS = [
@@ -54,7 +53,7 @@ def histories(initial: Initial) -> None:
     misses = []
     for Lambda in (-1000, -100, 1, 100, 1e3, 1e4, 1e6):
         path = solve(Lambda, initial=initial)
-        x = Layout((Lambda,), (), True, LEAST_MARGIN).nodes(Lambda)
+        x = nodes(LEAST_MARGIN, Lambda)
         points = np.broadcast_arrays(x, TIMES[1:, None])
         finer = History(Lambda, initial, path._solution, refinement=2).height(*points)
         misses.append(f"{Lambda:g}: {abs(path.h(*points) - finer).max() / abs(path.H):.0e}")

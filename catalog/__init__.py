@@ -2,7 +2,7 @@
 
 from catalog._accessor import KPZAccessor
 from catalog._analysis.extrapolation import Extrapolation, extrapolate
-from catalog._store.dataset import open_study
-from catalog._store.errors import StudyError
+from catalog.lattice import open_study
+from catalog.store import StudyError
 
 __all__ = ["Extrapolation", "KPZAccessor", "StudyError", "extrapolate", "open_study"]

@@ -9,8 +9,8 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 import psutil
 
-from kpzsolve._arrays import Array
 from kpzsolve._initial import Initial
+from kpzsolve.arrays import Array
 
 #: Below this |Lambda|, S is about to underflow.
 SMALLEST = 1e-100

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kpzsolve._arrays import Array
 from kpzsolve._history import History
 from kpzsolve._initial import Initial
 from kpzsolve._method import Solution
+from kpzsolve.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -1,38 +1,17 @@
 """``solve``: check the arguments, and choose the method."""
 
-from typing import Any
-
 from threadpoolctl import ThreadpoolController
 
-from kpzsolve._arrays import real_number
-from kpzsolve._chernykh import ChernykhStepanov
 from kpzsolve._errors import ConvergenceError
 from kpzsolve._initial import Initial
 from kpzsolve._initial.parabola import Flat
-from kpzsolve._method import Method
 from kpzsolve._path import Path
 from kpzsolve._problem import Problem
 from kpzsolve._search import find
-from kpzsolve._spectral import Spectral
-
-#: The best first.
-METHODS: dict[str, Method[Any]] = {m.name: m for m in (Spectral(), ChernykhStepanov())}
+from kpzsolve.arrays import real_number
+from kpzsolve.methods import choose_method
 
 _THREADS = ThreadpoolController()
-
-
-def choose_method(name: str | None, initial: Initial) -> Method[Any]:
-    """The method of that name, or the best one for this start."""
-    if not isinstance(initial, Initial):
-        raise ValueError(f"initial must be a start such as kpzsolve.Droplet(), not {initial!r}")
-    able = [method.name for method in METHODS.values() if method.takes(initial)]
-    if name is None:
-        return METHODS[able[0]]
-    if not isinstance(name, str) or name not in METHODS:
-        raise ValueError(f"method {name!r} is not one of {', '.join(METHODS)}")
-    if name not in able:
-        raise ValueError(f"the {name} method cannot solve a {initial.kind} start; use {able[0]}")
-    return METHODS[name]
 
 
 def solve(

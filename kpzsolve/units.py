@@ -7,10 +7,10 @@ import math
 from dataclasses import dataclass, fields
 
 from kpzsolve import theory
-from kpzsolve._arrays import real_number
 from kpzsolve._initial import Initial
 from kpzsolve._initial.parabola import Flat
 from kpzsolve._solve import solve
+from kpzsolve.arrays import real_number
 
 #: What counts as "much greater" in the conditions of the paper's section 6.
 MUCH = 10.0

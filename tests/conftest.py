@@ -11,9 +11,8 @@ import psutil
 import pytest
 from hypothesis import settings
 
-from catalog._store.layout import TIMES
-from catalog._store.writer import Writer, claim
-from kpzsolve._cell import solve_cell
+from catalog.store import open_for_writing
+from kpzsolve.tasks import attempt
 from workflow import Study
 from workflow._plan import Plan
 
@@ -90,19 +89,19 @@ def wait_for():
 
 @pytest.fixture(scope="session")
 def store():
-    """Solve a study's missing cells into a folder, with no cluster. Returns their keys."""
+    """Solve a study's missing cells into a folder, with no cluster. Returns their labels."""
 
     def solve(folder, most=None, publish=True, **keys):
         study = Study(**keys)
-        with claim(folder) as lock:
-            plan = Plan.make(study, folder)
-            writer = Writer(lock, plan.found, plan.layout, plan.attrs(solving=True))
+        with open_for_writing(folder) as writer:
+            plan = Plan.make(study, writer.found)
+            writer.extend(plan.wanted, plan.attrs(solving=True))
             solved = list(plan.costs)[:most]
-            for key in solved:
-                x = plan.layout.nodes(key[0]) if study.histories else None
-                writer.record(*solve_cell(study.initial, study.solver.name, *key, TIMES, x))
-            if publish:
-                writer.close()
-        return solved
+            for work, cell in solved:
+                if record := work.record(cell, attempt(work.call(cell))):
+                    writer.record(record)
+            if not publish:  # As if the run were killed here.
+                writer.flush = lambda: None
+        return [cell for _, cell in solved]
 
     return solve

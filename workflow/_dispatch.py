@@ -1,22 +1,21 @@
 """Send cells to the workers, the dearest first, and hand back what comes of them."""
 
 import itertools
+import math
 import time
 import uuid
 from collections import deque
 from collections.abc import Generator
-from functools import lru_cache, partial
 from queue import SimpleQueue
 
 from distributed import Future, KilledWorker
 
-import kpzsolve
-from catalog._store.layout import TIMES, Key
-from kpzsolve._cell import Cell, Outcome, Status, solve_cell
+from kpzsolve.tasks import Attempt, attempt
 from workflow._cluster.errors import explained
 from workflow._cluster.pool import Pool
 from workflow._cluster.suspects import Suspects
 from workflow._plan import Plan
+from workflow._work import Task
 
 #: Cells in flight for each worker. More hide the driver's latency; fewer bound its memory.
 DEPTH = 24
@@ -29,12 +28,11 @@ class Dispatcher:
         self._plan, self._pool = plan, pool
         self._waiting = deque(plan.costs)
         self._suspects = Suspects(pool)
-        self._flying: dict[Future, Key] = {}
-        self._finished: SimpleQueue[tuple[Future, Outcome | Exception]] = SimpleQueue()
+        self._flying: dict[Future, Task] = {}
+        self._finished: SimpleQueue[tuple[Future, Attempt | Exception]] = SimpleQueue()
         self._names = zip(itertools.repeat(f"cell-{uuid.uuid4().hex}"), itertools.count())
-        self._nodes = lru_cache(maxsize=1024)(plan.layout.nodes)
 
-    def batches(self) -> Generator[list[Outcome], None, None]:
+    def batches(self) -> Generator[list[tuple[Task, Attempt]], None, None]:
         """The cells that have finished since the last batch. It never waits long, even for none."""
         try:
             while self._waiting or self._suspects or self._flying:
@@ -54,17 +52,13 @@ class Dispatcher:
         if self._suspects and not self._flying and (suspect := self._suspects.next_turn()):
             self._send([suspect])
 
-    def _send(self, keys: list[Key]) -> None:
-        study = self._plan.study
+    def _send(self, keys: list[Task]) -> None:
         names = list(itertools.islice(self._names, len(keys)))
-        x = [self._nodes(Lambda) if study.histories else None for Lambda, _ in keys]
         client = self._pool.client
         with explained("the cells cannot be sent to the Dask scheduler"):
             futures = client.map(
-                partial(solve_cell, study.initial, study.solver.name),
-                *zip(*keys, strict=True),
-                [TIMES] * len(keys),
-                x,
+                attempt,
+                [work.call(cell) for work, cell in keys],
                 key=names,
                 priority=-names[0][1],
             )
@@ -81,11 +75,11 @@ class Dispatcher:
             result = error
         self._finished.put((future, result))
 
-    def _outcome(self, future: Future, result: Outcome | Exception) -> Outcome | None:
+    def _outcome(self, future: Future, result: Attempt | Exception) -> tuple[Task, Attempt] | None:
         key, cell_failed = self._flying.pop(future), future.status == "error"
         future.release()
         if not isinstance(result, Exception):
-            return result
+            return key, result
         if isinstance(result, KilledWorker):
             if not self._suspects.is_guilty(key):
                 return None
@@ -96,4 +90,4 @@ class Dispatcher:
             self._pool.check()
             with explained("the Dask cluster has dropped the work"):
                 raise result
-        return Cell(*key, Status.FAILED, message=message, solver_version=kpzsolve.__version__), None
+        return key, Attempt({}, math.nan, message)

@@ -11,18 +11,11 @@ from pathlib import Path
 from typing import Any
 
 import kpzsolve
-from catalog._store.errors import StudyError
-from catalog._store.layout import Key, Layout
-from catalog._store.manifest import FORMAT_VERSION, Manifest, is_study
-from catalog._store.snapshot import Snapshot, read_snapshot
-from catalog._store.writer import check_writable, extended
-from kpzsolve._cell import Cell, Status
+from catalog import lattice, store
+from catalog.store import Layout, Snapshot, StudyError
 from workflow._study.model import SHIPPED, Study, check_size
+from workflow._work import Paths, Task, Work
 
-#: Roughly what a history adds to a cell's time, in seconds.
-HISTORY_SECONDS = 0.2
-#: The histories reach at least this far in x.
-LEAST_MARGIN = 8.0
 LIBRARIES = ("numpy", "scipy", "dask", "distributed", "xarray", "zarr")
 
 Source = Study | str | os.PathLike[str]
@@ -31,61 +24,54 @@ Source = Study | str | os.PathLike[str]
 @dataclass(frozen=True)
 class Plan:
     study: Study
-    #: What the folder holds: an empty lattice, if the study is new.
+    #: What the folder holds, which is nothing if the study is new.
     found: Snapshot
-    #: The lattice once it also holds the study's cells.
-    layout: Layout
-    #: Whether cells that did not converge are tried again.
-    retry: bool
+    #: The cells that the study asks for. The folder may hold more.
+    wanted: Layout
+    works: tuple[Work, ...]
 
     @classmethod
-    def make(cls, study: Study, folder: Path, retry: bool = False) -> "Plan":
-        """This only reads. It raises StudyError if the study does not belong in the folder."""
-        check_writable(folder)
-        margin = max(LEAST_MARGIN, *map(abs, study.initial.span(0)))
-        wanted = Layout(study.Lambda, study.resolution, study.histories, margin)
-        if not is_study(folder):
-            return cls(study, Snapshot(folder, Manifest(wanted, {}), {}, {}), wanted, retry)
-        found = read_snapshot(folder, thorough=True)
-        _check_same_problem(study, found)
-        layout = extended(found.manifest.layout, wanted)
-        check_size(len(layout.Lambda), len(layout.resolution))
-        return cls(study, found, layout, retry)
+    def make(cls, study: Study, found: Snapshot, retry: bool = False) -> "Plan":
+        """It raises StudyError if the study does not belong in the folder.
 
-    @property
-    def keys(self) -> list[Key]:
-        """The cells that the study asks for. The folder may hold more."""
-        return [(Lambda, n) for Lambda in self.study.Lambda for n in self.study.resolution]
+        With ``retry``, cells that did not converge are tried again.
+        """
+        if found.attrs:
+            _check_same_problem(study, found)
+        subject = found.layout.subject or {
+            "method": study.solver.name,
+            "initial": study.initial.describe(),
+            "margin": max(lattice.LEAST_MARGIN, *map(abs, study.initial.span(0))),
+        }
+        wanted = lattice.layout({}, study.Lambda, study.resolution, study.histories, subject)
+        check_size(*found.layout.extended(wanted).shape(("Lambda", "resolution")))
+        return cls(study, found, wanted, (Paths(study, wanted, found, retry),))
 
     @cached_property
-    def costs(self) -> dict[Key, float]:
-        """The cells to solve, the dearest first, each with a guess of its seconds."""
-        study, solver = self.study, self.study.solver
-        costs = {
-            key: solver.seconds(key[0], study.initial, key[1]) + HISTORY_SECONDS * study.histories
-            for key in self.keys
-            if self._wants(self.found.cells.get(key) or Cell(*key))
-        }
-        return dict(sorted(costs.items(), key=lambda item: -item[1]))
+    def costs(self) -> dict[Task, float]:
+        """The tasks to do, the dearest first, each with a guess of its seconds."""
+        costs = [
+            (Task(work, cell), work.seconds(cell)) for work in self.works for cell in work.missing()
+        ]
+        return dict(sorted(costs, key=lambda item: -item[1]))
+
+    def summary(self) -> str:
+        cells = f"{len(self.costs):,} of {sum(map(len, self.works)):,} cells"
+        return f"{self.study.name}: {cells} to solve, in {self.found.folder}"
 
     def attrs(self, solving: bool) -> dict[str, Any]:
         """The dataset's attributes from now on. A run is recorded only if it is ``solving``."""
-        old = dict(self.found.manifest.attrs)
+        old = dict(self.found.attrs)
         if old and not self.costs:
             return old
         described = self.study.describe()
         return {
-            "format_version": FORMAT_VERSION,
+            "format_version": store.FORMAT_VERSION,
             **{key: described[key] for key in ("name", "method", "initial")},
             "study": described,
             "solver_version": kpzsolve.__version__,
             "runs": [*old.get("runs", []), *([_this_run()] if solving else [])],
         }
-
-    def _wants(self, cell: Cell) -> bool:
-        if cell.status == Status.CONVERGED:
-            return self.study.histories and not cell.has_history
-        return self.retry or cell.status != Status.NOT_CONVERGED
 
 
 def resolve(
@@ -99,7 +85,7 @@ def resolve(
 
 
 def _check_same_problem(study: Study, found: Snapshot) -> None:
-    old, new = found.manifest.attrs, study.describe()
+    old, new = found.attrs, study.describe()
     was, now = old["initial"], new["initial"]
     differences = []
     if was["kind"] != now["kind"]:

@@ -2,14 +2,12 @@
 
 import datetime
 import time
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
-from typing import Self
+from typing import Any, Self
 
 from rich import progress
 from rich.console import Console
-
-from catalog._store.layout import Key
 
 #: Where there is no terminal, as in a job's log, a line is written every so many seconds.
 LINE_EVERY = 20.0
@@ -96,7 +94,7 @@ def _display() -> _Lines | _TerminalBar | _NotebookBar:
 class Progress:
     """A bar that measures cost, not count: the dearest cells go first."""
 
-    def __init__(self, costs: Mapping[Key, float]) -> None:
+    def __init__(self, costs: Mapping[Any, float]) -> None:
         self._costs, self._total = costs, sum(costs.values())
         self.done, self._spent = 0, 0.0
         self._began: float | None = None
@@ -119,8 +117,8 @@ class Progress:
             return None
         return max(time.monotonic() - self._began, 0) * max(self._total / self._spent - 1, 0)
 
-    def advance(self, key: Key) -> None:
-        self.done, self._spent = self.done + 1, self._spent + self._costs[key]
+    def advance(self, task: Hashable) -> None:
+        self.done, self._spent = self.done + 1, self._spent + self._costs[task]
 
     def show(self, staffed: bool) -> None:
         """The clock starts with the first worker, since a wait in the queue tells of no pace."""

@@ -8,11 +8,12 @@ import jinja2
 import xarray as xr
 
 import kpzsolve
+from catalog import disk
 from catalog._analysis import stored
 from catalog._digits import with_error
 from catalog._problem import solved_start, start_of
-from catalog._store import disk
-from catalog._store.snapshot import Snapshot
+from catalog.lattice import counts
+from catalog.store import Snapshot
 from workflow import _figures, _headline, _status
 from workflow._figures import FIGURES
 from workflow._progress import note
@@ -32,7 +33,7 @@ def is_current(snapshot: Snapshot) -> bool:
 
 def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
     """``lattice`` is the snapshot as a dataset. Returns the report's path."""
-    folder, layout, attrs = snapshot.folder, snapshot.manifest.layout, lattice.attrs
+    folder, layout, attrs = snapshot.folder, snapshot.layout, lattice.attrs
     stages = stored.stages(lattice)
     stored.store(stages, folder)
     figures = _figures.draw(lattice, folder)
@@ -44,7 +45,8 @@ def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
     }
     # The whole lattice, which later runs may have extended, and nothing of anyone's cluster.
     study = {key: value for key, value in attrs["study"].items() if key != "cluster"}
-    study |= {axis: getattr(layout, axis) for axis in ("Lambda", "resolution", "histories")}
+    study |= {axis: layout.axes[axis].labels for axis in ("Lambda", "resolution")}
+    study["histories"] = "h" in layout.variables
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("workflow"), autoescape=True, undefined=jinja2.StrictUndefined
     )
@@ -52,7 +54,7 @@ def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
         attrs=attrs,
         start=start_of(lattice) or attrs["initial"]["kind"],
         has_theory=bool(solved_start(lattice)),
-        counts=snapshot.counts(),
+        counts=counts(snapshot),
         headline=_headline.rows(stages),
         accuracy=_headline.accuracy(stages["convergence"]),
         convergence=stages["convergence"].to_dataframe().itertuples(),
@@ -70,5 +72,5 @@ def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
 
 
 def _fingerprint(snapshot: Snapshot) -> str:
-    state = kpzsolve.__version__, len(snapshot.unpublished), sorted(snapshot.damaged)
-    return hashlib.sha256(snapshot.manifest.encode() + repr(state).encode()).hexdigest()
+    state = kpzsolve.__version__, snapshot.fingerprint()
+    return hashlib.sha256(repr(state).encode()).hexdigest()

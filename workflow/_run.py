@@ -1,14 +1,11 @@
 """A run: plan, solve what is missing, analyse, and report."""
 
 import os
-from contextlib import closing
 from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from catalog._store.dataset import damage_report, to_dataset
-from catalog._store.snapshot import read_snapshot
-from catalog._store.writer import Writer, claim
+from catalog import store
 from workflow import _interrupts, _report, _streams
 from workflow._cluster import leftovers
 from workflow._cluster.errors import thread_limit_explained
@@ -47,23 +44,23 @@ def run(
         _interrupts.caught(),
         _streams.forgiving(),
         thread_limit_explained(),
-        claim(folder) as lock,
+        store.open_for_writing(folder, note) as writer,
     ):
         leftovers.clear(folder)
-        plan = Plan.make(study, folder, retry)
+        plan = Plan.make(study, writer.found, retry)
         if plan.found.damaged:
-            note(damage_report(plan.found))
-        note(f"{study.name}: {len(plan.costs):,} of {len(plan.keys):,} cells to solve, in {folder}")
-        with (
-            _interrupts.deferred() as stop,
-            closing(Writer(lock, plan.found, plan.layout, plan.attrs(solving=True))) as writer,
-        ):
-            if plan.costs and not stop.asked:
-                from workflow._solve import solve  # A run with nothing to do is spared Dask.
+            note(plan.found.damage_report())
+        note(plan.summary())
+        with _interrupts.deferred() as stop:
+            writer.extend(plan.wanted, plan.attrs(solving=True))
+            try:
+                if plan.costs and not stop.asked:
+                    from workflow._solve import solve  # A run with nothing to do is spared Dask.
 
-                solve(plan, writer, lock, client)
-        snapshot = read_snapshot(folder) if writer.has_published else plan.found
-        lattice = to_dataset(snapshot)
+                    solve(plan, writer, client)
+            finally:
+                snapshot = writer.flush()
+        lattice = store.to_dataset(snapshot)
         if report and not _report.is_current(snapshot):
             with _interrupts.deferred():  # zarr's threads would go on writing after a stop.
                 _report.write(snapshot, lattice)

@@ -3,13 +3,11 @@
 from contextlib import AbstractContextManager, closing
 from typing import TYPE_CHECKING
 
-from catalog._store.lock import RunLock
-from catalog._store.writer import Writer
-from kpzsolve._cell import Status
+from catalog.store import Writer
 from workflow import _interrupts
 from workflow._cluster.errors import explained
 from workflow._plan import Plan
-from workflow._progress import Progress, note
+from workflow._progress import Progress
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -17,7 +15,7 @@ if TYPE_CHECKING:
     from workflow._cluster.pool import Pool
 
 
-def solve(plan: Plan, writer: Writer, lock: RunLock, client: "Client | str | None") -> None:
+def solve(plan: Plan, writer: Writer, client: "Client | str | None") -> None:
     with explained("Dask cannot start; check its settings"):  # It acts on them as it is imported.
         from workflow._dispatch import Dispatcher
 
@@ -28,19 +26,15 @@ def solve(plan: Plan, writer: Writer, lock: RunLock, client: "Client | str | Non
         closing(Dispatcher(plan, pool).batches()) as batches,
     ):
         for finished in batches:
-            for cell, history in finished:
-                progress.advance(cell.key)
-                old = plan.found.cells.get(cell.key)
-                if old and old.status == Status.CONVERGED != cell.status:
-                    note(f"Cell {cell.key} keeps its H and S, but has no history: {cell.message}")
-                else:
-                    writer.record(cell, history)
+            for task, attempt in finished:
+                progress.advance(task)
+                if record := task.work.record(task.cell, attempt):
+                    writer.record(record)
             if stop.asked:
                 break
-            writer.tend()
+            writer.tend(progress.seconds_left)
             pool.tend(progress.done, progress.left)
             progress.show(staffed=bool(pool.workers))
-            lock.seconds_left = progress.seconds_left
 
 
 def _pool(plan: Plan, client: "Client | str | None") -> AbstractContextManager["Pool"]:

@@ -7,26 +7,22 @@ from typing import Any
 
 import xarray as xr
 
-from catalog._store.dataset import to_dataset
-from catalog._store.errors import StudyError
-from catalog._store.lock import live_run
-from catalog._store.manifest import is_study
-from catalog._store.snapshot import read_snapshot
-from kpzsolve._cell import Status
+from catalog.lattice import Status, counts
+from catalog.store import StudyError, is_study, live_run, read, to_dataset
 from workflow._progress import clock
 
 MOST_FAILURES = 20
 
 
 def status(folder: Path) -> dict[str, Any]:
-    snapshot, run = read_snapshot(folder, thorough=True), live_run(folder)
-    attrs = snapshot.manifest.attrs
+    snapshot, run = read(folder, thorough=True), live_run(folder)
+    attrs = snapshot.attrs
     return {
         "folder": str(folder),
         "name": attrs["name"],
         "initial": attrs["initial"]["kind"],
         "method": attrs["method"],
-        "cells": snapshot.counts(),
+        "cells": counts(snapshot),
         "running": str(run) if run else None,
         "seconds_left": run.seconds_left if run else None,
         "damaged": sorted(snapshot.damaged),
@@ -57,9 +53,9 @@ def every_status(root: Path) -> Iterator[dict[str, Any]]:
 def one_line(state: dict[str, Any]) -> str:
     if "error" in state:
         return f"{state['folder']}: {state['error']}"
-    counts = [f"{n:,} {name.replace('_', ' ')}" for name, n in state["cells"].items() if n]
+    cells = [f"{n:,} {name.replace('_', ' ')}" for name, n in state["cells"].items() if n]
     about = f"{state['name']} ({state['initial']}, {state['method']})"
-    return f"{state['folder']}: {about}: {', '.join(counts)}" + ", running" * bool(state["running"])
+    return f"{state['folder']}: {about}: {', '.join(cells)}" + ", running" * bool(state["running"])
 
 
 def in_full(state: dict[str, Any]) -> str:

@@ -6,8 +6,7 @@ import uuid
 from dataclasses import dataclass
 from pathlib import Path
 
-from catalog._store import disk
-from catalog._store.writer import Writer, claim
+from catalog import disk, store
 from workflow import _interrupts
 from workflow._cluster.cancelling import Canceller
 from workflow._cluster.jobs import worker_names
@@ -39,9 +38,9 @@ def submit(
     study, folder = resolve(study, output)
     log = _driver_log(folder)
     script = _driver_script(study, folder, log, retry)
-    with claim(folder) as lock:
-        plan = Plan.make(study, folder, retry)
-        Writer(lock, plan.found, plan.layout, plan.attrs(solving=False)).close()
+    with store.open_for_writing(folder, note) as writer:
+        plan = Plan.make(study, writer.found, retry)
+        writer.extend(plan.wanted, plan.attrs(solving=False))
         disk.write(log.with_suffix(".toml"), syntax.dump(study.describe()).encode())
     cluster = study.cluster
     seconds = sum(plan.costs.values()) / (cluster.jobs * (cluster.cores or 1))
@@ -72,10 +71,10 @@ def dry_run(study: Study, folder: Path, retry: bool, submitting: bool, own_clust
         scripts[f"workers, {study.cluster.jobs} at a time"] = worker_script(
             study.cluster, study.name, next(worker_names()), "tls://SCHEDULER:PORT", folder / KEYS
         )
-    plan = Plan.make(study, folder, retry)
-    lines = [f"{study.name}: {len(plan.costs):,} of {len(plan.keys):,} cells to solve, in {folder}"]
+    plan = Plan.make(study, store.preview(folder), retry)
+    lines = [plan.summary()]
     for resolution in study.resolution:
-        if Lambda := sorted(key[0] for key in plan.costs if key[1] == resolution):
+        if Lambda := sorted(cell[0] for _, cell in plan.costs if cell[1] == resolution):
             listed = ", ".join(f"{value:g}" for value in Lambda)
             if len(Lambda) > MOST_LISTED:
                 listed = f"{len(Lambda):,} values from {Lambda[0]:g} to {Lambda[-1]:g}"

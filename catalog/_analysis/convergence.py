@@ -8,9 +8,9 @@ import xarray as xr
 
 from catalog._analysis.extrapolation import Extrapolation, judge
 from catalog._problem import start_of
+from catalog.lattice import Status
 from kpzsolve import Initial
-from kpzsolve._arrays import Array
-from kpzsolve._cell import Status
+from kpzsolve.arrays import Array
 
 #: From the best to the worst. A Lambda gets the worse of H's verdict and S's.
 VERDICTS = ("converged", "converging", "oscillating", "insufficient", "diverging")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from kpzsolve._arrays import Array
+from kpzsolve.arrays import Array
 
 Verdict = Literal["converged", "converging", "oscillating", "diverging", "insufficient"]
 

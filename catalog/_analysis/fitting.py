@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from kpzsolve._arrays import Array
+from kpzsolve.arrays import Array
 
 #: The error bar is this many times the distance to the furthest neighbour.
 SAFETY = 4.0

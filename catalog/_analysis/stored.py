@@ -5,7 +5,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from catalog._store import disk
+from catalog import disk
 
 ANALYSIS = "analysis.zarr"
 

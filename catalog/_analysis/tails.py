@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from catalog._analysis.fitting import NO_GRID_ERROR, Curve, Fit, least_squares, steadiest, thinned
-from kpzsolve._arrays import Array
+from kpzsolve.arrays import Array
 
 SIDES = {"negative": -1, "positive": 1}
 #: A tail is fitted on at least POINTS values of Lambda with |H| >= BEGINS, the last past REACH.

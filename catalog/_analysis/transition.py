@@ -12,7 +12,7 @@ import xarray as xr
 from catalog._analysis.convergence import UNBROKEN, converged
 from catalog._analysis.extrapolation import SAFETY, judge
 from catalog._analysis.fitting import least_squares, steadiest
-from kpzsolve._arrays import Array
+from kpzsolve.arrays import Array
 
 POINTS, MOST_POINTS = 4, 10
 HIGHEST_DEGREE = 7

@@ -12,9 +12,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from catalog import disk
 from catalog._plots import curves, grids, histories
 from catalog._plots.style import PANEL, STYLE, NothingToDraw
-from catalog._store import disk
 
 #: The values of Lambda in the paper's Figs. 2 and 3.
 PAPER = {"positive": 1000.0, "negative": -100.0}

@@ -9,7 +9,7 @@ from catalog._digits import with_error
 from catalog._plots.style import BLUE, RED, THEORY, NothingToDraw, inset
 from catalog._problem import solved_start, start_of
 from kpzsolve import theory
-from kpzsolve._arrays import Array
+from kpzsolve.arrays import Array
 
 #: The main panel shows |H| up to MAIN, and the left inset up to BODY, if that leaves POINTS points.
 MAIN, BODY, POINTS = 150.0, 3.0, 4

@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 
 from catalog._analysis.convergence import converged, with_axes
 from catalog._plots.style import COLOURS, ORANGE, RED, NothingToDraw, typeset
-from kpzsolve._cell import Status
+from catalog.lattice import Status
 
 #: Distances are drawn no lower than this, which is rounding.
 FLOOR = 1e-15

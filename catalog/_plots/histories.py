@@ -10,7 +10,7 @@ from catalog._analysis.convergence import with_axes
 from catalog._plots.style import BLUE, COLOURS, THEORY, NothingToDraw, inset, typeset
 from catalog._problem import start_of
 from kpzsolve import Flat
-from kpzsolve._arrays import Array
+from kpzsolve.arrays import Array
 from kpzsolve.theory import inviscid, series, soliton
 
 #: The closed forms are drawn above CLOUD, below SOLITON, and for |Lambda| below LINEAR.

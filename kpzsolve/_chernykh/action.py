@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from kpzsolve._arrays import Array
 from kpzsolve._chernykh.grid import Grid
 from kpzsolve._chernykh.start import start_on
 from kpzsolve._chernykh.sweeps import Response, sweep
 from kpzsolve._errors import ConvergenceError
 from kpzsolve._initial import Initial
+from kpzsolve.arrays import Array
 
 #: Up to this |Lambda|, H - H(0) is summed step by step, since a difference would lose digits.
 WEAK = 1.0

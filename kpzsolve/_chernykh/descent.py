@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kpzsolve._arrays import Array
 from kpzsolve._errors import ConvergenceError
+from kpzsolve.arrays import Array
 
 #: The value and the gradient; the value is infinite where the function is not defined.
 Objective = Callable[[Array], tuple[float, Array]]

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from kpzsolve._arrays import Array, invert
 from kpzsolve._initial import Initial
+from kpzsolve.arrays import Array, invert
 
 #: Near the δ, x ∝ ξ³ (ξ + this). Less shrinks the third-order error, and the first cell with it;
 #: rounding grows as one over that cell.

@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from kpzsolve._arrays import Array
 from kpzsolve._chernykh.action import Action
 from kpzsolve._chernykh.descent import minimise
 from kpzsolve._errors import ConvergenceError
 from kpzsolve._initial import Initial
 from kpzsolve._method import Estimate, Method, relative_gap
+from kpzsolve.arrays import Array
 
 LADDER = (24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536)
 #: The change in rho that ends the iteration: far below any grid's error.

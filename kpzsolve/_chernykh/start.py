@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from kpzsolve._arrays import Array
 from kpzsolve._chernykh.grid import Grid
 from kpzsolve._initial import Initial
+from kpzsolve.arrays import Array
 
 
 def start_on(grid: Grid, initial: Initial, Lambda: float) -> Array:

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from kpzsolve._arrays import Array
 from kpzsolve._chernykh.grid import Grid
+from kpzsolve.arrays import Array
 
 _GAMMA = 1 - 1 / math.sqrt(2)
 _A = (1 - _GAMMA) / _GAMMA

@@ -13,12 +13,12 @@ import math
 
 import numpy as np
 
-from kpzsolve._arrays import Array
 from kpzsolve._errors import ConvergenceError
 from kpzsolve._history.march import Stepper
 from kpzsolve._history.mesh import Mesh
 from kpzsolve._initial import Initial
 from kpzsolve._method import Solution
+from kpzsolve.arrays import Array
 
 #: Below this Lambda the fronts are sharp enough to need the split.
 FRONTS = -10.0

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import lapack
 
-from kpzsolve._arrays import Array
 from kpzsolve._history.mesh import Mesh
+from kpzsolve.arrays import Array
 
 #: Weights of the present and the three past values: the mean of the second- and the third-order
 #: formula. The third-order one alone is unstable in a fast flow.

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.interpolate import RectBivariateSpline
 from scipy.special import expit
 
-from kpzsolve._arrays import Array, invert
 from kpzsolve._initial import Initial
 from kpzsolve._spectral.frame import EDGE, choose_frame, clock_at
+from kpzsolve.arrays import Array, invert
 
 #: Time steps for each unit of ``_tick``.
 STEPS = 70

@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from kpzsolve._arrays import Array
 from kpzsolve._initial.diffusion import diffuse
 from kpzsolve._initial.landscape import SCAN, Landscape
+from kpzsolve.arrays import Array
 
 #: Of the noise-free height, relative: a few units in the last place of a long sum.
 ROUNDING = 4e-15

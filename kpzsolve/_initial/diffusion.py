@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import logsumexp
 
-from kpzsolve._arrays import Array
 from kpzsolve._initial.survey import Survey, gauss
+from kpzsolve.arrays import Array
 
 #: Before this time nothing has moved that the rounding of x could show.
 INSTANT = 1e-20

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import CubicSpline
 
-from kpzsolve._arrays import Array
+from kpzsolve.arrays import Array
 
 #: A step in x this many times those on both sides of it is a gap.
 GAP = 4.0

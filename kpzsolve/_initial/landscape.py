@@ -7,8 +7,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import logsumexp
 
-from kpzsolve._arrays import Array
 from kpzsolve._initial.survey import HORIZON, gauss, survey
+from kpzsolve.arrays import Array
 
 STEP = 0.01
 SCAN = np.linspace(-HORIZON, HORIZON, 1 + round(2 * HORIZON / STEP))

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kpzsolve._arrays import Array, real_number
 from kpzsolve._initial.base import Initial
+from kpzsolve.arrays import Array, real_number
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kpzsolve._arrays import Array
 from kpzsolve._initial.base import Initial
 from kpzsolve._initial.join import Join, checked
 from kpzsolve._initial.survey import HORIZON
 from kpzsolve._table import read_table
+from kpzsolve.arrays import Array
 
 #: The share of rho(x, 0) that may lie beyond the table, where h is only a guess.
 MOST_OUTSIDE = 1e-6

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kpzsolve._arrays import Array
 from kpzsolve._initial.base import Initial
+from kpzsolve.arrays import Array
 
 
 @dataclass(frozen=True)

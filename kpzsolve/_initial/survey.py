@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from kpzsolve._arrays import Array
+from kpzsolve.arrays import Array
 
 #: The survey goes no further than this from the origin.
 HORIZON = 100.0

@@ -14,9 +14,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kpzsolve._arrays import Array
 from kpzsolve._spectral.frame import choose_frame
 from kpzsolve._spectral.grid import ADVANCE, EARLY, LATE, Space, Time
+from kpzsolve.arrays import Array
 
 
 @dataclass(frozen=True)

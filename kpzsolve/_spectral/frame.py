@@ -25,7 +25,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 from scipy.optimize import brentq
 
-from kpzsolve._arrays import Array, invert
+from kpzsolve.arrays import Array, invert
 
 Width = TypeVar("Width", float, Array)
 

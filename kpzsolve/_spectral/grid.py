@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from kpzsolve._arrays import Array, invert
 from kpzsolve._spectral.frame import Frame
+from kpzsolve.arrays import Array, invert
 
 #: Gauss nodes in a time element. The order is 2 STAGES - 1; an element costs STAGES³.
 STAGES = 5

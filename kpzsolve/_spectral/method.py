@@ -7,7 +7,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from kpzsolve._arrays import Array
 from kpzsolve._errors import ConvergenceError
 from kpzsolve._initial import Initial
 from kpzsolve._method import Estimate, Method, relative_gap
@@ -15,6 +14,7 @@ from kpzsolve._spectral.equations import Equations, Fields
 from kpzsolve._spectral.frame import clock_at
 from kpzsolve._spectral.grid import STAGES
 from kpzsolve._spectral.newton import newton
+from kpzsolve.arrays import Array
 
 #: Each rung costs about twice the last, and gains about a digit.
 LADDER = (10, 13, 17, 22, 28, 36, 44, 54, 66, 80, 96)

@@ -15,10 +15,10 @@ where D is ``ADVANCE`` and c is the coupling.
 import numpy as np
 from scipy.linalg import lapack
 
-from kpzsolve._arrays import Array
 from kpzsolve._errors import ConvergenceError
 from kpzsolve._spectral.equations import Equations, Fields
 from kpzsolve._spectral.grid import ADVANCE, EARLY, LATE, STAGES
+from kpzsolve.arrays import Array
 
 #: Steps are sized by the mass that they move at the worst instant. One this small ends the solve.
 CONVERGED = 1e-12

@@ -11,7 +11,7 @@ from kpzsolve._table.body import find_body
 from kpzsolve._table.cells import read_columns
 from kpzsolve._table.columns import choose_columns
 from kpzsolve._table.rows import cut
-from kpzsolve._text import read_text
+from kpzsolve.text import read_text
 
 
 def read_table(file: str | os.PathLike[str]) -> tuple[list[float], list[float]]:

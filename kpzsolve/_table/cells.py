@@ -5,7 +5,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from kpzsolve._text import MINUS_SIGNS, NOT_UTF8, UNDECODED, parse_number
+from kpzsolve.text import MINUS_SIGNS, NOT_UTF8, UNDECODED, parse_number
 
 MISSING = re.compile(
     r"|[-?]|[+-]?(nan|inf|infinity)|na|<na>|#?n/a|null|none|indeterminate|missing\[.*", re.I

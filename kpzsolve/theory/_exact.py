@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import exprel, wrightomega
 
-from kpzsolve._arrays import Array
+from kpzsolve.arrays import Array
 
 Point = tuple[float, float, float]  # Lambda, H, S
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kpzsolve._arrays import Array
 from kpzsolve._initial import Initial
 from kpzsolve._initial.parabola import Droplet, Flat
 from kpzsolve._initial.stationary import Stationary
+from kpzsolve.arrays import Array
 from kpzsolve.theory import _exact, inviscid, series, soliton
 from kpzsolve.theory._tail import Tail
 

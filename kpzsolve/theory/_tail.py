@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kpzsolve._arrays import Array
+from kpzsolve.arrays import Array
 
 
 @dataclass(frozen=True)

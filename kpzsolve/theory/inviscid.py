@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kpzsolve._arrays import Array, invert
+from kpzsolve.arrays import Array, invert
 from kpzsolve.theory._tail import Tail
 
 #: The cloud's central density and half-width at t = 0.
@@ -80,6 +80,28 @@ def h(x: ArrayLike, t: ArrayLike, Lambda: ArrayLike = 1.0) -> Array:
 def final_profile(x: ArrayLike, Lambda: ArrayLike = 1.0) -> Array:
     """h(x, 1), with its cusp H1 - 2√|x|: Eqs. (18) and (19)."""
     return h(x, 1.0, Lambda)
+
+
+def parabola_amplitude(L: ArrayLike) -> Array:
+    """The limit of S/H^(5/2) for the start x²/L: the droplet's at L = 0, and the flat at infinity.
+
+    The cloud first expands, with dℓ/dt = 2ℓ/L at t = 0. It follows the flat start's cycloid,
+    ℓ ∝ cos²θ, from a negative angle to the collapse at θ = π/2. The amplitude is
+    (2/5) (∫r dt)^(-3/2), and r dt is proportional to dθ.
+
+    >>> parabola_amplitude([0, 1, math.inf]).round(6)
+    array([0.120042, 0.18    , 0.240084])
+    """
+    if not np.all(np.asarray(L, float) >= 0):
+        raise ValueError("L must not be negative")
+
+    def slope_angle(lead: Array) -> Array:
+        """arctan(1/L), for a cloud that sets out from θ = -lead."""
+        return np.arctan2(np.pi * (1 + _time(lead)) * np.sin(lead), 4 * np.cos(lead) ** 3)
+
+    lead = invert(slope_angle, np.arctan2(1, L), 0, np.pi / 2)
+    lead = np.where(np.equal(L, 0), np.pi / 2, lead)
+    return action.amplitude * np.sqrt(1 + _time(lead)) / (1 + 2 * lead / np.pi) ** 1.5
 
 
 def _flight_time(angle: Array, t: ArrayLike) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erfc
 
-from kpzsolve._arrays import Array
+from kpzsolve.arrays import Array
 
 #: The second and the third cumulant of H, over ε and ε²: Eq. (39).
 CUMULANTS = (1 / math.sqrt(2 * math.pi), -(math.pi - 3) / (4 * math.pi))

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kpzsolve._arrays import Array
+from kpzsolve.arrays import Array
 from kpzsolve.theory._tail import Tail
 
 #: S(H), Eq. (24).

@@ -12,8 +12,7 @@ import pytest
 import xarray as xr
 
 import catalog
-from catalog._store.manifest import is_study
-from catalog._store.snapshot import read_snapshot
+from catalog.store import is_study, read
 
 pytestmark = pytest.mark.slow
 
@@ -35,7 +34,7 @@ if any("tls://" in word for word in sys.orig_argv):
 
 
 def stored(out):
-    return len(read_snapshot(out).cells) if is_study(out) else 0
+    return int((read(out).columns["status"] != 0).sum()) if is_study(out) else 0
 
 
 def published(out):

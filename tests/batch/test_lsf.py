@@ -5,8 +5,7 @@ import re
 import pytest
 import xarray as xr
 
-from catalog._store.manifest import is_study
-from catalog._store.snapshot import read_snapshot
+from catalog.store import is_study, read
 
 from .standins.controls import RUN, hear, stop
 from .standins.controls import switch as switch
@@ -59,7 +58,7 @@ def test_a_users_own_span_is_not_asked_for_twice(site, switch):
 def test_the_drivers_run_limit_keeps_results_and_releases_jobs(site, wait_for):
     out = site.write_study(Lambda=list(range(1, 600)), resolution=12)
     job, log = site.submit()
-    before = wait_for(lambda: is_study(out) and len(read_snapshot(out).cells))
+    before = wait_for(lambda: is_study(out) and int((read(out).columns["status"] != 0).sum()))
     (site.folder / "jobs" / job / "expired").touch()
     wait_for(lambda: not site.queued(), 40)
     assert field(site, job, "exit_code") == "130"

@@ -13,10 +13,9 @@ import xarray as xr
 import zarr
 
 import kpzsolve
-from catalog import StudyError, open_study
-from catalog._store import disk, lock
-from catalog._store.snapshot import read_snapshot
-from catalog._store.writer import claim
+from catalog import StudyError, disk, open_study
+from catalog.store import _lock as lock
+from catalog.store import open_for_writing, read
 
 SMALL = {"Lambda": [-2, 0.3], "resolution": [10, 12]}
 
@@ -130,9 +129,9 @@ def test_damage_is_noticed_and_mended(store, original, folder, name, cells, harm
     if harm == "flip":
         data[len(data) // 2] ^= 1
         (folder / name).write_bytes(data)
-    assert read_snapshot(folder, thorough=True).damaged
+    assert read(folder, thorough=True).damaged
     assert len(store(folder, **SMALL)) == cells
-    assert not read_snapshot(folder, thorough=True).damaged
+    assert not read(folder, thorough=True).damaged
     mended, sound = (
         xr.open_zarr(f / "lattice.zarr").drop_vars("seconds") for f in (folder, original)
     )
@@ -163,7 +162,7 @@ def test_a_later_format_is_refused(folder):
 
 def test_a_second_run_is_refused(folder):
     script = "import sys, workflow; workflow.run(output=sys.argv[1])"
-    with claim(folder):
+    with open_for_writing(folder):
         second = subprocess.run([sys.executable, "-c", script, folder], capture_output=True)
     assert b"already running this study" in second.stderr
 
@@ -182,9 +181,9 @@ def test_a_run_on_another_host_holds_the_study_only_while_it_beats(folder, monke
 
     beat()
     (heart := threading.Thread(target=keep_beating, daemon=True)).start()
-    with pytest.raises(StudyError, match="on node7"), claim(folder):
+    with pytest.raises(StudyError, match="on node7"), open_for_writing(folder):
         pass
     dead.set()
     heart.join()
-    with claim(folder) as held:
+    with open_for_writing(folder) as held:
         held.check()

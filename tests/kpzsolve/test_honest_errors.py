@@ -7,7 +7,7 @@ import pytest
 from scipy.special import erfc, erfcx
 
 from kpzsolve import ConvergenceError, Parabola, Profile, Stationary, solve, theory
-from kpzsolve._solve import METHODS
+from kpzsolve.methods import METHODS
 
 PAPERS = "chernykh-stepanov"
 

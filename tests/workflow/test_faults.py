@@ -12,8 +12,7 @@ import pytest
 import xarray as xr
 
 import catalog
-from catalog._store.manifest import is_study
-from catalog._store.snapshot import read_snapshot
+from catalog.store import is_study
 from workflow._study import syntax
 
 STUDY = {"Lambda": list(range(-10, 20)), "resolution": [10, 12]}
@@ -28,8 +27,9 @@ def out(kpz):
 
 def stored(folder):
     """Each finished cell's solve time, which a second solve would not repeat."""
-    cells = read_snapshot(folder).cells if is_study(folder) else {}
-    return {key: cell.seconds for key, cell in cells.items()}
+    if not is_study(folder):
+        return {}
+    return catalog.open_study(folder).seconds.to_series().dropna().to_dict()
 
 
 def workers_of(driver):

@@ -11,8 +11,7 @@ import psutil
 import pytest
 import xarray as xr
 
-from catalog._store.manifest import is_study
-from catalog._store.snapshot import read_snapshot
+from catalog.store import is_study, read
 from workflow import _interrupts
 from workflow._study import syntax
 
@@ -91,7 +90,7 @@ def test_an_error_with_no_signal_behind_it_is_not_hidden():
 
 
 def stored(folder):
-    return len(read_snapshot(folder).cells) if is_study(folder) else 0
+    return int((read(folder).columns["status"] != 0).sum()) if is_study(folder) else 0
 
 
 def write_study(kpz, cells):

@@ -11,7 +11,7 @@ from workflow._cli.common import PATH, echo_json, folder_argument, json_flag
 if TYPE_CHECKING:
     import xarray as xr
 
-    from catalog._store.snapshot import Snapshot
+    from catalog.store import Snapshot
 
 
 @click.command()
@@ -85,13 +85,13 @@ def export(folder: Path, file: Path) -> None:
 
 
 def _open(folder: Path) -> tuple["Snapshot", "xr.Dataset"]:
-    from catalog._store.dataset import damage_report, to_dataset
-    from catalog._store.snapshot import read_snapshot
+    from catalog.lattice import counts
+    from catalog.store import read, to_dataset
 
-    snapshot = read_snapshot(folder, thorough=True)
+    snapshot = read(folder, thorough=True)
     if snapshot.damaged:
-        click.echo(f"kpz: {damage_report(snapshot)}", err=True)
-    if pending := snapshot.counts()["pending"]:
+        click.echo(f"kpz: {snapshot.damage_report()}", err=True)
+    if pending := counts(snapshot)["pending"]:
         click.echo(f"kpz: the study is unfinished; cells pending: {pending:,}", err=True)
     return snapshot, to_dataset(snapshot)
 

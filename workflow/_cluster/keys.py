@@ -10,7 +10,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from distributed import Security
 
-from catalog._store import disk
+from catalog import disk
 
 #: The certificate holds on any clock. What ends it is that no scheduler trusts it after its run.
 #: Dask's own holds from this host's present second, so that a node that lags refuses it.

@@ -6,7 +6,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from catalog._store import disk
+from catalog import disk
 from workflow._cluster.errors import ClusterError
 from workflow._cluster.scripts import KEYS
 from workflow._cluster.systems import SYSTEMS

@@ -8,10 +8,10 @@ control. Only if none dies then, and the next turn is fatal again, is the cell t
 import time
 from collections import Counter, deque
 
-from catalog._store.layout import Key
 from workflow._cluster.errors import ClusterError
 from workflow._cluster.pool import Pool
 from workflow._progress import note
+from workflow._work import Task
 
 #: Seconds after a fatal turn in which a lost worker is still put down to that turn.
 AFTERMATH = 2.0
@@ -24,10 +24,10 @@ MOST_TURNS = 25
 class Suspects:
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
-        self._waiting: deque[Key] = deque()
-        self._fatal_turns: Counter[Key] = Counter()
+        self._waiting: deque[Task] = deque()
+        self._fatal_turns: Counter[Task] = Counter()
         #: The cell whose turn it is, when that began, and whether it follows a quiet control.
-        self._turn: Key | None = None
+        self._turn: Task | None = None
         self._began, self._decisive = 0.0, False
         #: The start and the length of the control that is under way.
         self._control: tuple[float, float] | None = None
@@ -35,22 +35,22 @@ class Suspects:
     def __bool__(self) -> bool:
         return bool(self._waiting)
 
-    def is_guilty(self, key: Key) -> bool:
+    def is_guilty(self, task: Task) -> bool:
         """Call this when a cell's workers have died. A cell not found guilty is kept for a turn."""
-        if key != self._turn:
-            self._waiting.append(key)
+        if task != self._turn:
+            self._waiting.append(task)
             return False
         if self._decisive:
             return True
-        self._fatal_turns[key] += 1
-        if self._fatal_turns[key] >= MOST_TURNS:
+        self._fatal_turns[task] += 1
+        if self._fatal_turns[task] >= MOST_TURNS:
             raise ClusterError("something keeps ending the workers, even when they are idle")
         now = time.monotonic()
         self._control = now + AFTERMATH, min(now - self._began, LONGEST_CONTROL)
-        self._waiting.appendleft(key)
+        self._waiting.appendleft(task)
         return False
 
-    def next_turn(self) -> Key | None:
+    def next_turn(self) -> Task | None:
         """The cell to send alone, if it is time for one. Call this when the workers are idle."""
         now, self._decisive = time.monotonic(), False
         if self._control:

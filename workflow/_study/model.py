@@ -11,9 +11,8 @@ import pydantic
 from pydantic import BaseModel, BeforeValidator, PlainValidator, ValidationInfo, model_validator
 
 from kpzsolve import Flat, Initial
-from kpzsolve._method import Method
-from kpzsolve._solve import METHODS, choose_method
-from kpzsolve._text import parse_number, read_text
+from kpzsolve.methods import METHODS, Method, choose_method
+from kpzsolve.text import parse_number, read_text
 from workflow._study import syntax
 from workflow._study.cluster import Cluster
 from workflow._study.values import MOST_CELLS, axis, choice, fold, number, spelled

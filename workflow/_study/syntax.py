@@ -9,7 +9,7 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any
 
-from kpzsolve._text import MINUS_SIGNS, NOT_UTF8, UNDECODED
+from kpzsolve.text import MINUS_SIGNS, NOT_UTF8, UNDECODED
 
 _STRING = r'''"""(?s:.*?)"""|\'\'\'(?s:.*?)\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*\''''
 _CURLY = r"[“”„][^“”\"\n]*[“”\"]|[‘’‚][^‘’'\n]*[‘’']"

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kpzsolve._text import parse_number
+from kpzsolve.text import parse_number
 
 #: The largest lattice. The driver keeps every cell's scalars in memory.
 MOST_CELLS = 100_000

@@ -1,1 +1,0 @@
-"""A study on disk. docs/store.md gives the format and its guarantees."""

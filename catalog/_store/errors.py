@@ -1,5 +1,0 @@
-"""The store's refusal."""
-
-
-class StudyError(ValueError):
-    """A folder is not the study that was expected, is damaged, or is in use."""

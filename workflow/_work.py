@@ -1,0 +1,117 @@
+"""The kinds of work that a run can do. The plan and the dispatcher know only ``Work``."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import kpzsolve
+from catalog.lattice import TIMES, Status
+from catalog.store import Cell, Layout, Snapshot
+from kpzsolve.tasks import Attempt, Call, solve_grid
+from workflow._progress import note
+from workflow._study.model import Study
+
+#: Roughly what a history adds to a cell's time, in seconds.
+HISTORY_SECONDS = 0.2
+
+
+class Work(ABC):
+    """One kind of work, over the cells that the study asks for."""
+
+    #: The column that says whether a cell is done. A cell has one label for each of its axes.
+    mark: str
+
+    def __init__(self, study: Study, wanted: Layout, found: Snapshot, retry: bool) -> None:
+        self.study, self.wanted, self.found, self.retry = study, wanted, found, retry
+        self.axes = wanted.axes_of(self.mark)
+
+    def __len__(self) -> int:
+        """The number of cells that are asked for. The folder may hold more."""
+        return math.prod(map(len, self.axes.values()))
+
+    def labels(self, cell: Cell) -> dict[str, Any]:
+        return dict(zip(self.axes, cell, strict=True))
+
+    @abstractmethod
+    def missing(self) -> list[Cell]:
+        """The cells to do."""
+
+    @abstractmethod
+    def seconds(self, cell: Cell) -> float:
+        """Roughly what a cell costs."""
+
+    @abstractmethod
+    def call(self, cell: Cell) -> Call:
+        """What a worker runs: a function of ``kpzsolve.tasks``, and its arguments."""
+
+    @abstractmethod
+    def record(self, cell: Cell, attempt: Attempt) -> dict[str, Any] | None:
+        """The labels and values to store, or None to leave the cell as it is."""
+
+
+class Task(NamedTuple):
+    """One kind of work on one cell."""
+
+    work: Work
+    cell: Cell
+
+
+class Paths(Work):
+    """The optimal path on one grid."""
+
+    mark = "status"
+
+    def __init__(self, study: Study, wanted: Layout, found: Snapshot, retry: bool) -> None:
+        super().__init__(study, wanted, found, retry)
+        self._solver = study.solver
+        self._nodes = lru_cache(maxsize=1024)(wanted.derive["x"])
+        self._start = lru_cache(maxsize=None)(self._start_at)
+
+    def missing(self) -> list[Cell]:
+        again = [Status.FAILED, *[Status.NOT_CONVERGED] * self.retry]
+        cells = self.found.missing("status", self.wanted, again)
+        if not self.study.histories:
+            return cells
+        unsolved = set(self.found.missing("status", self.wanted, [*again, Status.NOT_CONVERGED]))
+        return cells + [
+            cell for cell in self.found.missing("has_history", self.wanted) if cell not in unsolved
+        ]
+
+    def seconds(self, cell: Cell) -> float:
+        solving = self._solver.seconds(cell[-2], self._start(cell[:-2]), int(cell[-1]))
+        return solving + HISTORY_SECONDS * self.study.histories
+
+    def call(self, cell: Cell) -> Call:
+        Lambda, resolution = cell[-2:]
+        x = self._nodes(Lambda) if self.study.histories else None
+        return solve_grid, (self._start(cell[:-2]), self._solver.name, Lambda, resolution, TIMES, x)
+
+    def record(self, cell: Cell, attempt: Attempt) -> dict[str, Any] | None:
+        labels, status = self.labels(cell), Status.CONVERGED
+        if attempt.failure is not None:
+            if self._was_converged(labels):
+                note(f"Cell {cell} keeps its H and S, but has no history: {attempt.failure}")
+                return None
+            status = Status.NOT_CONVERGED if attempt.gave_up else Status.FAILED
+        return {
+            **labels,
+            "residual": math.nan,  # These two may be left from an earlier failure.
+            "iterations": 0,
+            **attempt.values,
+            "status": int(status),
+            "seconds": attempt.seconds,
+            "message": attempt.failure or "",
+            "solver_version": kpzsolve.__version__,
+            "has_history": "h" in attempt.values,
+        }
+
+    def _start_at(self, further: Cell) -> kpzsolve.Initial:
+        return self.study.initial
+
+    def _was_converged(self, labels: Mapping[str, Any]) -> bool:
+        if "status" not in self.found.columns:
+            return False
+        axes = {name: axis[axis.position[labels[name]] :][:1] for name, axis in self.axes.items()}
+        return bool(self.found.take("status", axes).item() == Status.CONVERGED)
