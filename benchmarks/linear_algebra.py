@@ -5,8 +5,9 @@ python benchmarks/linear_algebra.py    (a few seconds)
 
 import time
 import timeit
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
-from unittest import mock
 
 import numpy as np
 from scipy.linalg import lapack
@@ -38,13 +39,22 @@ class Meter:
         return result
 
 
+@contextmanager
+def metered() -> Iterator[Meter]:
+    newton.lapack = meter = Meter()
+    try:
+        yield meter
+    finally:
+        newton.lapack = lapack
+
+
 if __name__ == "__main__":
     a = np.random.default_rng(0).random((SIZE, SIZE))
     with threadpool_limits(1):
         peak = 2 * SIZE**3 / min(timeit.repeat(lambda: a @ a, number=1, repeat=3))
     print(f"Matrix multiplication on one core: {peak / 1e9:.0f} Gflop/s")
     for Lambda, resolution in ((-1000, None), (1000, None), (1e6, None), (1000, 64), (1000, 128)):
-        with mock.patch.object(newton, "lapack", Meter()) as meter:
+        with metered() as meter:
             started = time.perf_counter()
             path = solve(Lambda, resolution=resolution)
             share = meter.seconds / (time.perf_counter() - started)
