@@ -56,12 +56,23 @@ def sync(*folders: Path) -> None:
 
 
 def subfolder(folder: Path, name: str) -> Path:
-    """Make it, if need be, as open as its parent, so that colleagues can share a study."""
-    if not (folder / name).is_dir():
-        (folder / name).mkdir()
-        with suppress(OSError):
-            shutil.copymode(folder, folder / name)
-    return folder / name
+    """A folder to write in, as open as its parent, so that colleagues can share a study.
+
+    One that a colleague has left closed is replaced by a copy.
+    """
+    path = folder / name
+    if not os.access(path, os.W_OK):
+        with replacing(path) as draft:
+            draft.mkdir()
+            with suppress(OSError):
+                shutil.copymode(folder, draft)
+            for entry in path.glob("*"):
+                if entry.is_dir():
+                    shutil.copytree(entry, draft / entry.name, symlinks=True)
+                else:
+                    link(entry, draft / entry.name)
+            sync(draft)
+    return path
 
 
 def link(source: Path, target: Path) -> None:
@@ -69,7 +80,7 @@ def link(source: Path, target: Path) -> None:
     try:
         os.link(source, target)
     except OSError:
-        shutil.copyfile(source, target)
+        write(target, source.read_bytes())
 
 
 def remove(path: Path) -> None:
@@ -102,7 +113,11 @@ def replacing(target: Path) -> Iterator[Path]:
             draft.replace(target)
         elif not _exchange(draft, target):
             target.rename(old)
-            draft.rename(target)
+            try:
+                draft.rename(target)
+            except BaseException:
+                old.rename(target)
+                raise
         sync(target.parent)
     finally:
         remove(draft)

@@ -53,15 +53,16 @@ class Chunking:
         a hash of the study. A stale reader then gets a chunk of the wrong size, and raises.
         """
         variable = layout.variables[name]
-        if earlier and not earlier.sharded and earlier.layout.axes_of(name) == layout.axes_of(name):
+        earlier = None if earlier and earlier.sharded else earlier
+        if earlier and earlier.layout.labels_of(name) == layout.labels_of(name):
             return cls(layout, name, earlier.shape)
         whole = layout.shape(variable.dims)
         *rows, last = _cut(variable, whole)
-        if earlier and not earlier.sharded:
+        if earlier:
             last = max(last, math.prod(earlier.shape) // math.prod(rows) + 1)
         else:
-            labels = [axis.labels for axis in layout.axes_of(name).values()]
-            salt = zlib.crc32(json.dumps([layout.subject, labels], sort_keys=True).encode())
+            study = json.dumps([layout.subject, layout.labels_of(name)], sort_keys=True)
+            salt = zlib.crc32(study.encode())
             last += salt % int(np.clip(PADDING // math.prod(whole[:-1]), *PADDING_BOUNDS))
         return cls(layout, name, (*rows, last))
 

@@ -1,6 +1,7 @@
 """A snapshot as an xarray dataset, whose fields are read one file at a time, when they are used."""
 
 import uuid
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from catalog.store._errors import StudyError
+from catalog.store._layout import Axis
 from catalog.store._reading import ATTEMPTS, read
 from catalog.store._snapshot import Gone, Snapshot
 
@@ -47,29 +49,33 @@ class _Fields:
     def _read(self, name: str, block_id: tuple[int, ...] = ()) -> np.ndarray:
         opened = self._opened
         chunking = opened.manifest.chunkings[name]
-        mark, own = chunking.variable.mark, opened.layout.axes_of(name)
+        own = opened.layout.axes_of(name)
         region = chunking.region(block_id[: len(own)])
         axes = {axis: own[axis][part] for axis, part in zip(own, region, strict=True)}
-        held = (
-            opened.columns[mark][region] != 0
-            if mark
-            else np.ones(tuple(map(len, axes.values())), bool)
-        )
+        held = _held(opened, name, axes)
+        latest = self._latest
         for _ in range(ATTEMPTS):
-            latest = self._latest
-            with suppress(Gone, KeyError):
-                values = latest.take(name, axes)
-                if np.isnan(values[held]).reshape(held.sum(), -1 if held.any() else 0).all(1).any():
-                    break
-                values[~held] = np.nan
-                return values
-            self._latest = read(opened.folder)
-            if self._latest.layout.subject != opened.layout.subject:
-                self._latest = opened
+            with suppress(Gone):
+                if name in latest.layout.variables and _held(latest, name, axes)[held].all():
+                    values = latest.take(name, axes)
+                    values[~held] = np.nan
+                    return values
+            tried, latest = latest, read(opened.folder)
+            if latest.layout.subject != opened.layout.subject:
                 raise StudyError(f"{opened.folder} holds another study by now; open this one again")
-            if self._latest.fingerprint() == latest.fingerprint():
+            if latest.fingerprint() == tried.fingerprint():
                 break
+            self._latest = latest
         raise StudyError(
             f"{opened.folder}: {name} is damaged or missing in some cells; run the study again to "
             "mend it, and open it again"
         )
+
+
+def _held(snapshot: Snapshot, name: str, axes: Mapping[str, Axis]) -> np.ndarray:
+    """In which of these cells the snapshot has the field."""
+    if mark := snapshot.layout.variables[name].mark:
+        return np.asarray(snapshot.take(mark, axes) != 0)
+    stored = snapshot.layout.axes
+    known = all(set(axis.labels) <= set(stored[dim].labels) for dim, axis in axes.items())
+    return np.full(tuple(map(len, axes.values())), known)

@@ -4,6 +4,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+import zarr
+
 from catalog.store._chunks import Chunk, Chunking
 from catalog.store._manifest import CELLS, Checksum, Manifest, lattice_folder
 
@@ -28,18 +31,19 @@ def read_file(file: Path, checksum: Checksum) -> bytes | None:
 def read_chunk(folder: Path, manifest: Manifest, chunking: Chunking, chunk: Chunk) -> bytes | None:
     """None if no copy is sound."""
     name = chunking.file(chunk)
-    checksum, found = manifest.files[name], []
+    checksum = manifest.files[name]
     for file in _copies(folder, name, checksum):
-        with suppress(*ABSENT):
-            found.append(data := file.read_bytes())
-            if checksum.fits(data):
-                return data
-    # When xarray saves a dataset back, it keeps the values but leaves out every blank chunk.
-    for saved in found or [None]:
-        with suppress(Exception):  # What zarr raises depends on the codec that meets the damage.
-            if checksum.fits(data := chunking.encode(chunk, chunking.decode(chunk, saved))):
-                return data
-    return None
+        if (data := read_file(file, checksum)) is not None:
+            return data
+    # When xarray saves a dataset back, it keeps the values, but may cut and name the files in its
+    # own way, and leaves out the blank ones. The checksum tells whether they are still ours.
+    with suppress(Exception):  # What zarr raises depends on the codec that meets the damage.
+        saved = zarr.open_array(lattice_folder(folder) / chunking.name, mode="r")
+        values = np.asarray(saved[chunking.region(chunk)])
+        if checksum.fits(data := chunking.encode(chunk, values)):
+            return data
+    blank = chunking.encode(chunk, chunking.decode(chunk, None))
+    return blank if checksum.fits(blank) else None
 
 
 def looks_whole(folder: Path, name: str, checksum: Checksum) -> bool:

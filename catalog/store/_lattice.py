@@ -60,6 +60,8 @@ def show(folder: Path, manifest: Manifest, notify: Callable[[str], None]) -> Non
 
 def _holds_more(lattice: Path, folder: Path) -> bool:
     """Whether anyone has added a file to the lattice, or changed one."""
+    if not lattice.is_dir():
+        return True
     manifest = load(lattice / COPY)
     ours = _Ours(manifest or Manifest())
     for path in lattice.rglob("*"):

@@ -46,7 +46,7 @@ class Variable:
     #: One of ``BLANKS``. A field is float64.
     dtype: str
     attrs: Mapping[str, Any] = field(default_factory=dict)
-    #: The column, over the same axes, that is blank in each cell where this variable is missing.
+    #: A column of integers or booleans over the same axes, which is 0 where this one is missing.
     mark: str | None = None
     #: The dimensions of one cell of a field.
     within: tuple[str, ...] = ()
@@ -60,6 +60,12 @@ class Variable:
     @property
     def blank(self) -> Any:
         return BLANKS[self.dtype]
+
+    def cast(self, value: Any) -> Any:
+        """A column's value as it will be stored. It raises if the column cannot hold it."""
+        if self.dtype == "str":
+            return str(value).encode(errors="backslashreplace").decode()
+        return np.array(value, self.dtype).item()
 
     def blanks(self, shape: Iterable[int]) -> np.ndarray:
         return np.full(tuple(shape), self.blank, object if self.dtype == "str" else self.dtype)
@@ -75,7 +81,7 @@ class Layout:
     sizes: Mapping[str, int] = field(default_factory=dict)
     #: JSON that tells this study from any other. The first layout of a folder sets it for good.
     subject: Mapping[str, Any] = field(default_factory=dict)
-    #: For each coordinate, the function that gives a cell's array from its labels. It is not stored.
+    #: For each coordinate, a function from a cell's labels to its array. It is not stored.
     derive: Mapping[str, Callable[..., np.ndarray]] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
@@ -89,6 +95,10 @@ class Layout:
 
     def axes_of(self, name: str) -> dict[str, Axis]:
         return {axis: self.axes[axis] for axis in self.variables[name].axes}
+
+    def labels_of(self, name: str) -> list[tuple[str, tuple[float, ...]]]:
+        """Two layouts that agree in this have each cell of the variable in the same place."""
+        return [(axis, self.axes[axis].labels) for axis in self.variables[name].axes]
 
     def shape(self, dims: Iterable[str]) -> tuple[int, ...]:
         return tuple(self.sizes[dim] if dim in self.sizes else len(self.axes[dim]) for dim in dims)
@@ -122,6 +132,9 @@ class Layout:
 
         new = {name: one for name, one in wanted.variables.items() if name not in self.variables}
         variables = {name: widened(one) for name, one in {**self.variables, **new}.items()}
+        for name, variable in wanted.variables.items():
+            if unplaced := set(variable.axes) - set(variables[name].axes):
+                raise StudyError(f"the stored cells of {name} have no label on {min(unplaced)}")
         return Layout(axes, variables, {**wanted.sizes, **self.sizes}, self.subject, wanted.derive)
 
     def to_json(self) -> dict[str, Any]:

@@ -1,8 +1,9 @@
 """One run at a time on a study.
 
-The kernel's file lock answers at once, and dies with its process. But some parallel file systems
-keep such locks to one host. So the holder also rewrites a pulse file, and a run that finds another
-host's pulse watches it for a while. That needs no agreement between clocks.
+The kernel's file lock answers at once, and dies with its process. But some file systems keep such
+locks to one host, and some have none. So the holder also rewrites a pulse file, and a run that
+finds a pulse which the lock does not speak for watches it for a while. That needs no agreement
+between clocks.
 """
 
 import dataclasses
@@ -22,7 +23,7 @@ import psutil
 from catalog.store._errors import StudyError
 
 LOCK, PULSE = ".lock", ".pulse"
-#: Seconds between beats, and of silence before another host's run is taken for dead.
+#: Seconds between beats, and of silence before a run is taken for dead.
 BEAT, SILENCE = 1.0, 12.0
 #: A pulse this old is dead however wrong the clocks are, so nobody waits for it.
 LONG_DEAD = 900.0
@@ -70,12 +71,17 @@ class RunLock:
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
+            locked = self._take_file_lock(stack)
+            self._outwait_pulse(locked)
             try:
-                stack.enter_context(filelock.FileLock(self._folder / LOCK, timeout=0))
-            except filelock.Timeout:
-                raise self._refusal(_read(self._folder)) from None
-            self._outwait_other_host()
-            self._beat()
+                self._beat()
+            except PermissionError:  # The pulse is that of a colleague's dead run.
+                (self._folder / PULSE).unlink(missing_ok=True)
+                self._beat()
+            if not locked:  # Of two runs that start together, the later beat wins.
+                time.sleep(BEAT / 2)
+                if other := self._usurper():
+                    raise self._refusal(other)
             stack.callback(self._fall_silent)
             heart = threading.Thread(target=self._keep_beating, daemon=True)
             heart.start()
@@ -96,9 +102,22 @@ class RunLock:
         pulse = _read(self._folder)
         return pulse if pulse and pulse.owner != self._mine.owner else None
 
-    def _outwait_other_host(self) -> None:
+    def _take_file_lock(self, stack: ExitStack) -> bool:
+        """False if the file system has no locks, or the lock file is a colleague's."""
+        lock = filelock.FileLock(self._folder / LOCK, timeout=0, fallback_to_soft=False)
+        try:
+            stack.enter_context(lock)
+        except filelock.Timeout:
+            raise self._refusal(_read(self._folder)) from None
+        except OSError:
+            return False
+        return True
+
+    def _outwait_pulse(self, locked: bool) -> None:
         first = _read(self._folder)
-        if not first or first.host == self._mine.host or time.time() - first.time > LONG_DEAD:
+        if not first or time.time() - first.time > LONG_DEAD:
+            return
+        if locked and first.host == self._mine.host and not live_run(self._folder):
             return
         deadline = time.monotonic() + SILENCE
         while time.monotonic() < deadline:

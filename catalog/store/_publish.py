@@ -15,9 +15,10 @@ import numpy as np
 from catalog import disk
 from catalog.store import _journal, _lattice
 from catalog.store._chunks import Chunk, Chunking, skeleton
-from catalog.store._files import DIGEST, kept_at
+from catalog.store._errors import StudyError
+from catalog.store._files import DIGEST, kept_at, read_file
 from catalog.store._layout import Layout
-from catalog.store._manifest import CELLS, FORMAT_VERSION, MANIFEST, Checksum, Manifest
+from catalog.store._manifest import CELLS, FORMAT_VERSION, MANIFEST, Checksum, Manifest, load
 from catalog.store._snapshot import Snapshot
 
 #: What stands in the place of a chunk that an earlier layout had. zarr would read none as blanks.
@@ -39,12 +40,14 @@ def publish(
         name: Chunking.choose(layout, name, old.chunkings.get(name)) for name in layout.variables
     }
     check_lock()
+    if (stored := load(folder / MANIFEST)) and stored.generation > old.generation:
+        raise StudyError(f"another run has written to {folder} meanwhile, so this run stops")
     cells = disk.subfolder(folder, CELLS)
-    files = {name: _keep(now, data) for name, data in skeleton(layout, chunkings, attrs).items()}
+    files = {name: _keep(folder, data) for name, data in skeleton(layout, chunkings, attrs).items()}
     for chunking in chunkings.values():
         files.update(_chunks(now, chunking))
     if retired := [name for name in old.files if name not in files]:
-        files |= dict.fromkeys(retired, _keep(now, TOMBSTONE))
+        files |= dict.fromkeys(retired, _keep(folder, TOMBSTONE))
     disk.sync(cells, folder)
 
     shapes = {name: chunking.shape for name, chunking in chunkings.items()}
@@ -75,16 +78,17 @@ def _chunks(now: Snapshot, chunking: Chunking) -> Iterator[tuple[str, Checksum]]
     unmoved = (
         earlier
         and now.manifest.version == FORMAT_VERSION
-        and earlier.layout.axes_of(name) == chunking.layout.axes_of(name)
+        and earlier.layout.labels_of(name) == chunking.layout.labels_of(name)
     )
     for chunk in chunking:
         file = chunking.file(chunk)
         if unmoved and name not in now.columns and (name, chunk) not in now.unpublished:
             checksum = now.manifest.files[file]
-            if _is_kept(now, checksum):
+            damaged = f"{CELLS}/{checksum.digest}" in now.damaged
+            if not damaged and kept_at(now.folder, checksum).exists():
                 yield file, checksum
                 continue
-        yield file, _keep(now, chunking.encode(chunk, _values(now, chunking, chunk)))
+        yield file, _keep(now.folder, chunking.encode(chunk, _values(now, chunking, chunk)))
 
 
 def _values(now: Snapshot, chunking: Chunking, chunk: Chunk) -> np.ndarray:
@@ -98,14 +102,9 @@ def _values(now: Snapshot, chunking: Chunking, chunk: Chunk) -> np.ndarray:
     return now.take(name, axes) if name in now.layout.variables else variable.blanks(shape)
 
 
-def _keep(now: Snapshot, data: bytes) -> Checksum:
+def _keep(folder: Path, data: bytes) -> Checksum:
     checksum = Checksum.of(data)
-    if not _is_kept(now, checksum):
-        with disk.replacing(kept_at(now.folder, checksum)) as draft:
+    if read_file(file := kept_at(folder, checksum), checksum) is None:
+        with disk.replacing(file) as draft:
             disk.write(draft, data)
     return checksum
-
-
-def _is_kept(now: Snapshot, checksum: Checksum) -> bool:
-    damaged = f"{CELLS}/{checksum.digest}" in now.damaged
-    return not damaged and kept_at(now.folder, checksum).exists()

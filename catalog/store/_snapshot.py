@@ -117,17 +117,16 @@ class Snapshot:
             f"{self.folder}: {chunking.file(chunk)} is damaged or missing; run the study again to "
             "mend it"
         )
-        data = None
-        if not (mark and chunking.file(chunk) in self.lost):
-            if (data := read_chunk(self.folder, self.manifest, chunking, chunk)) is None:
-                raise gone
+        lost = mark and chunking.file(chunk) in self.lost
+        data = None if lost else read_chunk(self.folder, self.manifest, chunking, chunk)
+        if data is None and not lost:
+            raise gone
         values = chunking.decode(chunk, data)
         for index, entry in self.unpublished.get((name, chunk), {}).items():
             if (cell := entry.read(self.layout)) is None:
                 raise gone
-            values[tuple(i - part.start for i, part in zip(index, region, strict=True))] = cell[
-                name
-            ]
+            inside = tuple(i - part.start for i, part in zip(index, region, strict=True))
+            values[inside] = cell[name]
         if mark:
             values[self.columns[mark][region] == 0] = np.nan
         return values

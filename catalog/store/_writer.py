@@ -1,6 +1,7 @@
 """The one writer of a study: cells go to the journal at once, and to its files now and then."""
 
 import dataclasses
+import json
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -63,13 +64,11 @@ class Writer:
         If there is nothing of that to do, nothing is written, whatever the study's format.
         """
         found, folder = self.found, self.found.folder
-        self._layout, self._attrs = found.layout.extended(wanted), attrs
-        same = found.layout == self._layout and {**found.attrs, **attrs} == found.attrs
-        if (
-            same
-            and not (found.journalled or found.damaged)
-            and _lattice.shows(folder, found.manifest)
-        ):
+        self._layout = found.layout.extended(wanted)
+        self._attrs = json.loads(json.dumps({**found.attrs, **attrs}))  # As they will be read.
+        same = found.layout == self._layout and found.attrs == self._attrs
+        whole = not (found.journalled or found.damaged)
+        if same and whole and _lattice.shows(folder, found.manifest):
             sweep(folder, found.manifest)
         else:
             self._publish(found, self._last_segment)
@@ -78,11 +77,14 @@ class Writer:
 
     def record(self, cell: Mapping[str, Any]) -> None:
         """Keep a cell's labels and values, by name. Variables that it leaves out keep theirs."""
-        layout = self._now.layout
+        layout, cell = self._now.layout, dict(cell)
+        # A line that could not be read back must not reach the journal.
         for name in cell.keys() - layout.axes.keys():
             variable = layout.variables[name]
             layout.index(variable.axes, cell)
-            if variable.within and np.shape(cell[name]) != layout.shape(variable.within):
+            if not variable.within:
+                cell[name] = variable.cast(cell[name])
+            elif np.shape(cell[name]) != layout.shape(variable.within):
                 raise ValueError(f"{name} cannot have the shape {np.shape(cell[name])}")
         if not self._segment:
             self._last_segment += 1
@@ -90,7 +92,7 @@ class Writer:
         self._now.enter(cell, self._segment.append(cell, layout))
 
     def tend(self, seconds_left: float | None = None) -> None:
-        """Sync the journal, publish it in the background when due, and tell readers the time left."""
+        """Sync the journal, publish it in the background when due, and announce the time left."""
         self._lock.seconds_left = seconds_left
         if time.monotonic() > self._synced + SYNC:
             self._lock.check()
@@ -110,8 +112,12 @@ class Writer:
         return _copy(self._now)
 
     def close(self) -> None:
-        with self._publisher:
+        try:
             self.flush()
+        finally:
+            self._publisher.shutdown()
+            if self._segment:
+                self._segment.close()
 
     def _start_publishing(self) -> None:
         if not self._segment:
@@ -130,8 +136,7 @@ class Writer:
 
     def _publish(self, now: Snapshot, absorbed: int) -> Manifest:
         started = time.monotonic()
-        attrs = {**self.found.attrs, **self._attrs}
-        manifest = publish(now, self._layout, attrs, absorbed, self._lock.check, self._notify)
+        manifest = publish(now, self._layout, self._attrs, absorbed, self._lock.check, self._notify)
         self._due = time.monotonic() + max(PAUSE, THRIFT * (time.monotonic() - started))
         return manifest
 
