@@ -1,20 +1,24 @@
 """``ds.kpz``: the analysis of whatever part of a study the dataset holds."""
 
-import csv
 import os
-from pathlib import Path
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
-import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from catalog._analysis import convergence, cumulants, interpolation, tails, transition
+from catalog._export import export
+from catalog._further import along, further_axes
 from catalog._problem import solved_start, start_of
 from kpzsolve import theory
 
 if TYPE_CHECKING:
     from catalog._plots import Plots
+
+#: The variables that the stages read.
+INPUTS = ("H", "S", "status", "order_parameter")
 
 
 @xr.register_dataset_accessor("kpz")
@@ -23,11 +27,13 @@ class KPZAccessor:
 
     The stages need only ``H``, ``S`` and ``status`` over ``Lambda`` and ``resolution``. Where
     there is no honest number there is NaN, and a ``verdict`` or a ``note`` that says why.
+    A further axis of the study, such as a parabola's L, is a further dimension of each result.
     """
 
     def __init__(self, lattice: xr.Dataset) -> None:
         self._lattice = lattice
-        self._cache: tuple[xr.Dataset, xr.Dataset] | None = None
+        self._inputs: xr.Dataset | None = None
+        self._results: dict[str, xr.Dataset] = {}
 
     def __repr__(self) -> str:
         stages = ", ".join(
@@ -37,50 +43,41 @@ class KPZAccessor:
 
     def convergence(self) -> xr.Dataset:
         """For each Lambda: the best H and S, their errors, the observed order and a verdict."""
-        used = [name for name in ("H", "S", "status", "order_parameter") if name in self._lattice]
-        inputs = self._lattice[used].compute()
-        if not (self._cache and self._cache[0].identical(inputs)):
-            best = convergence.convergence(inputs)
-            self._cache = inputs.copy(deep=True), best.assign(tails.local_exponent(best))
-        return self._cache[1].copy(deep=True)
+        return self._remembered("convergence", _convergence)
 
     def tails(self) -> xr.Dataset:
         """The exponent and the amplitude of each tail, beside the theory of this start if any."""
-        result = tails.tails(self.convergence())
-        if start := solved_start(self._lattice):
-            for name in ("exponent", "amplitude"):
-                known = [getattr(theory.tails(start)[side], name) for side in tails.SIDES]
-                result[f"{name}_theory"] = "tail", known, {"long_name": f"{name} in theory"}
-        return result
+        return self._remembered("tails", lambda ds: along(_tails, ds, self.convergence()))
 
     def cumulants(self) -> xr.Dataset:
         """Cumulants 2, 3 and 4 of H, over ε^(n-1), beside the theory of this start if any."""
-        result = cumulants.cumulants(self.convergence())
-        if start := solved_start(self._lattice):
-            known = [theory.cumulants(start)[n] for n in cumulants.ORDERS]
-            result["theory"] = "n", known, {"long_name": "value in theory"}
-        return result
+        return self._remembered("cumulants", lambda ds: along(_cumulants, ds, self.convergence()))
 
     def transition(self) -> xr.Dataset:
         """``Lambda_c`` and ``H_c``, where a stationary start's path loses its mirror symmetry."""
-        result = transition.transition(self._lattice)
-        if solved_start(self._lattice):
-            for name, known in zip(("Lambda_c", "H_c"), theory.critical_point(), strict=False):
-                result[f"{name}_theory"] = (), known, {"long_name": f"{name} in theory"}
-        return result
+        if "order_parameter" not in self._lattice or self._lattice.order_parameter.isnull().all():
+            raise ValueError("there is no transition to find: the study has no order parameter")
+        return self._remembered("transition", partial(along, _transition))
 
     def action(self, H: ArrayLike) -> xr.Dataset:
-        """``S`` and ``S_error`` at one H or a list of them, inside the study's range."""
-        start = start_of(self._lattice)
-        return interpolation.action(self.convergence(), H, start.noise_free_H() if start else 0.0)
+        """``S`` and ``S_error`` at one H or a list of them, inside the study's range.
+
+        Along further axes, a slice that does not reach an H has NaN there, and a ``note``.
+        """
+        result = along(partial(_action, H=H), self._lattice, self.convergence())
+        further = list(further_axes(self._lattice))
+        for note in result.note.where((result.note != "").all(further), "").values.flat:
+            if note:
+                raise ValueError(note)
+        return result if further else result.drop_vars("note")
 
     def export(self, file: str | os.PathLike[str]) -> None:
-        """Write the convergence stage as CSV, to full precision. A missing number is left empty."""
-        table = self.convergence()
-        names = ["Lambda", *map(str, table.data_vars)]
-        columns = [np.where(table[name].isnull(), "", table[name].astype(object)) for name in names]
-        with Path(file).expanduser().open("w", newline="") as stream:
-            csv.writer(stream).writerows([names, *zip(*columns, strict=True)])
+        """Write the lattice and its stages as netCDF, if the name ends in ``.nc``.
+
+        Any other name gets the convergence stage as CSV, to full precision, with a missing number
+        left empty.
+        """
+        export(self._lattice, file)
 
     @property
     def plot(self) -> "Plots":
@@ -88,3 +85,47 @@ class KPZAccessor:
         from catalog._plots import Plots  # matplotlib is slow to import.
 
         return Plots(self._lattice)
+
+    def _remembered(self, name: str, stage: Callable[[xr.Dataset], xr.Dataset]) -> xr.Dataset:
+        """A stage's result, which is computed again only if the dataset has been changed."""
+        inputs = self._lattice[[name for name in INPUTS if name in self._lattice]].compute()
+        if self._inputs is None or not self._inputs.identical(inputs):
+            self._inputs, self._results = inputs.copy(deep=True), {}
+        if name not in self._results:
+            self._results[name] = stage(inputs)
+        return self._results[name].copy(deep=True)
+
+
+def _convergence(lattice: xr.Dataset) -> xr.Dataset:
+    best = convergence.convergence(lattice)
+    return best.assign(tails.local_exponent(best))
+
+
+def _tails(lattice: xr.Dataset, best: xr.Dataset) -> xr.Dataset:
+    result = tails.tails(best)
+    if start := solved_start(lattice):
+        for name in ("exponent", "amplitude"):
+            known = [getattr(theory.tails(start)[side], name) for side in tails.SIDES]
+            result[f"{name}_theory"] = "tail", known, {"long_name": f"{name} in theory"}
+    return result
+
+
+def _cumulants(lattice: xr.Dataset, best: xr.Dataset) -> xr.Dataset:
+    result = cumulants.cumulants(best)
+    if start := solved_start(lattice):
+        known = [theory.cumulants(start)[n] for n in cumulants.ORDERS]
+        result["theory"] = "n", known, {"long_name": "value in theory"}
+    return result
+
+
+def _transition(lattice: xr.Dataset) -> xr.Dataset:
+    result = transition.transition(lattice)
+    if (start := solved_start(lattice)) and start.rough:
+        for name, known in zip(("Lambda_c", "H_c"), theory.critical_point(), strict=False):
+            result[f"{name}_theory"] = (), known, {"long_name": f"{name} in theory"}
+    return result
+
+
+def _action(lattice: xr.Dataset, best: xr.Dataset, H: ArrayLike) -> xr.Dataset:
+    start = start_of(lattice)
+    return interpolation.action(best, H, start.noise_free_H() if start else 0.0)

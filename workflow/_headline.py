@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import xarray as xr
 
-from catalog._digits import with_error
+from catalog.reporting import further_axes, name_of, places, with_error
+
+#: Along further axes, each quantity is shown for at most this many slices.
+MOST_SLICES = 9
 
 
 @dataclass(frozen=True)
@@ -15,9 +18,35 @@ class Row:
     measured: str
     theory: str
     note: str
+    #: The values on the further axes, if there are any.
+    where: str = ""
 
 
 def rows(stages: Mapping[str, xr.Dataset]) -> list[Row]:
+    """Each quantity in turn, for a few slices. One that no slice has takes a single row."""
+    best = stages["convergence"]
+    shown = places(best, MOST_SLICES)
+    slices = [_rows({name: one.isel(place) for name, one in stages.items()}) for place in shown]
+    table = []
+    for quantity in zip(*slices, strict=True):
+        if len(set(quantity)) == 1 and quantity[0].measured == with_error(math.nan, math.nan):
+            table.append(quantity[0])
+        else:
+            pairs = zip(quantity, shown, strict=True)
+            table += [replace(row, where=name_of(best, place)) for row, place in pairs]
+    return table
+
+
+def left_out(best: xr.Dataset) -> str:
+    """A sentence on the slices that ``rows`` does not show, if there are any."""
+    axes = further_axes(best)
+    if (total := math.prod(axes.values())) <= MOST_SLICES:
+        return ""
+    names = ", ".join(axes)
+    return f"These are {MOST_SLICES} of the {total:,} values of {names}; analysis.zarr has all."
+
+
+def _rows(stages: Mapping[str, xr.Dataset]) -> list[Row]:
     table = []
     for side in stages["tails"]["tail"].values:
         tail = stages["tails"].sel(tail=side)
@@ -38,19 +67,21 @@ def text(stages: Mapping[str, xr.Dataset]) -> str:
     cells = [("", "measured", "theory" if any(row.theory for row in table) else "")]
     for row in table:
         mark = f" [{notes.index(row.note) + 1}]" if row.note else ""
-        cells.append((row.quantity, row.measured + mark, row.theory))
+        cells.append((f"{row.quantity}   {row.where}".rstrip(), row.measured + mark, row.theory))
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = ["   ".join(map(str.ljust, line, widths)).rstrip() for line in cells]
     lines += [f"[{number}] {note}" for number, note in enumerate(notes, 1)]
-    return "\n".join([*lines, accuracy(stages["convergence"])])
+    best = stages["convergence"]
+    return "\n".join([*lines, *filter(None, [left_out(best)]), accuracy(best)])
 
 
 def accuracy(best: xr.Dataset) -> str:
     """One sentence on the convergence stage."""
     counts = best.verdict.to_series().value_counts()
-    sentence = f"Values of Lambda: {', '.join(f'{n} {verdict}' for verdict, n in counts.items())}."
-    relative = (best.S_error / best.S.where(best.S > 0)).dropna("Lambda")
-    if relative.size:
+    verdicts = ", ".join(f"{n} {verdict}" for verdict, n in counts.items())
+    sentence = f"Values of {', '.join(map(str, best.verdict.dims))}: {verdicts}."
+    relative = best.S_error / best.S.where(best.S > 0)
+    if relative.notnull().any():
         sentence += f" The largest error bar of S is {float(relative.max()):.1e}, relative."
     return sentence
 

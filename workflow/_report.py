@@ -2,16 +2,15 @@
 
 import base64
 import hashlib
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import xarray as xr
 
 import kpzsolve
-from catalog import disk
-from catalog._analysis import stored
-from catalog._digits import with_error
-from catalog._problem import solved_start, start_of
+from catalog import disk, reporting
 from catalog.lattice import counts
 from catalog.store import Snapshot
 from workflow import _figures, _headline, _status
@@ -20,12 +19,14 @@ from workflow._progress import note
 from workflow._study import syntax
 
 REPORT = "report.html"
+#: Along further axes, the tables of convergence and of failures stop at about this many rows.
+MOST_ROWS = 500
 
 
 def is_current(snapshot: Snapshot) -> bool:
     """Whether this version has already derived everything from these very cells."""
     folder = snapshot.folder
-    needed = (REPORT, f"{stored.ANALYSIS}/zarr.json", FIGURES)
+    needed = (REPORT, f"{reporting.ANALYSIS}/zarr.json", FIGURES)
     if not all((folder / name).exists() for name in needed):
         return False
     return _fingerprint(snapshot).encode() in (folder / REPORT).read_bytes()
@@ -34,8 +35,11 @@ def is_current(snapshot: Snapshot) -> bool:
 def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
     """``lattice`` is the snapshot as a dataset. Returns the report's path."""
     folder, layout, attrs = snapshot.folder, snapshot.layout, lattice.attrs
-    stages = stored.stages(lattice)
-    stored.store(stages, folder)
+    stages, further = reporting.stages(lattice), reporting.further_axes(lattice)
+    for sentence in reporting.store_stages(stages, folder):
+        note(sentence)
+    for sentence in reporting.set_aside_foreign_figures(folder / FIGURES, folder / REPORT):
+        note(sentence)
     figures = _figures.draw(lattice, folder)
     for trouble in figures.troubles:
         note(trouble)
@@ -47,28 +51,42 @@ def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
     study = {key: value for key, value in attrs["study"].items() if key != "cluster"}
     study |= {axis: layout.axes[axis].labels for axis in ("Lambda", "resolution")}
     study["histories"] = "h" in layout.variables
+    if further:
+        study["initial"] = dict(attrs["initial"]) | {a: layout.axes[a].labels for a in further}
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("workflow"), autoescape=True, undefined=jinja2.StrictUndefined
     )
     page = templates.get_template(REPORT).render(
         attrs=attrs,
-        start=start_of(lattice) or attrs["initial"]["kind"],
-        has_theory=bool(solved_start(lattice)),
+        start=reporting.start_of(lattice) or attrs["initial"]["kind"],
+        further=further,
+        has_theory="exponent_theory" in stages["tails"],
         counts=counts(snapshot),
         headline=_headline.rows(stages),
+        left_out=_headline.left_out(stages["convergence"]),
         accuracy=_headline.accuracy(stages["convergence"]),
-        convergence=stages["convergence"].to_dataframe().itertuples(),
+        convergence=_tables(stages["convergence"]),
+        most_failures=MOST_ROWS if further else None,
         failures=_status.failures(lattice),
         figures=images,
         troubles=figures.troubles,
         study=syntax.dump(study),
         # A report that lacks a figure is never current, so the next run tries again.
         fingerprint="" if figures.troubles else _fingerprint(snapshot),
-        with_error=with_error,
+        with_error=reporting.with_error,
     )
     with disk.replacing(folder / REPORT) as draft:
         disk.write(draft, page.encode(errors="backslashreplace"))
     return folder / REPORT
+
+
+def _tables(best: xr.Dataset) -> list[tuple[str, Iterable[Any]]]:
+    """The name and the rows of a few slices of the convergence stage."""
+    most = min(_headline.MOST_SLICES, max(MOST_ROWS // best.sizes["Lambda"], 1))
+    return [
+        (reporting.name_of(best, place), best.isel(place).to_dataframe().itertuples())
+        for place in reporting.places(best, most)
+    ]
 
 
 def _fingerprint(snapshot: Snapshot) -> str:

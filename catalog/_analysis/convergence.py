@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from catalog._analysis.extrapolation import Extrapolation, judge
+from catalog._further import further_axes, labelled, places, slice_at
 from catalog._problem import start_of
 from catalog.lattice import Status
 from kpzsolve import Initial
@@ -32,7 +33,7 @@ _NAMES = {
 
 
 def converged(lattice: xr.Dataset, name: str) -> xr.DataArray:
-    """One variable over (Lambda, resolution), both ascending, and NaN where there is no answer."""
+    """One variable, ordered as by ``with_axes``, and NaN where there is no answer."""
     missing = {"Lambda", "resolution", name} - lattice.variables.keys()
     if missing:
         raise ValueError(f"the dataset has no {' or '.join(sorted(missing))}")
@@ -43,13 +44,13 @@ def converged(lattice: xr.Dataset, name: str) -> xr.DataArray:
 
 
 def with_axes(values: xr.DataArray) -> xr.DataArray:
-    """Over (Lambda, resolution), both ascending, even after a ``sel`` has dropped either."""
+    """Over (..., Lambda, resolution), both ascending, even after a ``sel`` has dropped either."""
     for axis in ("Lambda", "resolution"):
         if axis not in values.dims:
             values = values.expand_dims(axis)
         if not values.indexes[axis].is_unique:
             raise ValueError(f"the dataset repeats a value of {axis}")
-    return values.sortby(["Lambda", "resolution"]).transpose("Lambda", "resolution")
+    return values.sortby(["Lambda", "resolution"]).transpose(..., "Lambda", "resolution")
 
 
 def convergence(lattice: xr.Dataset) -> xr.Dataset:
@@ -58,26 +59,32 @@ def convergence(lattice: xr.Dataset) -> xr.Dataset:
     Delta = converged(lattice, "order_parameter") if rough else xr.full_like(H, np.nan, float)
     n = H.resolution.values.astype(float)
     unsolved = UNSOLVED.get(str(lattice.attrs.get("method")), 0.0)
+    # Every row stands alone, so the further axes are flattened, at no cost for each slice.
+    dims, shape = (*further_axes(lattice), "Lambda"), H.shape[:-1]
+    grids = (
+        one.variable.set_dims(H.sizes).values.reshape(math.prod(shape), n.size)
+        for one in (H, S, Delta)
+    )
+    multipliers = np.broadcast_to(H.Lambda.values, shape).ravel().tolist()
     rows = [
-        _row(Lambda, unsolved, n, *values)
-        for Lambda, *values in zip(H.Lambda.values, H.values, S.values, Delta.values, strict=True)
+        _row(Lambda, unsolved, n, *row) for Lambda, *row in zip(multipliers, *grids, strict=True)
     ]
-    variables = {
-        name: (
-            "Lambda",
-            np.array([row[column] for row in rows], object if name == "verdict" else float),
-            {"long_name": long_name},
+    columns = {
+        name: np.array([row[i] for row in rows], object if name == "verdict" else float).reshape(
+            shape
         )
-        for column, (name, long_name) in enumerate(_NAMES.items())
+        for i, name in enumerate(_NAMES)
         if rough or not name.startswith("order_parameter")
     }
-    best = xr.Dataset(variables, {"Lambda": ("Lambda", H.Lambda.values, H.Lambda.attrs)})
-    if start := start_of(lattice):
-        for name, doubt in zip(
-            ("H_error", "S_error"), _doubts(start, H.Lambda.values), strict=True
-        ):
-            best[name].values += doubt
-    return best
+    bare = lattice.drop_vars(list(lattice.data_vars))
+    for place in places(lattice):
+        if start := start_of(slice_at(bare, place)):
+            for name, doubt in zip(
+                ("H_error", "S_error"), _doubts(start, H.Lambda.values), strict=True
+            ):
+                columns[name][tuple(place.values())] += doubt
+    variables = {name: (dims, columns[name], {"long_name": _NAMES[name]}) for name in columns}
+    return labelled(variables, {"Lambda": ("Lambda", H.Lambda.values, H.Lambda.attrs)}, lattice)
 
 
 def _doubts(start: Initial, Lambda: Array) -> Array:

@@ -19,28 +19,41 @@ WIDEST = 3
 
 
 def action(best: xr.Dataset, H: ArrayLike, free_H: float) -> xr.Dataset:
-    """``best`` is the convergence stage's result, and ``free_H`` the height without noise."""
+    """``best`` is the convergence stage's result, and ``free_H`` the height without noise.
+
+    An H that the points do not reach has NaN, and a ``note``.
+    """
     wanted = np.asarray(H, float)
     if wanted.ndim > 1:
         raise ValueError("H must be a number or a list of numbers")
     curve = Curve.of(best, enough=2)
-    if not len(curve):
-        raise ValueError("the study has no finished cell")
     curve = curve[np.argsort(curve.H)]
-    low, high = curve.H[0] - curve.H_error[0], curve.H[-1] + curve.H_error[-1]
-    for outside in wanted[~((wanted >= low) & (wanted <= high))]:
-        raise ValueError(f"H = {outside:g} is outside the study's range, {low:.7g} to {high:.7g}")
+    notes = [_obstacle(curve, H) for H in wanted.flat]
     curve = curve[(curve.S > 0) & (free_H != curve.H)]
-    results = np.reshape([_interpolate(curve, free_H, H) for H in wanted.flat], (*wanted.shape, 2))
-    dims = ("H",) * wanted.ndim
+    rows = [
+        (math.nan, math.nan) if note else _interpolate(curve, free_H, H)
+        for H, note in zip(wanted.flat, notes, strict=True)
+    ]
+    results, dims = np.reshape(rows, (*wanted.shape, 2)), ("H",) * wanted.ndim
     error = results[..., 1] if curve.vouched else np.full(wanted.shape, math.nan)
+    note = np.array(notes, object).reshape(wanted.shape)
     return xr.Dataset(
         {
             "S": (dims, results[..., 0], {"long_name": "action"}),
             "S_error": (dims, error, {"long_name": "absolute error of S"}),
+            "note": (dims, note, {"long_name": "why a number is missing"}),
         },
         {"H": (dims, wanted, {"long_name": "height h(0,1)"})},
     )
+
+
+def _obstacle(curve: Curve, H: float) -> str:
+    if not len(curve):
+        return "the study has no finished cell"
+    low, high = curve.H[0] - curve.H_error[0], curve.H[-1] + curve.H_error[-1]
+    if low <= H <= high:
+        return ""
+    return f"H = {H:g} is outside the study's range, {low:.7g} to {high:.7g}"
 
 
 def _interpolate(curve: Curve, free_H: float, H: float) -> tuple[float, float]:

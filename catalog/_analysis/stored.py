@@ -1,6 +1,10 @@
 """``analysis.zarr``: every stage of a study, one zarr group each."""
 
+import json
+import re
 import warnings
+from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 import xarray as xr
@@ -8,6 +12,8 @@ import xarray as xr
 from catalog import disk
 
 ANALYSIS = "analysis.zarr"
+_OWN_AXES = ("Lambda", "tail", "n")
+_CHUNK = re.compile(r"[^/]+/[^/]+/c(/\d+)*")
 
 
 def stages(lattice: xr.Dataset) -> dict[str, xr.Dataset]:
@@ -18,7 +24,48 @@ def stages(lattice: xr.Dataset) -> dict[str, xr.Dataset]:
     return results
 
 
-def store(results: dict[str, xr.Dataset], folder: Path) -> None:
-    with disk.replacing(folder / ANALYSIS) as draft, warnings.catch_warnings():
+def store_stages(results: dict[str, xr.Dataset], folder: Path) -> list[str]:
+    """Replace ``analysis.zarr``. If a user added to it, it is moved aside, as a sentence says."""
+    target = folder / ANALYSIS
+    groups = {name: _apart_in_any_case(result) for name, result in results.items()}
+    with disk.replacing(target) as draft, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
-        xr.DataTree.from_dict(results).to_zarr(draft)
+        xr.DataTree.from_dict(groups).to_zarr(draft, zarr_format=3)
+        if addition := _addition(target, draft):
+            return [f"{target} {addition}; it is kept as {disk.set_aside(target)}"]
+    return []
+
+
+def _apart_in_any_case(result: xr.Dataset) -> xr.Dataset:
+    """Where the disk ignores case, an axis ``s`` would share a folder with the variable ``S``."""
+    folded = Counter(str(name).casefold() for name in result.variables)
+    clashing = [
+        name for name in result.coords if folded[str(name).casefold()] > 1 and name not in _OWN_AXES
+    ]
+    return result.rename({name: f"initial_{name}" for name in clashing})
+
+
+def _addition(old: Path, new: Path) -> str:
+    """A node, attribute or file that only the old store has, in words; or nothing.
+
+    A study only grows, so an analysis of it has every name that an earlier one had.
+    """
+    if old.is_symlink() or old.is_file():
+        return "is no folder of the study's own"
+    for file in old.rglob("*"):
+        path = file.relative_to(old)
+        if any(map(disk.is_litter, path.parts)) or (file.is_dir() and not file.is_symlink()):
+            continue
+        if path.name == "zarr.json" and (new / path).is_file():
+            if added := _attributes(file) - _attributes(new / path):
+                return f"has the attribute {min(added)!r}, which is not the analysis's own"
+        elif not (_CHUNK.fullmatch(path.as_posix()) and new.joinpath(*path.parts[:2]).is_dir()):
+            return f"holds {path}, which is not the analysis's own"
+    return ""
+
+
+def _attributes(metadata: Path) -> set[str]:
+    """Their names. A damaged file has none that could be kept."""
+    with suppress(ValueError, KeyError, TypeError):
+        return set(json.loads(metadata.read_bytes())["attributes"])
+    return set()

@@ -39,7 +39,7 @@ _NAMES = {
 def local_exponent(best: xr.Dataset) -> xr.Dataset:
     """d ln S / d ln|H| = Lambda H/S at each Lambda but 0."""
     H, S = best.H.where(best.H != 0), best.S.where(best.S > 0)
-    value = (best.Lambda * H / S).drop_attrs()
+    value = (H * best.Lambda / S).drop_attrs()
     error = abs(value) * (best.H_error / abs(H) + best.S_error / S).drop_attrs()
     return xr.Dataset(
         {

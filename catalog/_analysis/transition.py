@@ -21,8 +21,6 @@ TOLERANCE = 1e-8
 
 
 def transition(lattice: xr.Dataset) -> xr.Dataset:
-    if "order_parameter" not in lattice or lattice.order_parameter.isnull().all():
-        raise ValueError("there is no transition to find: the study has no order parameter")
     Delta, H = converged(lattice, "order_parameter"), converged(lattice, "H")
     variables: dict[str, tuple] = {}
     for name, values in (("Lambda", H.Lambda.broadcast_like(H)), ("H", H)):

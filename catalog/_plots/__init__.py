@@ -13,19 +13,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from catalog import disk
-from catalog._plots import curves, grids, histories
-from catalog._plots.style import PANEL, STYLE, NothingToDraw
+from catalog._further import further_axes
+from catalog._kept_figures import FORMATS, SIGNATURE, is_signed
+from catalog._plots import curves, families, grids, histories
+from catalog._plots.style import PANEL, STYLE, Draw, NothingToDraw
 
 #: The values of Lambda in the paper's Figs. 2 and 3.
 PAPER = {"positive": 1000.0, "negative": -100.0}
-FORMATS = ("png", "pdf")
 
 
 class Plots:
     """Each figure draws on ``ax``, or on a new pyplot figure, and returns the axes.
 
     It raises ValueError if the study holds nothing for it. Theory is dashed, and is drawn only
-    where it is that of the study's own start.
+    where it is that of the study's own start. Along further axes, a figure shows a few slices, or
+    one, and says which; choose others with ``sel``.
     """
 
     def __init__(self, lattice: xr.Dataset) -> None:
@@ -33,23 +35,27 @@ class Plots:
 
     def action(self, ax: Axes | None = None) -> Axes:
         """S against H, with insets for small and for large |H|: the paper's Fig. 1."""
-        return self._draw(curves.action, ax)
+        return self._draw(curves.action, ax, families.action)
 
     def exponents(self, ax: Axes | None = None) -> Axes:
         """The local exponent along each tail, and its fitted limit."""
-        return self._draw(curves.exponents, ax)
+        return self._draw(curves.exponents, ax, families.exponents)
 
     def transition(self, ax: Axes | None = None) -> Axes:
         """The order parameter of a stationary start, against H."""
-        return self._draw(curves.transition, ax)
+        return self._draw(curves.transition, ax, families.transition)
+
+    def amplitude(self, ax: Axes | None = None) -> Axes:
+        """The positive tail's amplitude along a further axis, such as a parabola's L."""
+        return self._draw(families.amplitude, ax, families.amplitude)
 
     def height(self, Lambda: float | None = None, ax: Axes | None = None) -> Axes:
         """h(x,t) on the finest grid, as in the paper's Figs. 2a and 3a."""
-        return self._draw(partial(histories.height, Lambda=self._or_typical(Lambda)), ax)
+        return self._draw(partial(_history, histories.height, Lambda, list(PAPER.values())), ax)
 
     def noise(self, Lambda: float | None = None, ax: Axes | None = None) -> Axes:
         """rho(x,t) on the finest grid, as in the paper's Figs. 2b and 3b."""
-        return self._draw(partial(histories.noise, Lambda=self._or_typical(Lambda)), ax)
+        return self._draw(partial(_history, histories.noise, Lambda, list(PAPER.values())), ax)
 
     def convergence(self, ax: Axes | None = None) -> Axes:
         """Each grid's distance from the best estimate of S, for a few values of Lambda."""
@@ -57,7 +63,7 @@ class Plots:
 
     def lattice(self, ax: Axes | None = None) -> Axes:
         """A map of every cell's status and error."""
-        return self._draw(grids.lattice, ax)
+        return self._draw(grids.lattice, ax, families.lattice)
 
     def save(
         self,
@@ -71,41 +77,45 @@ class Plots:
         left out with a warning, and one that cannot be written raises OSError. With ``on_error``,
         that is called instead, with the figure's name and the error.
         """
-
-        def history(side: str, field: Callable[[float, Axes], Axes], ax: Axes) -> Axes:
-            return field(histories.nearest(self._lattice, [PAPER[side]]), ax)
-
-        figures: dict[str, list[Callable[[Axes], Axes]]] = {
-            "action": [self.action],
-            "exponents": [self.exponents],
-            "transition": [self.transition],
-            **{
-                f"history_{side}": [partial(history, side, f) for f in (self.height, self.noise)]
-                for side in PAPER
-            },
-            "convergence": [self.convergence],
-            "lattice": [self.lattice],
-        }
         Path(folder).mkdir(parents=True, exist_ok=True)
         saved = []
-        for name, panels in figures.items():
+        for name, panels in self._figures().items():
             files = [Path(folder, f"{name}.{suffix}") for suffix in FORMATS]
             try:
                 _save(files, panels)
             except Exception as error:
                 for file in files:  # An older figure would pass for one of these data.
                     with suppress(OSError):
-                        file.unlink()
+                        if not isinstance(error, NothingToDraw) or is_signed(file):
+                            file.unlink()
                 if not isinstance(error, NothingToDraw):
                     (on_error or _warn)(name, error)
             else:
                 saved.append(name)
         return saved
 
-    def _or_typical(self, Lambda: float | None) -> float:
-        return histories.nearest(self._lattice, list(PAPER.values())) if Lambda is None else Lambda
+    def _figures(self) -> dict[str, list[Callable[[Axes], Axes]]]:
+        """The panels of each saved figure, by its name."""
+        return {
+            "amplitude": [self.amplitude],
+            "action": [self.action],
+            "exponents": [self.exponents],
+            "transition": [self.transition],
+            **{
+                f"history_{side}": [
+                    partial(self._draw, partial(_history, field, None, [PAPER[side]]))
+                    for field in (histories.height, histories.noise)
+                ]
+                for side in PAPER
+            },
+            "convergence": [self.convergence],
+            "lattice": [self.lattice],
+        }
 
-    def _draw(self, draw: Callable[[xr.Dataset, Axes], None], ax: Axes | None) -> Axes:
+    def _draw(self, draw: Draw, ax: Axes | None, family: Draw | None = None) -> Axes:
+        """``family`` draws along further axes. Without one, ``draw`` gets a single slice."""
+        if further_axes(self._lattice):
+            draw = family or partial(families.one_slice, draw)
         with mpl.rc_context(STYLE):
             if ax is None:
                 from matplotlib import pyplot  # It chooses a back end, which files do not need.
@@ -113,6 +123,16 @@ class Plots:
                 ax = pyplot.figure(figsize=PANEL, layout="constrained").add_subplot()
             draw(self._lattice, ax)
         return ax
+
+
+def _history(
+    field: Callable[[xr.Dataset, Axes, float], None],
+    Lambda: float | None,
+    typical: list[float],
+    lattice: xr.Dataset,
+    ax: Axes,
+) -> None:
+    field(lattice, ax, histories.nearest(lattice, typical) if Lambda is None else Lambda)
 
 
 def _save(files: list[Path], panels: list[Callable[[Axes], Axes]]) -> None:
@@ -124,7 +144,7 @@ def _save(files: list[Path], panels: list[Callable[[Axes], Axes]]) -> None:
             draw(figure.add_subplot(1, len(panels), place))
         for file in files:
             with disk.replacing(file) as draft:
-                figure.savefig(draft)
+                figure.savefig(draft, metadata={FORMATS[file.suffix[1:]]: SIGNATURE})
             figure.set_layout_engine("none")  # Laying out again would only take time.
 
 

@@ -18,11 +18,11 @@ SIDE_LABELS = {"negative": "$H<0$", "positive": "$H>0$"}
 
 
 def action(lattice: xr.Dataset, ax: Axes) -> None:
-    best = _finished(lattice)
+    best = finished(lattice)
     H, S = best.H.values, best.S.values
     start = solved_start(lattice)
     main = abs(H) <= MAIN if np.sum(abs(H) <= MAIN) >= POINTS else np.isfinite(H)
-    ax.plot(*_smooth(lattice, H[main], S[main]), color=BLUE)
+    ax.plot(*smooth(lattice, H[main], S[main]), color=BLUE)
     ax.plot(H[main], S[main], "o", color=BLUE)
     ax.set(xlabel="$H$", ylabel="$S$")
 
@@ -51,7 +51,7 @@ def action(lattice: xr.Dataset, ax: Axes) -> None:
 
 
 def exponents(lattice: xr.Dataset, ax: Axes) -> None:
-    best, fitted = _finished(lattice), lattice.kpz.tails()
+    best, fitted = finished(lattice), lattice.kpz.tails()
     best = best.isel(Lambda=((abs(best.H) >= 0.1) & (best.H * best.Lambda > 0)).values)
     if best.H.size < 2:
         raise NothingToDraw("the study has fewer than two values of Lambda with |H| above 0.1")
@@ -71,7 +71,7 @@ def exponents(lattice: xr.Dataset, ax: Axes) -> None:
 
 
 def transition(lattice: xr.Dataset, ax: Axes) -> None:
-    best = _finished(lattice)
+    best = finished(lattice)
     if "order_parameter" not in best:
         raise NothingToDraw("the study has no order parameter; a stationary start has one")
     found = lattice.kpz.transition()
@@ -89,14 +89,14 @@ def transition(lattice: xr.Dataset, ax: Axes) -> None:
     ax.legend()
 
 
-def _finished(lattice: xr.Dataset) -> xr.Dataset:
+def finished(lattice: xr.Dataset) -> xr.Dataset:
     best = lattice.kpz.convergence().dropna("Lambda", subset=["H", "S"])
     if not best.H.size:
         raise NothingToDraw("the study has no finished cell")
     return best
 
 
-def _smooth(lattice: xr.Dataset, H: Array, S: Array) -> tuple[Array, Array]:
+def smooth(lattice: xr.Dataset, H: Array, S: Array) -> tuple[Array, Array]:
     """A line through the points. √S is nearly straight in H, so it is that which is joined."""
     start = start_of(lattice)
     line = np.linspace(H.min(), H.max(), 400)

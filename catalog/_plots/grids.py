@@ -7,6 +7,7 @@ from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.patches import Patch
 
 from catalog._analysis.convergence import converged, with_axes
+from catalog._further import further_axes, spread
 from catalog._plots.style import COLOURS, ORANGE, RED, NothingToDraw, typeset
 from catalog.lattice import Status
 
@@ -24,6 +25,8 @@ BLANKS = {
     Status.FAILED: ("failed", RED),
     BEST: ("the best estimate", "dimgrey"),
 }
+#: The same, from the most harmless to the gravest.
+GRAVITY = (BEST, Status.CONVERGED, Status.PENDING, Status.NOT_CONVERGED, Status.FAILED)
 
 
 def convergence(lattice: xr.Dataset, ax: Axes) -> None:
@@ -31,13 +34,13 @@ def convergence(lattice: xr.Dataset, ax: Axes) -> None:
     errors = errors.drop_sel(Lambda=0, errors="ignore").dropna("Lambda", thresh=2)
     if not errors.size:
         raise NothingToDraw("no Lambda has an error yet; that takes three grids")
-    errors = errors.isel(Lambda=_spread(errors.Lambda.size, len(COLOURS)))
+    errors = errors.isel(Lambda=spread(errors.Lambda.size, len(COLOURS)))
     errors = errors.dropna("resolution", how="all")
     for colour, row in zip(COLOURS, errors, strict=False):
         line = row.dropna("resolution")
         label = rf"$\Lambda$ = {typeset(float(line.Lambda))}"
         ax.loglog(line.resolution, line, "o-", linewidth=1, color=colour, label=label)
-    ticks = errors.resolution.values[_spread(errors.resolution.size, MOST_TICKS)]
+    ticks = errors.resolution.values[spread(errors.resolution.size, MOST_TICKS)]
     ax.set_xticks(ticks, [str(tick) for tick in ticks])
     ax.set_xticks([], minor=True)
     ax.set(xlabel="resolution", ylabel=DISTANCE)
@@ -46,8 +49,14 @@ def convergence(lattice: xr.Dataset, ax: Axes) -> None:
 
 def lattice(lattice: xr.Dataset, ax: Axes) -> None:
     errors, is_best = _distances(lattice)
-    status = with_axes(lattice.get("status", lattice.S.notnull())).astype(int)
-    status = status.where(~is_best, BEST)
+    status = with_axes(lattice.get("status", lattice.S.notnull())).fillna(Status.PENDING)
+    status = status.astype(int).where(~is_best, BEST)
+    if further := list(further_axes(lattice)):
+        # A blank hides a distance, and the gravest blank hides the others.
+        gravity = status.copy(data=np.argsort(GRAVITY)[status.values]).where(errors.isnull(), 0)
+        gravest = gravity.max(further)
+        status = gravest.copy(data=np.array(GRAVITY)[gravest.values])
+        errors = errors.max(further).where(gravest == 0)
     blank = ListedColormap([colour for _, colour in BLANKS.values()])
     ax.pcolormesh(status.T, cmap=blank, vmin=-0.5, vmax=len(BLANKS) - 0.5, rasterized=True)
     if (inexact := errors.drop_sel(Lambda=0, errors="ignore")).notnull().any():
@@ -55,7 +64,7 @@ def lattice(lattice: xr.Dataset, ax: Axes) -> None:
         mesh = ax.pcolormesh(errors.T, norm=norm, rasterized=True)
         ax.figure.colorbar(mesh, ax=ax, label=DISTANCE)
     for axis, values in ((ax.xaxis, errors.Lambda.values), (ax.yaxis, errors.resolution.values)):
-        shown = _spread(values.size, MOST_TICKS)
+        shown = spread(values.size, MOST_TICKS)
         axis.set_ticks(shown + 0.5, [typeset(value) for value in values[shown]])
     ax.tick_params("x", labelrotation=45, labelsize=9)
     ax.set(xlabel=r"$\Lambda$", ylabel="resolution")
@@ -79,7 +88,3 @@ def _distances(lattice: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
     is_best = (best.S == S) & (S.resolution == finest)
     distance = abs(S - best.S) / best.S.where(best.S > 0, 1)
     return distance.clip(min=FLOOR).where(~is_best), is_best.transpose(*S.dims)
-
-
-def _spread(size: int, most: int) -> np.ndarray:
-    return np.unique(np.linspace(0, size - 1, most).round().astype(int))

@@ -103,7 +103,7 @@ def _closed_forms(lattice: xr.Dataset, Lambda: float) -> dict[str, Field]:
 def _with_history(lattice: xr.Dataset) -> xr.DataArray:
     if not {"h", "rho", "has_history"} <= lattice.variables.keys():
         raise NothingToDraw("the study has no histories; run it with histories = true")
-    return with_axes(lattice.has_history).compute()
+    return with_axes(lattice.has_history == 1).compute()  # An outer merge leaves NaN.
 
 
 def _finest(lattice: xr.Dataset, Lambda: float) -> xr.Dataset:

@@ -1,7 +1,9 @@
 """What the figures have in common."""
 
+from collections.abc import Callable
 from typing import Any
 
+import xarray as xr
 from matplotlib.axes import Axes
 
 #: One panel in inches. It stays legible when it is shrunk to a journal's column.
@@ -25,6 +27,8 @@ STYLE: dict[Any, Any] = {
     "xtick.direction": "in",
     "ytick.direction": "in",
 }
+
+Draw = Callable[[xr.Dataset, Axes], None]
 
 
 class NothingToDraw(ValueError):

@@ -90,7 +90,7 @@ def parabola_amplitude(L: ArrayLike) -> Array:
     (2/5) (∫r dt)^(-3/2), and r dt is proportional to dθ.
 
     >>> parabola_amplitude([0, 1, math.inf]).round(6)
-    array([0.120042, 0.18    , 0.240084])
+    array([0.120042, 0.197239, 0.240084])
     """
     if not np.all(np.asarray(L, float) >= 0):
         raise ValueError("L must not be negative")

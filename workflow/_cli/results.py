@@ -49,15 +49,16 @@ def list_studies(folder: Path, as_json: bool) -> None:
 @json_flag
 def analyze(folder: Path, as_json: bool) -> None:
     """Measure the tails and the cumulants, and write analysis.zarr."""
-    from catalog._analysis import stored
+    from catalog import reporting
     from workflow import _headline
 
-    stages = stored.stages(_open(folder)[1])
+    stages = reporting.stages(_open(folder)[1])
     try:
         with _interrupts.deferred():
-            stored.store(stages, folder)
+            for sentence in reporting.store_stages(stages, folder):
+                click.echo(f"kpz: {sentence}", err=True)
     except OSError as error:
-        click.echo(f"kpz: {stored.ANALYSIS} was not written: {error.strerror}", err=True)
+        click.echo(f"kpz: {reporting.ANALYSIS} was not written: {error.strerror}", err=True)
     if as_json:
         echo_json({name: _columns(stage) for name, stage in stages.items()})
     else:
@@ -77,9 +78,9 @@ def report(folder: Path) -> None:
 
 @click.command()
 @folder_argument
-@click.argument("file", metavar="FILE.csv", type=PATH)
+@click.argument("file", metavar="FILE.csv|FILE.nc", type=PATH)
 def export(folder: Path, file: Path) -> None:
-    """Write the table of Lambda, H and S, with errors."""
+    """Write H and S with their errors as CSV, or the whole study as netCDF."""
     _open(folder)[1].kpz.export(file)
     click.echo(file)
 

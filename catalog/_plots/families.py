@@ -1,0 +1,156 @@
+"""Figures along further axes. Each says which slices it shows, if it leaves any out."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from catalog._analysis.tails import SIDES
+from catalog._further import Place, further_axes, name_of, places, slice_at, spread
+from catalog._plots import curves, grids
+from catalog._plots.style import COLOURS, THEORY, Draw, NothingToDraw
+from catalog._problem import solved_start, start_of
+from kpzsolve import Parabola, theory
+from kpzsolve.arrays import Array
+
+#: More curves than this in one panel cannot be told apart.
+MOST_CURVES = 5
+#: A figure of one slice looks at this many for one that has its data.
+MOST_TRIES = 9
+#: An axis of positive values that span this ratio is drawn logarithmically.
+WIDE = 30.0
+
+
+def action(lattice: xr.Dataset, ax: Axes) -> None:
+    for part, best, style in _family(lattice, ax):
+        main = abs(best.H.values) <= curves.MAIN
+        shown = main if main.sum() >= curves.POINTS else slice(None)
+        H, S = best.H.values[shown], best.S.values[shown]
+        ax.plot(*curves.smooth(part, H, S), linewidth=1, **style)
+        ax.plot(H, S, "o", color=style["color"])
+    ax.set(xlabel="$H$", ylabel="$S$")
+    ax.legend()
+
+
+def exponents(lattice: xr.Dataset, ax: Axes) -> None:
+    for part, best, style in _family(lattice, ax):
+        # H is measured from zero, so only well past the noise-free height is there a tail.
+        start = start_of(part)
+        least = max(0.1, 2 * abs(start.noise_free_H()) if start else 0)
+        for (side, sign), marker in zip(SIDES.items(), "vo", strict=True):
+            tail = best.isel(Lambda=((sign * best.H >= least) & (sign * best.Lambda > 0)).values)
+            if tail.H.size:
+                errors = tail.local_exponent_error.fillna(0)
+                ax.errorbar(abs(tail.H), tail.local_exponent, errors, marker=marker, lw=1, **style)
+                style = {"color": style["color"]}
+                if known := solved_start(part):
+                    ax.axhline(theory.tails(known)[side].exponent, **THEORY)
+    if not ax.has_data():
+        raise NothingToDraw("the study has no value of Lambda that reaches toward a tail")
+    for side, marker in zip(SIDES, "vo", strict=True):
+        if any(line.get_marker() == marker for line in ax.lines):
+            ax.plot([], [], marker, color="grey", label=curves.SIDE_LABELS[side])
+    ax.set(xscale="log", xlabel="$|H|$", ylabel=r"$d\,\ln S\,/\,d\,\ln|H|$")
+    ax.legend()
+
+
+def transition(lattice: xr.Dataset, ax: Axes) -> None:
+    if "order_parameter" not in lattice.kpz.convergence():
+        raise NothingToDraw("the study has no order parameter; a stationary start has one")
+    for _, best, style in _family(lattice, ax):
+        errors = best.order_parameter_error.fillna(0)
+        ax.errorbar(best.H, best.order_parameter, errors, fmt="o", **style)
+    ax.set(xlabel="$H$", ylabel=r"$|h(\infty,0)-h(-\infty,0)|$")
+    ax.legend()
+
+
+def amplitude(lattice: xr.Dataset, ax: Axes) -> None:
+    """Against the longest further axis, with a curve for each of a few values of the others."""
+    axes = further_axes(lattice)
+    if not axes:
+        raise NothingToDraw("the study has no further axis, such as a parabola's L")
+    axis = max(axes, key=axes.__getitem__)
+    x, tail = lattice[axis].values, lattice.kpz.tails().sel(tail="positive")
+    if tail.amplitude_error.isnull().all():
+        raise NothingToDraw("the study does not reach the positive tail on three grids")
+    across = lattice.isel({axis: 0})
+    shown = places(across, MOST_CURVES)
+    for colour, place in zip(COLOURS, shown, strict=False):
+        line = tail.where(tail.amplitude_error.notnull()).isel(place)
+        label = _literal(name_of(lattice, place)) or "numerics"
+        ax.errorbar(x, line.amplitude, line.amplitude_error, fmt="o", ms=4, c=colour, label=label)
+    if axis == "L" and type(start_of(slice_at(lattice, places(lattice, 1)[0]))) is Parabola:
+        _inviscid(ax, np.geomspace(x.min(), x.max(), 200))
+    if x.dtype.kind in "fi" and 0 < WIDE * x.min() <= x.max():
+        ax.set_xscale("log")
+    ax.set(xlabel=_literal(axis), ylabel="amplitude of the positive tail")
+    _say_left_out(ax, len(shown), across)
+    ax.legend(loc="center left" if len(shown) == 1 else "best")
+
+
+def lattice(lattice: xr.Dataset, ax: Axes) -> None:
+    grids.lattice(lattice, ax)
+    ax.set_xlabel(rf"$\Lambda$ (the worst over {_literal(', '.join(further_axes(lattice)))})")
+
+
+def one_slice(draw: Draw, lattice: xr.Dataset, ax: Axes) -> None:
+    """Of the slices that have the data, the nearest to the middle."""
+    tried = _finished(lattice, MOST_TRIES)
+    total, lack = math.prod(further_axes(lattice).values()), None
+    for number in np.argsort(abs(np.arange(len(tried)) - len(tried) // 2), kind="stable"):
+        try:
+            draw(slice_at(lattice, tried[number]), ax)
+        except NothingToDraw as error:
+            lack = lack or error
+        else:
+            name = _literal(name_of(lattice, tried[number]))
+            ax.set_xlabel(f"{ax.get_xlabel()}\n(at {name}: 1 of {total:,} slices)")
+            return
+    raise NothingToDraw(str(lack))
+
+
+def _inviscid(ax: Axes, L: Array) -> None:
+    ax.plot(L, theory.inviscid.parabola_amplitude(L), label="inviscid theory", **THEORY)
+    for name, end, x, side in (("droplet", 0, 0.98, "right"), ("flat", math.inf, 0.02, "left")):
+        level = float(theory.inviscid.parabola_amplitude(end))
+        ax.axhline(level, color="grey", linestyle=":", linewidth=0.8)
+        ax.text(x, level, name, ha=side, va="bottom", c="grey", transform=ax.get_yaxis_transform())
+    ax.margins(y=0.1)
+
+
+def _finished(lattice: xr.Dataset, most: int) -> list[Place]:
+    """At most so many of the slices that have a finished cell, evenly spread."""
+    has_cells = lattice.kpz.convergence().S.notnull().any("Lambda").values.ravel()
+    found = [place for place, has in zip(places(lattice), has_cells, strict=True) if has]
+    if not found:
+        raise NothingToDraw("the study has no finished cell")
+    return [found[number] for number in spread(len(found), most)]
+
+
+def _family(
+    lattice: xr.Dataset, ax: Axes
+) -> Iterator[tuple[xr.Dataset, xr.Dataset, dict[str, Any]]]:
+    """A few slices, each with its best estimates, and its colour and label."""
+    shown = _finished(lattice, MOST_CURVES)
+    _say_left_out(ax, len(shown), lattice)
+    for colour, place in zip(COLOURS, shown, strict=False):
+        part = slice_at(lattice, place)
+        yield (
+            part,
+            curves.finished(part),
+            {"color": colour, "label": _literal(name_of(lattice, place))},
+        )
+
+
+def _say_left_out(ax: Axes, shown: int, lattice: xr.Dataset) -> None:
+    axes = further_axes(lattice)
+    if shown < (total := math.prod(axes.values())):
+        ax.set_title(_literal(f"{shown} of the {total:,} values of {', '.join(axes)}"))
+
+
+def _literal(text: str) -> str:
+    """A user's label is not mathematics."""
+    return text.replace("$", r"\$")
