@@ -76,7 +76,7 @@ def convergence(lattice: xr.Dataset) -> xr.Dataset:
         for i, name in enumerate(_NAMES)
         if rough or not name.startswith("order_parameter")
     }
-    bare = lattice.drop_vars(list(lattice.data_vars))
+    bare = lattice[["H"]]
     for place in places(lattice):
         if start := start_of(slice_at(bare, place)):
             for name, doubt in zip(

@@ -44,7 +44,7 @@ def test_an_analysis_that_a_user_added_to_is_moved_aside(flat, tmp_path, add):
 
 
 def test_an_untouched_analysis_is_replaced_quietly_as_the_study_grows(flat, tmp_path):
-    for ds in (flat.isel(Lambda=[0]), flat, flat.expand_dims(L=[1, 2])):
+    for ds in (flat.isel(Lambda=[0]), flat, flat.expand_dims(kind=["flat", "droplet"])):
         assert reporting.store_stages(reporting.stages(ds), tmp_path) == []
         (tmp_path / "analysis.zarr" / ".DS_Store").touch()
     assert [path.name for path in tmp_path.iterdir()] == ["analysis.zarr"]
