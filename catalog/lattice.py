@@ -23,6 +23,7 @@ __all__ = [
     "LEAST_MARGIN",
     "TIMES",
     "Status",
+    "check_axis_name",
     "counts",
     "further_axes",
     "layout",
@@ -57,6 +58,18 @@ _FLAGS = {
     "flag_meanings": " ".join(status.name.lower() for status in Status),
 }
 _FIELDS = {"h": "optimal height h(x,t)", "rho": "optimal noise rho(x,t)"}
+#: The variables and dimensions of the analysis stages, which share the further axes.
+_DERIVED = {"H_error", "S_error", "order", "verdict", "order_parameter_error"}
+
+
+def check_axis_name(name: str) -> None:
+    """Refuse a name that the results use. Those of axes must differ by more than their case."""
+    axes = {"lambda", "resolution", "t", "node", "manifest"}
+    if name in {*_COLUMNS, *_FIELDS, "x", *_DERIVED} or name.casefold() in axes:
+        raise ValueError(
+            f"{name} cannot list several values, since a study's results have a variable or an "
+            "axis of that name; rename the start's field"
+        )
 
 
 def layout(

@@ -79,6 +79,13 @@ class Method(ABC, Generic[OwnSolution]):
         """The resolutions through which ``solve`` refines."""
 
     @abstractmethod
+    def study_ladder(self, Lambda: float, initial: Initial) -> Sequence[int]:
+        """The resolutions that a study takes, if it names none, to reach from 0 to this Lambda.
+
+        Of any two such ladders, one begins with the other, so a study that grows keeps its grids.
+        """
+
+    @abstractmethod
     def solve(
         self, Lambda: float, initial: Initial, resolution: int, coarser: OwnSolution | None = None
     ) -> OwnSolution:

@@ -40,7 +40,7 @@ def solve(
     """
     if (Lambda is None) == (H is None):
         raise ValueError("give either Lambda or H")
-    chosen = choose_method(method, initial)
+    chosen = choose_method(method, initial, resolution_given=resolution is not None)
     if resolution is not None:
         if rtol is not None:
             raise ValueError("give either resolution, for one grid, or rtol, to refine; not both")

@@ -1,68 +1,106 @@
-"""Send cells to the workers, the dearest first, and hand back what comes of them."""
+"""Send tasks to the workers, the dearest first, and hand back what comes of them.
+
+Dask spends about 4 ms on each call, so cheap tasks travel in groups.
+"""
 
 import itertools
 import math
+import operator
 import time
 import uuid
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Generator, Iterator, Mapping
+from functools import partial
 from queue import SimpleQueue
 
 from distributed import Future, KilledWorker
 
-from kpzsolve.tasks import Attempt, attempt
+from kpzsolve.tasks import Attempt, attempt_in_turn
 from workflow._cluster.errors import explained
 from workflow._cluster.pool import Pool
 from workflow._cluster.suspects import Suspects
-from workflow._plan import Plan
 from workflow._work import Task
 
-#: Cells in flight for each worker. More hide the driver's latency; fewer bound its memory.
+#: Groups in flight for each worker. More hide the driver's latency; fewer bound its memory.
 DEPTH = 24
-#: Seconds between batches. A batch costs Dask little more than one cell does.
+#: Seconds between batches. A batch costs Dask little more than one group does.
 REST = 0.1
+#: A group's estimated cost, in seconds. More spreads Dask's own cost; less is lost in a kill.
+GROUP_SECONDS = 0.5
+#: After so many seconds a worker hands back the rest of its group, which was misjudged.
+PATIENCE = 2.0
+
+
+class Backlog:
+    """The tasks that are yet to be sent."""
+
+    def __init__(self, costs: Mapping[Task, float]) -> None:
+        self._costs, self._seconds = costs, sum(costs.values())
+        self._waiting, self._alone = deque(costs), deque[Task]()
+
+    def __bool__(self) -> bool:
+        return bool(self._waiting or self._alone)
+
+    def groups(self, places: int) -> Iterator[list[Task]]:
+        """Groups shrink as the work runs out, so that there is one for each of so many places."""
+        while self._alone:
+            yield [self._alone.popleft()]
+        while self._waiting:
+            group, room = list[Task](), min(GROUP_SECONDS, self._seconds / places)
+            while self._waiting and (not group or self._costs[self._waiting[0]] <= room):
+                group.append(self._waiting.popleft())
+                room -= self._costs[group[-1]]
+                self._seconds -= self._costs[group[-1]]
+            yield group
+
+    def put_back(self, tasks: list[Task]) -> None:
+        self._waiting.extendleft(reversed(tasks))
+        self._seconds += sum(self._costs[task] for task in tasks)
+
+    def split(self, group: list[Task]) -> None:
+        """Send each of these again, alone."""
+        self._alone.extend(group)
 
 
 class Dispatcher:
-    def __init__(self, plan: Plan, pool: Pool) -> None:
-        self._plan, self._pool = plan, pool
-        self._waiting = deque(plan.costs)
-        self._suspects = Suspects(pool)
-        self._flying: dict[Future, Task] = {}
-        self._finished: SimpleQueue[tuple[Future, Attempt | Exception]] = SimpleQueue()
+    def __init__(self, costs: Mapping[Task, float], pool: Pool) -> None:
+        self._pool, self._backlog, self._suspects = pool, Backlog(costs), Suspects(pool)
+        self._flying: dict[Future, list[Task]] = {}
+        self._finished: SimpleQueue[tuple[Future, list[Attempt] | Exception]] = SimpleQueue()
         self._names = zip(itertools.repeat(f"cell-{uuid.uuid4().hex}"), itertools.count())
 
     def batches(self) -> Generator[list[tuple[Task, Attempt]], None, None]:
-        """The cells that have finished since the last batch. It never waits long, even for none."""
+        """The tasks that have finished since the last batch. It never waits long, even for none."""
         try:
-            while self._waiting or self._suspects or self._flying:
+            while self._backlog or self._suspects or self._flying:
                 self._fill()
                 time.sleep(REST)
                 finished = [self._finished.get() for _ in range(self._finished.qsize())]
-                yield [outcome for pair in finished if (outcome := self._outcome(*pair))]
+                yield [outcome for pair in finished for outcome in self._outcomes(*pair)]
         finally:
             for future in self._flying:
                 future.release()
 
     def _fill(self) -> None:
         self._pool.check()
-        room = DEPTH * max(sum(self._pool.workers.values()), 1) - len(self._flying)
-        if keys := [self._waiting.popleft() for _ in range(min(room, len(self._waiting)))]:
-            self._send(keys)
+        places = DEPTH * max(sum(self._pool.workers.values()), 1)
+        room = max(places - len(self._flying), 0)
+        if groups := list(itertools.islice(self._backlog.groups(places), room)):
+            self._send(groups)
         if self._suspects and not self._flying and (suspect := self._suspects.next_turn()):
-            self._send([suspect])
+            self._send([[suspect]])
 
-    def _send(self, keys: list[Task]) -> None:
-        names = list(itertools.islice(self._names, len(keys)))
+    def _send(self, groups: list[list[Task]]) -> None:
+        names = list(itertools.islice(self._names, len(groups)))
+        # Inside a partial, the calls are not searched by Dask for tasks of its own.
+        orders = [
+            partial(attempt_in_turn, [work.call(cell) for work, cell in group], PATIENCE)
+            for group in groups
+        ]
         client = self._pool.client
         with explained("the cells cannot be sent to the Dask scheduler"):
-            futures = client.map(
-                attempt,
-                [work.call(cell) for work, cell in keys],
-                key=names,
-                priority=-names[0][1],
-            )
-        self._flying.update(zip(futures, keys, strict=True))
+            futures = client.map(operator.call, orders, key=names, priority=-names[0][1])
+        self._flying.update(zip(futures, groups, strict=True))
         assert client.loop
         for future in futures:
             client.loop.add_callback(self._fetch, future)
@@ -75,19 +113,26 @@ class Dispatcher:
             result = error
         self._finished.put((future, result))
 
-    def _outcome(self, future: Future, result: Attempt | Exception) -> tuple[Task, Attempt] | None:
-        key, cell_failed = self._flying.pop(future), future.status == "error"
+    def _outcomes(
+        self, future: Future, result: list[Attempt] | Exception
+    ) -> list[tuple[Task, Attempt]]:
+        group, has_failed = self._flying.pop(future), future.status == "error"
         future.release()
         if not isinstance(result, Exception):
-            return key, result
-        if isinstance(result, KilledWorker):
-            if not self._suspects.is_guilty(key):
-                return None
-            message = "its worker died at every try; is there too little memory?"
-        elif cell_failed:
-            message = f"the worker failed: {result!r}"
-        else:
+            self._backlog.put_back(group[len(result) :])
+            return list(zip(group, result, strict=False))
+        has_died = isinstance(result, KilledWorker)
+        if not (has_died or has_failed):
             self._pool.check()
             with explained("the Dask cluster has dropped the work"):
                 raise result
-        return key, Attempt({}, math.nan, message)
+        if len(group) > 1:
+            self._backlog.split(group)
+            return []
+        if not has_died:
+            message = f"the worker failed: {result!r}"
+        elif self._suspects.is_guilty(group[0]):
+            message = "its worker died at every try; is there too little memory?"
+        else:
+            return []
+        return [(group[0], Attempt({}, math.nan, message))]

@@ -10,10 +10,13 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import xarray as xr
+
 import kpzsolve
 from catalog import lattice, store
-from catalog.store import Layout, Snapshot, StudyError
-from workflow._study.model import SHIPPED, Study, check_size
+from catalog.store import Layout, Snapshot
+from workflow._fit import wanted_layout
+from workflow._study.model import SHIPPED, Study
 from workflow._work import Paths, Task, Work
 
 LIBRARIES = ("numpy", "scipy", "dask", "distributed", "xarray", "zarr")
@@ -36,15 +39,7 @@ class Plan:
 
         With ``retry``, cells that did not converge are tried again.
         """
-        if found.attrs:
-            _check_same_problem(study, found)
-        subject = found.layout.subject or {
-            "method": study.solver.name,
-            "initial": study.initial.describe(),
-            "margin": max(lattice.LEAST_MARGIN, *map(abs, study.initial.span(0))),
-        }
-        wanted = lattice.layout({}, study.Lambda, study.resolution, study.histories, subject)
-        check_size(*found.layout.extended(wanted).shape(("Lambda", "resolution")))
+        wanted = wanted_layout(study, found)
         return cls(study, found, wanted, (Paths(study, wanted, found, retry),))
 
     @cached_property
@@ -60,14 +55,17 @@ class Plan:
         return f"{self.study.name}: {cells} to solve, in {self.found.folder}"
 
     def attrs(self, solving: bool) -> dict[str, Any]:
-        """The dataset's attributes from now on. A run is recorded only if it is ``solving``."""
-        old = dict(self.found.attrs)
+        """The dataset's attributes that change. A run is recorded only if it is ``solving``."""
+        old, described = self.found.attrs, self.study.describe()
+        further = lattice.further_axes(self.found.layout.extended(self.wanted))
+        initial = described["initial"] | {name: list(axis.labels) for name, axis in further.items()}
         if old and not self.costs:
-            return old
-        described = self.study.describe()
+            return {"initial": initial} if further else {}
         return {
             "format_version": store.FORMAT_VERSION,
-            **{key: described[key] for key in ("name", "method", "initial")},
+            "name": described["name"],
+            "method": described["method"],
+            "initial": initial,
             "study": described,
             "solver_version": kpzsolve.__version__,
             "runs": [*old.get("runs", []), *([_this_run()] if solving else [])],
@@ -84,26 +82,12 @@ def resolve(
     return study, Path(output or Path("results", study.name)).expanduser().absolute()
 
 
-def _check_same_problem(study: Study, found: Snapshot) -> None:
-    old, new = found.attrs, study.describe()
-    was, now = old["initial"], new["initial"]
-    differences = []
-    if was["kind"] != now["kind"]:
-        differences.append(f"its initial condition is {was['kind']}, not {now['kind']}")
-    elif changed := [key for key in {**was, **now} if was.get(key) != now.get(key)]:
-        key = changed[0]
-        differences.append(
-            f"its initial {was['kind']} has another table of values"
-            if isinstance(was.get(key), list)
-            else f"its initial {was['kind']} has {key} = {was.get(key)}, not {now.get(key)}"
-        )
-    if old["method"] != new["method"]:
-        differences.append(f"its method is {old['method']}, not {new['method']}")
-    if differences:
-        raise StudyError(
-            f"{found.folder} holds another study: {'; '.join(differences)}. Give this one another "
-            "name, or another --output"
-        )
+def asked_for(study: Study, results: xr.Dataset) -> xr.Dataset:
+    """The cells that the study asks for, of all that its folder holds."""
+    further = {name: list(study.family.labels(str(name))) for name in results.status.dims[:-2]}
+    return results.sel(
+        further | {"Lambda": list(study.Lambda), "resolution": list(study.resolution)}
+    )
 
 
 def _this_run() -> dict[str, Any]:

@@ -23,7 +23,7 @@ def solve(plan: Plan, writer: Writer, client: "Client | str | None") -> None:
         _interrupts.deferred() as stop,
         _pool(plan, client) as pool,
         Progress(plan.costs) as progress,
-        closing(Dispatcher(plan, pool).batches()) as batches,
+        closing(Dispatcher(plan.costs, pool).batches()) as batches,
     ):
         for finished in batches:
             for task, attempt in finished:

@@ -22,6 +22,7 @@ def status(folder: Path) -> dict[str, Any]:
         "name": attrs["name"],
         "initial": attrs["initial"]["kind"],
         "method": attrs["method"],
+        "axes": {name: len(axis) for name, axis in snapshot.layout.axes_of("status").items()},
         "cells": counts(snapshot),
         "running": str(run) if run else None,
         "seconds_left": run.seconds_left if run else None,
@@ -32,7 +33,8 @@ def status(folder: Path) -> dict[str, Any]:
 
 def failures(lattice: xr.Dataset) -> list[dict[str, Any]]:
     """The cells that were tried, and have no answer."""
-    cells = lattice[["status", "message"]].to_dataframe(["Lambda", "resolution"]).reset_index()
+    axes = list(lattice.status.dims)
+    cells = lattice[["status", "message"]].to_dataframe(axes).reset_index()
     cells = cells[cells.status.isin([Status.NOT_CONVERGED, Status.FAILED])]
     return [
         cell | {"status": Status(cell["status"]).name.lower()} for cell in cells.to_dict("records")
@@ -41,13 +43,28 @@ def failures(lattice: xr.Dataset) -> list[dict[str, Any]]:
 
 def every_status(root: Path) -> Iterator[dict[str, Any]]:
     """Of each study under a folder. One that cannot be read has only ``folder`` and ``error``."""
-    for place, children, _ in os.walk(root):
-        children[:] = sorted(name for name in children if not name.endswith(".zarr"))
+    for place in _folders(root):
         try:
-            if is_study(Path(place)):
-                yield status(Path(place))
+            if is_study(place):
+                yield status(place)
         except (StudyError, OSError) as error:
-            yield {"folder": place, "error": str(error)}
+            yield {"folder": str(place), "error": str(error)}
+
+
+def _folders(root: Path) -> Iterator[Path]:
+    """Each folder once: under its own name if it lies in ``root``, or else under a link's."""
+    trees, seen = [root], set()
+    for tree in trees:
+        for place, children, _ in os.walk(tree):
+            folder, real = Path(place), Path(place).resolve()
+            if real in seen:
+                children.clear()
+                continue
+            seen.add(real)
+            children[:] = sorted(name for name in children if not name.endswith(".zarr"))
+            links = (folder / name for name in children if os.path.islink(folder / name))  # noqa: PTH114
+            trees += [link for link in links if link.resolve() not in real.parents]
+            yield folder
 
 
 def one_line(state: dict[str, Any]) -> str:
@@ -60,6 +77,7 @@ def one_line(state: dict[str, Any]) -> str:
 
 def in_full(state: dict[str, Any]) -> str:
     lines = [one_line(state)]
+    lines.append("Axes: " + " x ".join(f"{name} ({n:,})" for name, n in state["axes"].items()))
     if state["running"]:
         left = "unknown" if state["seconds_left"] is None else clock(state["seconds_left"])
         lines.append(f"It is run by {state['running']}. Time left: {left}")
@@ -71,8 +89,15 @@ def in_full(state: dict[str, Any]) -> str:
 
 
 def failure_lines(cells: list[dict[str, Any]]) -> list[str]:
-    template = "  Lambda = {Lambda:g}, resolution {resolution}: {status}: {message}"
-    lines = [template.format(**cell) for cell in cells[:MOST_FAILURES]]
+    lines = [
+        f"  {_place(cell)}, resolution {cell['resolution']}: {cell['status']}: {cell['message']}"
+        for cell in cells[:MOST_FAILURES]
+    ]
     if more := cells[MOST_FAILURES:]:
         lines.append(f"  and {len(more):,} more, which `kpz status --json` lists")
     return lines
+
+
+def _place(cell: dict[str, Any]) -> str:
+    others = "resolution", "status", "message"
+    return ", ".join(f"{name} = {label:g}" for name, label in cell.items() if name not in others)

@@ -3,10 +3,12 @@
 import datetime
 import os
 import uuid
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
 from catalog import disk, store
+from catalog.store import Cell
 from workflow import _interrupts
 from workflow._cluster.cancelling import Canceller
 from workflow._cluster.jobs import worker_names
@@ -73,15 +75,33 @@ def dry_run(study: Study, folder: Path, retry: bool, submitting: bool, own_clust
         )
     plan = Plan.make(study, store.preview(folder), retry)
     lines = [plan.summary()]
-    for resolution in study.resolution:
-        if Lambda := sorted(cell[0] for _, cell in plan.costs if cell[1] == resolution):
-            listed = ", ".join(f"{value:g}" for value in Lambda)
-            if len(Lambda) > MOST_LISTED:
-                listed = f"{len(Lambda):,} values from {Lambda[0]:g} to {Lambda[-1]:g}"
-            lines.append(f"  resolution {resolution}: Lambda = {listed}")
+    for work in plan.works:
+        lines += _cell_lines(list(work.axes), [cell for own, cell in plan.costs if own is work])
     lines.append(f"About {sum(plan.costs.values()) / 3600:.2g} core-hours.")
     lines += [f"\nJob script ({role}):\n{script}" for role, script in scripts.items()]
     return "\n".join(lines)
+
+
+def _cell_lines(axes: list[str], cells: list[Cell]) -> list[str]:
+    """For each label of the last axis, the labels of the others that have cells to solve."""
+    by_last = defaultdict(list)
+    for cell in cells:
+        by_last[cell[-1]].append(cell)
+    lines = []
+    for last, some in sorted(by_last.items()):
+        listed = (
+            f"{name} = {_listed(sorted({cell[i] for cell in some}))}"
+            for i, name in enumerate(axes[:-1])
+        )
+        count = f" (cells: {len(some):,})" * (len(axes) > 2)
+        lines.append(f"  {axes[-1]} {last}: {'; '.join(listed)}{count}")
+    return lines
+
+
+def _listed(values: list[float]) -> str:
+    if len(values) > MOST_LISTED:
+        return f"{len(values):,} values from {values[0]:g} to {values[-1]:g}"
+    return ", ".join(f"{value:g}" for value in values)
 
 
 def _driver_log(folder: Path) -> Path:

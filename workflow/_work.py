@@ -1,9 +1,9 @@
 """The kinds of work that a run can do. The plan and the dispatcher know only ``Work``."""
 
+import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import kpzsolve
@@ -11,6 +11,7 @@ from catalog.lattice import TIMES, Status
 from catalog.store import Cell, Layout, Snapshot
 from kpzsolve.tasks import Attempt, Call, solve_grid
 from workflow._progress import note
+from workflow._study.family import spell_out
 from workflow._study.model import Study
 
 #: Roughly what a history adds to a cell's time, in seconds.
@@ -71,13 +72,7 @@ class Paths(Work):
 
     def missing(self) -> list[Cell]:
         again = [Status.FAILED, *[Status.NOT_CONVERGED] * self.retry]
-        cells = self.found.missing("status", self.wanted, again)
-        if not self.study.histories:
-            return cells
-        unsolved = set(self.found.missing("status", self.wanted, [*again, Status.NOT_CONVERGED]))
-        return cells + [
-            cell for cell in self.found.missing("has_history", self.wanted) if cell not in unsolved
-        ]
+        return [*self.found.missing("status", self.wanted, again), *self._lack_a_history]
 
     def seconds(self, cell: Cell) -> float:
         solving = self._solver.seconds(cell[-2], self._start(cell[:-2]), int(cell[-1]))
@@ -91,8 +86,10 @@ class Paths(Work):
     def record(self, cell: Cell, attempt: Attempt) -> dict[str, Any] | None:
         labels, status = self.labels(cell), Status.CONVERGED
         if attempt.failure is not None:
-            if self._was_converged(labels):
-                note(f"Cell {cell} keeps its H and S, but has no history: {attempt.failure}")
+            if cell in self._lack_a_history:
+                note(
+                    f"{spell_out(labels)} keeps its H and S, but has no history: {attempt.failure}"
+                )
                 return None
             status = Status.NOT_CONVERGED if attempt.gave_up else Status.FAILED
         return {
@@ -108,10 +105,14 @@ class Paths(Work):
         }
 
     def _start_at(self, further: Cell) -> kpzsolve.Initial:
-        return self.study.initial
+        return self.study.family.at(dict(zip(self.axes, further, strict=False)))
 
-    def _was_converged(self, labels: Mapping[str, Any]) -> bool:
-        if "status" not in self.found.columns:
-            return False
-        axes = {name: axis[axis.position[labels[name]] :][:1] for name, axis in self.axes.items()}
-        return bool(self.found.take("status", axes).item() == Status.CONVERGED)
+    @cached_property
+    def _lack_a_history(self) -> dict[Cell, None]:
+        """The converged cells whose history is asked for and not stored, as an ordered set."""
+        if not (self.study.histories and self.found.columns):
+            return {}
+        converged = self.found.take("status", self.axes) == Status.CONVERGED
+        lacking = converged & ~self.found.take("has_history", self.axes)
+        cells = itertools.product(*(axis.labels for axis in self.axes.values()))
+        return dict.fromkeys(itertools.compress(cells, lacking.flat))

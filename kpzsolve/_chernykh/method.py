@@ -109,6 +109,9 @@ class ChernykhStepanov(Method[GridSolution]):
     def ladder(self, Lambda: float) -> Sequence[int]:
         return [steps for steps in LADDER if steps >= max(Lambda, 0) ** (2 / 3)]
 
+    def study_ladder(self, Lambda: float, initial: Initial) -> Sequence[int]:
+        return [96, 128, 192, 256]
+
     def solve(
         self, Lambda: float, initial: Initial, resolution: int, coarser: GridSolution | None = None
     ) -> GridSolution:

@@ -80,6 +80,9 @@ class Spectral(Method[SpectralSolution]):
         coarsest = 22 if Lambda > 2e5 else 17 if Lambda > 1e4 else 0
         return [nodes for nodes in LADDER if nodes >= coarsest]
 
+    def study_ladder(self, Lambda: float, initial: Initial) -> Sequence[int]:
+        return [22, 28, 36, 44, 54]
+
     def solve(
         self,
         Lambda: float,

@@ -51,8 +51,8 @@ def run(
 ) -> None:
     """Solve what is missing, analyse, and write the report.
 
-    With no file, this is the paper's study. The words flat, droplet and stationary name the
-    studies that ship with the package.
+    With no file, this is the paper's study. The words flat, droplet, stationary and crossover name
+    the studies that ship with the package.
     """
     from catalog._analysis.stored import stages
     from workflow import _headline, _plan, _report, _run, _status, _submit
@@ -69,8 +69,7 @@ def run(
     if not no_report:
         click.echo(_headline.text(stages(lattice)))
         click.echo(f"Report: {folder / _report.REPORT}")
-    asked_for = lattice.sel(Lambda=list(study.Lambda), resolution=list(study.resolution))
-    if failures := _status.failures(asked_for):
+    if failures := _status.failures(_plan.asked_for(study, lattice)):
         lines = [f"kpz: cells with no answer: {len(failures)}", *_status.failure_lines(failures)]
         click.echo("\n".join(lines), err=True)
         sys.exit(NO_ANSWER)

@@ -1,5 +1,6 @@
-"""A study: one problem and one method, over the lattice Lambda × resolution."""
+"""A study: one problem and one method, over Lambda × resolution and any further axes."""
 
+import math
 import os
 import re
 from collections.abc import Mapping
@@ -10,12 +11,13 @@ from typing import Annotated, Any, Self
 import pydantic
 from pydantic import BaseModel, BeforeValidator, PlainValidator, ValidationInfo, model_validator
 
-from kpzsolve import Flat, Initial
+from kpzsolve import Flat, Initial, Profile
 from kpzsolve.methods import METHODS, Method, choose_method
-from kpzsolve.text import parse_number, read_text
+from kpzsolve.text import read_text
 from workflow._study import syntax
 from workflow._study.cluster import Cluster
-from workflow._study.values import MOST_CELLS, axis, choice, fold, number, spelled
+from workflow._study.family import Family, numeric_keys, read_initial, spell_out
+from workflow._study.values import MOST_CELLS, axis, choice, fold, spelled, stated_count
 
 SHIPPED = Path(str(resources.files("workflow") / "studies"))
 _TABLES = ("initial", "cluster")
@@ -33,24 +35,8 @@ def _name(value: Any) -> str:
     return name
 
 
-def _initial(value: Any, info: ValidationInfo) -> Initial:
-    """A relative ``file`` is beside the study file."""
-    if isinstance(value, Initial):
-        value.describe()  # A start that cannot be stored is refused now.
-        return value
-    given = value if isinstance(value, Mapping) else {"kind": value}
-    every_key = {key for start in Initial.kinds.values() for key in start.keys()}  # noqa: SIM118
-    keys = spelled(given, ["kind", *sorted(every_key)])
-    if keys and "kind" not in keys:
-        raise ValueError(f"kind is missing; choose from {', '.join(Initial.kinds)}")
-    keys["kind"] = choice(keys.get("kind", Flat.kind), Initial.kinds)
-    for key, text in keys.items():
-        if key == "file":
-            folder = (info.context or {}).get("folder", Path())
-            keys[key] = folder / Path(str(text).replace("\\", "/")).expanduser()
-        elif isinstance(text, str) and parse_number(text.replace(",", ".")) is not None:
-            keys[key] = number(text)
-    return Initial.rebuild(keys)
+def _initial(value: Any, info: ValidationInfo) -> Initial | Family:
+    return read_initial(value, (info.context or {}).get("folder", Path()))
 
 
 class Study(BaseModel, frozen=True):
@@ -62,11 +48,13 @@ class Study(BaseModel, frozen=True):
 
     name: Annotated[str, PlainValidator(_name)] = "study"
     Lambda: Annotated[tuple[float, ...], BeforeValidator(lambda given: axis(given))]
-    resolution: Annotated[tuple[int, ...], BeforeValidator(lambda given: axis(given, True))]
+    #: By default, the method's own ladder for these values of Lambda.
+    resolution: Annotated[tuple[int, ...], BeforeValidator(lambda given: axis(given, True))] = ()
     #: By default, the best one for the start.
     method: Annotated[str, BeforeValidator(lambda given: choice(given, METHODS))] | None = None
     histories: bool = True
-    initial: Annotated[Initial, PlainValidator(_initial)] = Flat()
+    #: A start, or a family of them if a key lists several values.
+    initial: Annotated[Initial | Family, PlainValidator(_initial)] = Flat()
     cluster: Cluster = Cluster()
 
     @classmethod
@@ -76,7 +64,7 @@ class Study(BaseModel, frozen=True):
         if not path.is_file() and str(file) in shipped():
             path = SHIPPED / f"{file}.toml"
         try:
-            keys = spelled(syntax.parse(read_text(path)), cls.model_fields)
+            keys = spelled(syntax.parse(read_text(path), _real_keys()), cls.model_fields)
             keys = {"name": path.stem} | _hoisted(keys)
             return cls.model_validate(keys, context={"folder": path.parent})
         except pydantic.ValidationError as error:
@@ -85,8 +73,14 @@ class Study(BaseModel, frozen=True):
             raise ValueError(f"{file}: {error}") from None
 
     @property
+    def family(self) -> Family:
+        """The starts, even if there is only one."""
+        return self.initial if isinstance(self.initial, Family) else Family(self.initial)
+
+    @property
     def solver(self) -> Method[Any]:
-        return choose_method(self.method, self.initial)
+        given = "resolution" in self.model_fields_set
+        return choose_method(self.method, *self.family.starts.values(), resolution_given=given)
 
     def describe(self) -> dict[str, Any]:
         """The study as plain JSON, with its ranges and its profile written out."""
@@ -104,14 +98,40 @@ class Study(BaseModel, frozen=True):
     @model_validator(mode="before")
     @classmethod
     def _spell(cls, given: Any) -> Any:
-        return spelled(given, cls.model_fields) if isinstance(given, Mapping) else given
+        if not isinstance(given, Mapping):
+            return given
+        keys = spelled(given, cls.model_fields)
+        if keys.get("resolution", ()) is None:
+            del keys["resolution"]
+        further = keys["initial"] if isinstance(keys.get("initial"), Mapping) else {}
+        stated = {key: stated_count(value) for key, value in {**further, **keys}.items()}
+        if len(ranges := {key: count for key, count in stated.items() if count > 1}) > 1:
+            check_size(ranges)  # Before any of them is written out.
+        return keys
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        check_size(len(self.Lambda), len(self.resolution))
+        family = self.family
+        sizes = {name: len(values) for name, values in family.axes.items()}
+        sizes["Lambda"] = len(self.Lambda)
+        check_size(sizes | ({"resolution": len(self.resolution)} if self.resolution else {}))
         solver = self.solver
-        for Lambda in (self.Lambda[0], self.Lambda[-1], *sorted(self.Lambda, key=abs)[:2]):
-            solver.check_Lambda(Lambda, self.initial)
+        extremes = self.Lambda[0], self.Lambda[-1], *sorted(self.Lambda, key=abs)[:2]
+        for cell, start in family.starts.items():
+            try:
+                for Lambda in extremes:
+                    solver.check_Lambda(Lambda, start)
+            except ValueError as error:
+                where = spell_out(dict(zip(family.axes, cell, strict=True)))
+                raise ValueError(f"at {where}: " * bool(where) + str(error)) from None
+        if not self.resolution:
+            ladders = (
+                solver.study_ladder(Lambda, start)
+                for start in family.corners()
+                for Lambda in (self.Lambda[0], self.Lambda[-1])
+            )
+            vars(self)["resolution"] = tuple(max(ladders, key=len))  # The model is frozen.
+            check_size(sizes | {"resolution": len(self.resolution)})
         for resolution in self.resolution:
             solver.check_resolution(resolution)
         return self
@@ -121,12 +141,20 @@ def shipped() -> list[str]:
     return sorted(file.stem for file in SHIPPED.glob("*.toml"))
 
 
-def check_size(rows: int, columns: int) -> None:
-    if rows * columns > MOST_CELLS:
+def check_size(sizes: Mapping[str, int]) -> None:
+    """``sizes`` has the number of values on each axis."""
+    if math.prod(sizes.values()) > MOST_CELLS:
+        product = " × ".join(f"{size:,} of {name}" for name, size in sizes.items())
         raise ValueError(
-            f"{rows:,} values of Lambda × {columns:,} of resolution are past the limit of "
-            f"{MOST_CELLS:,} cells; split the study"
+            f"{product.replace(' of ', ' values of ', 1)} are past the limit of {MOST_CELLS:,} "
+            "cells; split the study"
         )
+
+
+def _real_keys() -> set[str]:
+    """The keys of any start whose list would be an axis of real numbers. A profile's is not."""
+    keys = (pair for kind in Initial.kinds.values() for pair in numeric_keys(kind).items())
+    return {name for name, sort in keys if sort is float} - {*Profile.keys()}
 
 
 def _hoisted(keys: dict[str, Any]) -> dict[str, Any]:
@@ -142,5 +170,5 @@ def _hoisted(keys: dict[str, Any]) -> dict[str, Any]:
 def _plain(error: Mapping[str, Any]) -> str:
     key = ".".join(map(str, error["loc"]))
     if error["type"] == "missing":
-        return f"{key} is missing; add a line such as {key} = [24, 32, 48]"
+        return f"{key} is missing; add a line such as {key} = [-10, 1, 100]"
     return f"{key}: " * bool(key) + error["msg"].removeprefix("Value error, ")

@@ -6,7 +6,7 @@ What has one plain meaning is mended before the parser sees it. The rest is refu
 import json
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from kpzsolve.text import MINUS_SIGNS, NOT_UTF8, UNDECODED
@@ -40,7 +40,8 @@ _HINTS = (
 )
 
 
-def parse(text: str) -> dict[str, Any]:
+def parse(text: str, axes: Collection[str] = ()) -> dict[str, Any]:
+    """``axes`` are the keys, besides Lambda, that may list real numbers."""
     pieces = _VERBATIM.split(text)
     _refuse_undecoded(pieces)
     pieces[::2] = map(_mend, pieces[::2])
@@ -49,7 +50,9 @@ def parse(text: str) -> dict[str, Any]:
         document = tomllib.loads("".join(pieces))
     except tomllib.TOMLDecodeError as error:
         raise ValueError(_explain(str(error), text)) from None
-    _refuse_decimal_commas("".join(piece for piece in pieces if not piece.startswith("#")))
+    code = "".join(piece for piece in pieces if not piece.startswith("#"))
+    for key in ("Lambda", *axes):
+        _refuse_decimal_commas(code, key)
     return document
 
 
@@ -95,13 +98,14 @@ def _explain(error: str, text: str) -> str:
     return f"line {place[1]}: {line[:120]}\n  {problem}"
 
 
-def _refuse_decimal_commas(code: str) -> None:
+def _refuse_decimal_commas(code: str, key: str) -> None:
     """[0,5, 1,5] is valid TOML, and almost surely not the four numbers that it holds."""
-    for values in re.findall(r'(?im)^ *"?(?:lambdas?|λ)"? *= *\[([^\]]*)\]', code):
+    spelling = "lambdas?|λ" if key == "Lambda" else re.escape(key)
+    for values in re.findall(rf'(?im)(?:^|[{{,.]) *"?(?:{spelling})"? *= *\[([^\]]*)\]', code):
         values = re.sub(_STRING, '""', values)
         pair = re.search(r"(?<![\w.,])(-?\d+),(\d+)(?![\d.]|,[-\d])", values)
         if pair and re.search(r",\s+\S", values):
             raise ValueError(
-                f"Lambda: {pair[0]} may hold a decimal comma; write {pair[1]}.{pair[2]} for one "
+                f"{key}: {pair[0]} may hold a decimal comma; write {pair[1]}.{pair[2]} for one "
                 f"number, or {pair[1]}, {pair[2]} for two"
             )

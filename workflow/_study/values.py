@@ -79,6 +79,14 @@ def axis(value: Any, integers: bool = False) -> tuple[float, ...]:
     return tuple(sorted(values))
 
 
+def stated_count(value: Any) -> int:
+    """The greatest ``count`` of the ranges in a value for ``axis``, without writing them out."""
+    items = value if isinstance(value, list | tuple) else [value]
+    ranges = (item for item in items if isinstance(item, Mapping))
+    counts = (count for keys in ranges for key, count in keys.items() if fold(key) == "count")
+    return max((int(n) for n in counts if isinstance(n, int | float) and 1 < n < 1e300), default=1)
+
+
 def _range(given: Mapping[str, Any]) -> list[float]:
     keys = spelled(given, ("from", "to", "count", "spacing"))
     for missing in {"from", "to", "count"} - keys.keys():

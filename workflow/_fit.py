@@ -1,0 +1,75 @@
+"""How a study fits into what its folder holds: the same problem, on axes that may grow."""
+
+import json
+from typing import Any
+
+from catalog import lattice
+from catalog.store import Axis, Layout, Snapshot, StudyError
+from workflow._study.family import numeric_keys
+from workflow._study.model import Study, check_size
+
+
+def wanted_layout(study: Study, found: Snapshot) -> Layout:
+    """The study's cells, on its own axes and on those that the folder has.
+
+    It raises StudyError if the folder holds another study.
+    """
+    family, stored = study.family, lattice.further_axes(found.layout)
+    if found.attrs:
+        _check_same_problem(study, found)
+    further = {}
+    for name in {**family.axes, **stored}:
+        labels, implied = family.labels(name), None
+        if found.attrs and name not in stored:
+            implied = type(labels[0])(found.attrs["initial"][name])
+        further[name] = Axis(labels, {"long_name": f"{name} of the start"}, implied)
+    subject = found.layout.subject or _subject(study)
+    wanted = lattice.layout(further, study.Lambda, study.resolution, study.histories, subject)
+    whole = found.layout.extended(wanted).axes_of("status")
+    check_size({name: len(axis) for name, axis in whole.items()})
+    return wanted
+
+
+def _subject(study: Study) -> dict[str, Any]:
+    reach = (abs(end) for start in study.family.corners() for end in start.span(0))
+    return {
+        "method": study.solver.name,
+        "initial": _as_stored(study.initial.describe()),
+        "margin": max(lattice.LEAST_MARGIN, *reach),
+    }
+
+
+def _check_same_problem(study: Study, found: Snapshot) -> None:
+    was, now = found.attrs["initial"], _as_stored(study.initial.describe())
+    kind, differences = was["kind"], []
+    if kind != now["kind"]:
+        differences.append(f"its initial condition is {kind}, not {now['kind']}")
+    else:
+        numeric = numeric_keys(type(study.family.first))
+        free = {*lattice.further_axes(found.layout)}
+        free |= {key for key in study.family.axes if _is_a(numeric[key], was.get(key))}
+        changed = [key for key in {**was, **now} if was.get(key) != now.get(key)]
+        if key := next((key for key in changed if key not in free), None):
+            hint = " (list both to make it an axis)" * (key in numeric and key in was)
+            differences.append(
+                f"its initial {kind} has another table of values"
+                if isinstance(was.get(key), list)
+                else f"its initial {kind} has {key} = {was.get(key)}, not {now.get(key)}{hint}"
+            )
+    if (method := study.solver.name) != found.attrs["method"]:
+        differences.append(f"its method is {found.attrs['method']}, not {method}")
+    if differences:
+        raise StudyError(
+            f"{found.folder} holds another study: {'; '.join(differences)}. Give this one another "
+            "name, or another --output"
+        )
+
+
+def _is_a(sort: type, value: Any) -> bool:
+    """Whether the value can be a label on an axis of ``int`` or of ``float``."""
+    return isinstance(value, int | float) and (sort is float or float(value).is_integer())
+
+
+def _as_stored(description: dict[str, Any]) -> dict[str, Any]:
+    """JSON makes a list of a tuple."""
+    return json.loads(json.dumps(description))

@@ -1,0 +1,137 @@
+"""The table [initial]: one start, or a family of them if some of its keys list several values."""
+
+import inspect
+import itertools
+import numbers
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from catalog.lattice import check_axis_name
+from catalog.store import Cell
+from kpzsolve import Flat, Initial
+from kpzsolve.text import parse_number
+from workflow._study.values import axis, choice, fold, number, spelled
+
+#: The words of an annotation that admits single numbers only, and those that change nothing.
+_WHOLE, _REAL = {"int", "int64", "Integral"}, {"float", "float64", "Real"}
+_NEUTRAL = {"None", "Optional", "Union"}
+
+
+@dataclass(frozen=True)
+class Family:
+    """Starts of one kind: one for each crossing of the axes, which are keys of that kind."""
+
+    #: The start with the least value of each axis.
+    first: Initial
+    axes: Mapping[str, tuple[float, ...]] = field(default_factory=dict, hash=False)
+
+    @property
+    def kind(self) -> str:
+        return self.first.kind
+
+    @cached_property
+    def starts(self) -> dict[Cell, Initial]:
+        """Each start, by its label on each axis."""
+        if not self.axes:
+            return {(): self.first}
+        shared, starts = self.first.describe(), {}
+        fixed = {key: value for key, value in shared.items() if key != "kind"}
+        for cell in itertools.product(*self.axes.values()):
+            labels = dict(zip(self.axes, cell, strict=True))
+            try:
+                starts[cell] = self.first.from_keys(**fixed | labels)
+            except (TypeError, ValueError) as error:
+                raise ValueError(f"initial: at {spell_out(labels)}: {error}") from None
+            if starts[cell].describe() != shared | labels:
+                raise ValueError(
+                    f"initial: a {self.kind} start does not keep {spell_out(labels)} as it is "
+                    "given, so its results could not be labelled by it"
+                )
+        return starts
+
+    def at(self, labels: Mapping[str, Any]) -> Initial:
+        return self.starts[tuple(labels[name] for name in self.axes)]
+
+    def corners(self) -> list[Initial]:
+        """The starts at the ends of the axes."""
+        ends = ({labels[0], labels[-1]} for labels in self.axes.values())
+        return [self.starts[cell] for cell in itertools.product(*ends)]
+
+    def labels(self, key: str) -> tuple[float, ...]:
+        """The values of a numeric key, whether it has one or several."""
+        integers = numeric_keys(type(self.first)).get(key) is int
+        return self.axes.get(key) or _labels(key, self.first.describe().get(key), integers)
+
+    def describe(self) -> dict[str, Any]:
+        return self.first.describe() | {name: list(labels) for name, labels in self.axes.items()}
+
+
+def read_initial(value: Any, folder: Path) -> Initial | Family:
+    """From a start, a kind, or a table of keys. A relative ``file`` is in ``folder``."""
+    if isinstance(value, Family):
+        return value
+    if isinstance(value, Initial):
+        keys = value.describe()  # A start that cannot be stored is refused now.
+        if not _axes(type(value), keys):
+            return value
+    else:
+        keys = _keys(value if isinstance(value, Mapping) else {"kind": value}, folder)
+    axes = _axes(Initial.kinds[keys["kind"]], keys)
+    keys = {key: item for key, item in keys.items() if fold(key) not in map(fold, axes)}
+    first = Initial.rebuild(keys | {name: labels[0] for name, labels in axes.items()})
+    return Family(first, axes) if axes else first
+
+
+def numeric_keys(kind: type[Initial]) -> dict[str, type]:
+    """The keys that hold one number, each with ``int`` or ``float``.
+
+    The annotation tells, or the default if it is vague. It is read as text, which it may be.
+    """
+    found: dict[str, type] = {}
+    for name, key in kind.keys().items():
+        words = {*re.findall(r"\w+\b(?!\.)", inspect.formatannotation(key.annotation))} - _NEUTRAL
+        if words and words <= _WHOLE | _REAL:
+            found[name] = int if words <= _WHOLE else float
+        elif words <= {"Any", "object", "_empty"} and isinstance(key.default, numbers.Real):
+            found[name] = float
+    return found
+
+
+def spell_out(labels: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} = {label:.12g}" for name, label in labels.items())
+
+
+def _keys(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    every_key = {key for start in Initial.kinds.values() for key in start.keys()}  # noqa: SIM118
+    keys = spelled(given, ["kind", *sorted(every_key)])
+    if keys and "kind" not in keys:
+        raise ValueError(f"kind is missing; choose from {', '.join(Initial.kinds)}")
+    keys["kind"] = choice(keys.get("kind", Flat.kind), Initial.kinds)
+    for key, text in keys.items():
+        if key == "file":
+            keys[key] = folder / Path(str(text).replace("\\", "/")).expanduser()
+        elif isinstance(text, str) and parse_number(text.replace(",", ".")) is not None:
+            keys[key] = number(text)
+    return keys
+
+
+def _axes(kind: type[Initial], keys: Mapping[str, Any]) -> dict[str, tuple[float, ...]]:
+    """The numeric keys that are given a list or a range, in the order of the kind's fields."""
+    given, axes = {fold(key): value for key, value in keys.items()}, {}
+    for name, sort in numeric_keys(kind).items():
+        value = given.get(fold(name))
+        if isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1):
+            check_axis_name(name)
+            axes[name] = _labels(name, value, sort is int)
+    return axes
+
+
+def _labels(name: str, value: Any, integers: bool) -> tuple[float, ...]:
+    try:
+        return axis(value, integers)
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
