@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
@@ -79,10 +79,10 @@ class Method(ABC, Generic[OwnSolution]):
         """The resolutions through which ``solve`` refines."""
 
     @abstractmethod
-    def study_ladder(self, Lambda: float, initial: Initial) -> Sequence[int]:
-        """The resolutions that a study takes, if it names none, to reach from 0 to this Lambda.
+    def study_ladder(self, low: float, high: float, starts: Collection[Initial]) -> Sequence[int]:
+        """The resolutions of a study that names none, for Lambda from ``low`` to ``high``.
 
-        Of any two such ladders, one begins with the other, so a study that grows keeps its grids.
+        They are a stretch of one fixed ladder, so a study that grows keeps its grids.
         """
 
     @abstractmethod

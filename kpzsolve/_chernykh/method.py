@@ -1,7 +1,7 @@
 """The least action on one grid, and Richardson's extrapolation of a ladder of grids."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,6 +25,8 @@ CUT_OFF = 4.0
 ERRATIC, STEADY = 256, 768
 #: An order parameter below this is what the tolerance leaves of zero.
 UNBROKEN = 1e-2
+#: The range of Lambda in which a study's error bars reach 1e-5 on half the usual finest grid.
+MILD = -4, 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,8 +111,9 @@ class ChernykhStepanov(Method[GridSolution]):
     def ladder(self, Lambda: float) -> Sequence[int]:
         return [steps for steps in LADDER if steps >= max(Lambda, 0) ** (2 / 3)]
 
-    def study_ladder(self, Lambda: float, initial: Initial) -> Sequence[int]:
-        return [96, 128, 192, 256]
+    def study_ladder(self, low: float, high: float, starts: Collection[Initial]) -> Sequence[int]:
+        finest = 384 if MILD[0] <= low and high <= MILD[1] else 768
+        return [steps for steps in self.ladder(high) if 96 <= steps <= finest]
 
     def solve(
         self, Lambda: float, initial: Initial, resolution: int, coarser: GridSolution | None = None

@@ -1,7 +1,7 @@
 """From a coarse seed to the grid that was asked for, and the error of a ladder of grids."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from itertools import pairwise
 
@@ -23,6 +23,16 @@ SEED_TOLERANCE = 1e-4
 #: Errors change sign, so two rungs can agree by chance. The gap before theirs counts by this share.
 CHANCE = 1 / 10
 SAFETY = 2.0
+#: The range of Lambda in which a study's error bars reach 1e-9, by its finest grid.
+STUDY_REACH = {36: (-1, 1), 44: (-20, 1e3), 54: (-3e4, 1e6), 66: (-3e4, 1e7)}
+#: A parabola younger than this has a tip far thinner than a large cloud, and needs finer grids.
+NARROW = 1.0
+NARROW_STUDY_REACH = STUDY_REACH | {
+    54: (-3e4, 3e3),
+    66: (-3e4, 2e4),
+    80: (-3e4, 2e5),
+    96: (-3e4, 1e7),
+}
 
 
 class SpectralSolution:
@@ -80,8 +90,12 @@ class Spectral(Method[SpectralSolution]):
         coarsest = 22 if Lambda > 2e5 else 17 if Lambda > 1e4 else 0
         return [nodes for nodes in LADDER if nodes >= coarsest]
 
-    def study_ladder(self, Lambda: float, initial: Initial) -> Sequence[int]:
-        return [22, 28, 36, 44, 54]
+    def study_ladder(self, low: float, high: float, starts: Collection[Initial]) -> Sequence[int]:
+        narrow = any(0 < (start.age or 0) < NARROW for start in starts)
+        reaches = NARROW_STUDY_REACH if narrow else STUDY_REACH
+        finest = next(n for n, (least, most) in reaches.items() if least <= low and high <= most)
+        coarsest = 36 if high > 1e6 else 22  # Coarser grids may not converge.
+        return [nodes for nodes in LADDER if coarsest <= nodes <= finest]
 
     def solve(
         self,

@@ -106,7 +106,7 @@ def test_a_key_may_stand_below_a_table(tmp_path):
     ("clean", "typed", "message"),
     [
         ("resolution", "resolutoin", "'resolutoin'; did you mean 'resolution'"),
-        ("resolution = [32]", "", "resolution is missing"),
+        ("Lambda = [-100, 0.5, 1000]", "", "Lambda is missing"),
         ("resolution", "lambda", "Lambda is given twice"),
         ("0.5", "0,5", "Lambda: 0,5 may hold a decimal comma; write 0.5"),
         ("0.5", '"0,5"', "Lambda: .*decimal point"),

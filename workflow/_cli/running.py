@@ -54,7 +54,7 @@ def run(
     With no file, this is the paper's study. The words flat, droplet, stationary and crossover name
     the studies that ship with the package.
     """
-    from catalog._analysis.stored import stages
+    from catalog.reporting import stages
     from workflow import _headline, _plan, _report, _run, _status, _submit
 
     study, folder = _plan.resolve(file, output, workers)

@@ -125,12 +125,8 @@ class Study(BaseModel, frozen=True):
                 where = spell_out(dict(zip(family.axes, cell, strict=True)))
                 raise ValueError(f"at {where}: " * bool(where) + str(error)) from None
         if not self.resolution:
-            ladders = (
-                solver.study_ladder(Lambda, start)
-                for start in family.corners()
-                for Lambda in (self.Lambda[0], self.Lambda[-1])
-            )
-            vars(self)["resolution"] = tuple(max(ladders, key=len))  # The model is frozen.
+            ladder = solver.study_ladder(self.Lambda[0], self.Lambda[-1], family.starts.values())
+            vars(self)["resolution"] = tuple(ladder)  # The model is frozen.
             check_size(sizes | {"resolution": len(self.resolution)})
         for resolution in self.resolution:
             solver.check_resolution(resolution)
