@@ -91,7 +91,9 @@ class Chunking:
 
     def decode(self, chunk: Chunk, data: bytes | None) -> np.ndarray:
         """Without ``data``, the chunk is blank."""
-        files = {} if data is None else {self._key(chunk): cpu.Buffer.from_bytes(data)}
+        files: dict[str, Buffer] = {}
+        if data is not None:
+            files[self._key(chunk)] = cpu.Buffer.from_bytes(data)
         return np.asarray(self._over(files)[self.region(chunk)])
 
     def create(self, group: zarr.Group) -> zarr.Array:

@@ -19,7 +19,7 @@ def to_dataset(snapshot: Snapshot) -> xr.Dataset:
     coords: dict[str, Any] = {
         name: (name, np.array(axis.labels), dict(axis.attrs)) for name, axis in layout.axes.items()
     }
-    variables = {}
+    variables: dict[str, Any] = {}
     for name, variable in layout.variables.items():
         values = fields.lazy(name) if variable.within else snapshot.columns[name].copy()
         home = coords if variable.coordinate else variables

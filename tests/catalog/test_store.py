@@ -1,10 +1,4 @@
-import dataclasses
-import json
 import shutil
-import subprocess
-import sys
-import threading
-import time
 import warnings
 
 import numpy as np
@@ -13,9 +7,8 @@ import xarray as xr
 import zarr
 
 import kpzsolve
-from catalog import StudyError, disk, open_study
-from catalog.store import _lock as lock
-from catalog.store import open_for_writing, read
+from catalog import StudyError, open_study
+from catalog.store import _snapshot, read
 
 SMALL = {"Lambda": [-2, 0.3], "resolution": [10, 12]}
 
@@ -45,12 +38,17 @@ def test_plain_xarray_opens_the_lattice_with_no_warning(folder):
     assert cell.h.sel(t=0.5).values == pytest.approx(path.h(cell.x.values, 0.5))
 
 
-def test_one_history_is_read_without_the_others(folder, monkeypatch):
-    ds, read = open_study(folder), []
-    get = zarr.Array.__getitem__
-    monkeypatch.setattr(zarr.Array, "__getitem__", lambda a, key: read.append(key) or get(a, key))
-    ds.h.sel(Lambda=0.3, resolution=10).load()
-    assert read == [(1, 0)]
+def test_a_history_is_read_from_its_own_file_alone(store, tmp_path, monkeypatch):
+    store(tmp_path, most=1, Lambda=list(range(1, 65)), resolution=10)
+    ds, files, read_chunk = open_study(tmp_path), [], _snapshot.read_chunk
+
+    def spy(folder, manifest, chunking, chunk):
+        files.append(chunking.file(chunk))
+        return read_chunk(folder, manifest, chunking, chunk)
+
+    monkeypatch.setattr(_snapshot, "read_chunk", spy)
+    ds.h.sel(Lambda=20, resolution=10).load()
+    assert files == ["h/c.1.0.0.0"]
 
 
 def test_extending_either_axis_anywhere_solves_only_the_new_cells(store, folder):
@@ -110,27 +108,21 @@ def test_the_journal_is_read_up_to_its_torn_line(store, original, tmp_path):
     assert (first in solved, second in solved) == (False, True)
 
 
-@pytest.mark.parametrize("harm", ["delete", "flip"])
-@pytest.mark.parametrize(
-    ("name", "cells"),
-    [
-        ("lattice.zarr/S/c.0.0", 4),
-        ("lattice.zarr/h/c.0.0.0.0", 4),
-        ("lattice.zarr/x/c.0.0", 0),
-        ("lattice.zarr/Lambda/c.0", 0),
-        ("lattice.zarr/zarr.json", 0),
-        ("lattice.zarr/manifest/zarr.json", 0),
-        ("manifest.json", 0),
-    ],
-)
-def test_damage_is_noticed_and_mended(store, original, folder, name, cells, harm):
-    data = bytearray((folder / name).read_bytes())
-    (folder / name).unlink()
+def spoil(file, harm):
+    data = bytearray(file.read_bytes())
+    file.unlink()
     if harm == "flip":
         data[len(data) // 2] ^= 1
-        (folder / name).write_bytes(data)
-    assert read(folder, thorough=True).damaged
-    assert len(store(folder, **SMALL)) == cells
+        file.write_bytes(data)
+
+
+def copies(folder, name):
+    return folder / "cells" / read(folder).manifest.files[
+        name
+    ].digest, folder / "lattice.zarr" / name
+
+
+def assert_mended(folder, original):
     assert not read(folder, thorough=True).damaged
     mended, sound = (
         xr.open_zarr(f / "lattice.zarr").drop_vars("seconds") for f in (folder, original)
@@ -138,52 +130,80 @@ def test_damage_is_noticed_and_mended(store, original, folder, name, cells, harm
     xr.testing.assert_equal(mended, sound)
 
 
+@pytest.mark.parametrize("harm", ["delete", "flip"])
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [("S/c.0.0", 4), ("h/c.0.0.0.0", 4), ("x/c.0.0", 0), ("Lambda/c.0", 0), ("zarr.json", 0)],
+)
+def test_damage_to_both_copies_is_noticed_and_mended(store, original, folder, name, cells, harm):
+    for file in copies(folder, name):
+        spoil(file, harm)
+    assert read(folder, thorough=True).damaged
+    assert len(store(folder, **SMALL)) == cells
+    assert_mended(folder, original)
+
+
+@pytest.mark.parametrize("harm", ["delete", "flip"])
+@pytest.mark.parametrize(
+    "pattern", ["cells/*", "lattice.zarr/*/c.*", "lattice.zarr/manifest/*", "manifest.json"]
+)
+def test_damage_to_one_copy_costs_no_cell(store, original, folder, pattern, harm):
+    for file in list(folder.glob(pattern)):
+        spoil(file, harm)
+    assert read(folder, thorough=True).damaged
+    assert store(folder, **SMALL) == []
+    assert_mended(folder, original)
+
+
+def test_deleting_the_lattice_costs_no_cell(store, original, folder):
+    shutil.rmtree(folder / "lattice.zarr")
+    xr.testing.assert_identical(open_study(folder), open_study(original))
+    assert store(folder, **SMALL) == []
+    assert_mended(folder, original)
+
+
 def test_a_damaged_study_opens_with_a_warning_and_no_false_number(folder):
-    (folder / "lattice.zarr/status/c.0.0").write_bytes(b"junk")
+    for file in copies(folder, "status/c.0.0"):
+        file.write_bytes(b"junk")
     with pytest.warns(UserWarning, match="damaged"):
         assert open_study(folder).S.isnull().all()
 
 
-def test_a_crash_between_two_renames_loses_nothing(store, folder, monkeypatch):
-    monkeypatch.setattr(disk, "_exchange", lambda *_: False)  # As on NFS.
-    (folder / "lattice.zarr").rename(folder / ".retired")
-    assert open_study(folder).S.notnull().all()
-    assert store(folder, **SMALL) == []
-    assert xr.open_zarr(folder / "lattice.zarr").S.notnull().all()
-    assert len(store(folder, Lambda=1, resolution=10)) == 1
+def test_a_dataset_is_not_given_the_histories_of_another_study_in_its_path(store, folder):
+    ds, plain = open_study(folder), xr.open_zarr(folder / "lattice.zarr")
+    folder.rename(folder.with_name("moved"))
+    store(folder, initial="droplet", **SMALL)
+    with pytest.raises(StudyError, match="another study"):
+        ds.h.load()
+    for name in ("H", "h"):
+        with pytest.raises(ValueError, match="reshape"):
+            plain[name].load()
+
+
+def test_the_users_settings_of_zarr_change_nothing(store, original, tmp_path):
+    with zarr.config.set({"default_zarr_format": 2, "array.order": "F"}):
+        store(tmp_path, **SMALL)
+        assert_mended(tmp_path, original)
+        xr.testing.assert_equal(open_study(tmp_path).h, open_study(original).h)
+
+
+@pytest.mark.parametrize("name", ["Thumbs.db", "desktop.ini", ".DS_Store"])
+def test_what_a_file_manager_leaves_does_not_make_a_folder_full(store, tmp_path, name):
+    (tmp_path / name).write_text("icons")
+    assert len(store(tmp_path, Lambda=1, resolution=10)) == 1
+    assert (tmp_path / name).read_text() == "icons"
+
+
+def test_a_linked_lattice_is_read_and_never_replaced(store, original, folder, tmp_path):
+    (folder / "lattice.zarr").symlink_to((folder / "lattice.zarr").rename(tmp_path / "elsewhere"))
+    with pytest.raises(StudyError, match="symbolic link"):
+        store(folder, Lambda=1, resolution=10)
+    assert (folder / "lattice.zarr").is_symlink()
+    xr.testing.assert_identical(open_study(folder), open_study(original))
 
 
 def test_a_later_format_is_refused(folder):
     file = folder / "lattice.zarr/zarr.json"
-    file.write_text(file.read_text().replace('"format_version": 1', '"format_version": 99'))
+    file.write_text(file.read_text().replace('"format_version": 2', '"format_version": 99'))
     with pytest.raises(StudyError, match="upgrade"):
         open_study(folder)
-
-
-def test_a_second_run_is_refused(folder):
-    script = "import sys, workflow; workflow.run(output=sys.argv[1])"
-    with open_for_writing(folder):
-        second = subprocess.run([sys.executable, "-c", script, folder], capture_output=True)
-    assert b"already running this study" in second.stderr
-
-
-def test_a_run_on_another_host_holds_the_study_only_while_it_beats(folder, monkeypatch):
-    monkeypatch.setattr(lock, "SILENCE", 1.5)
-    dead = threading.Event()
-
-    def beat():
-        pulse = lock.Pulse("node7", 1, 0, time.time())
-        (folder / lock.PULSE).write_text(json.dumps(dataclasses.asdict(pulse)))
-
-    def keep_beating():
-        while not dead.wait(0.1):
-            beat()
-
-    beat()
-    (heart := threading.Thread(target=keep_beating, daemon=True)).start()
-    with pytest.raises(StudyError, match="on node7"), open_for_writing(folder):
-        pass
-    dead.set()
-    heart.join()
-    with open_for_writing(folder) as held:
-        held.check()

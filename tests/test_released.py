@@ -1,0 +1,132 @@
+"""What commit 16ebe28 released. Each number and name here was taken from that commit."""
+
+import inspect
+import json
+import pkgutil
+import tarfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import kpzsolve
+import workflow
+from catalog import open_study
+from kpzsolve.units import Interface
+
+FORMAT_1 = Path(__file__).parent / "fixtures" / "format1"
+
+
+@dataclass(frozen=True)
+class Corrugation(kpzsolve.Initial):
+    """A user's own start, as that commit's docs/initial-conditions.md shows one."""
+
+    kind = "corrugation"
+    amplitude: float = 1.0
+
+    def height(self, x):
+        return self.amplitude * np.cos(x)
+
+
+X, PAPERS = np.linspace(-12, 12, 25), "chernykh-stepanov"
+#: The start, the resolution, the method that it gets, and H and S at Lambda = -3.
+GRIDS = [
+    (kpzsolve.Flat(), 12, "spectral", -1.25337803945611, 1.9099136161004167),
+    (kpzsolve.Droplet(), 12, "spectral", -1.9559977364262613, 2.9735944595681603),
+    (kpzsolve.Parabola(2), 12, "spectral", -0.6992353865368935, 2.121754405259483),
+    (kpzsolve.Stationary(), 16, PAPERS, -1.7573198550178573, 2.6672452383073164),
+    (kpzsolve.Profile(X, np.cos(X)), 16, PAPERS, -0.8733056833558099, 1.736610729217692),
+    (Corrugation(0.5), 16, PAPERS, -1.0291890090185127, 1.8124603898691198),
+]
+
+
+@pytest.mark.parametrize(
+    ("initial", "resolution", "method", "H", "S"), GRIDS, ids=[grid[0].kind for grid in GRIDS]
+)
+def test_a_resolution_with_no_method_keeps_its_method_and_its_numbers(
+    store, tmp_path, initial, resolution, method, H, S
+):
+    path = kpzsolve.solve(-3, initial=initial, resolution=resolution)
+    store(tmp_path, Lambda=-3, resolution=resolution, initial=initial, histories=False)
+    ds = open_study(tmp_path)
+    assert path.method == ds.method == method
+    assert (path.H, path.S, ds.H.item(), ds.S.item()) == pytest.approx((H, S, H, S), rel=1e-9)
+
+
+def test_a_profile_from_a_function_keeps_its_numbers():
+    path = kpzsolve.solve(2, initial=kpzsolve.Profile(np.cos), resolution=16)
+    assert (path.H, path.S) == pytest.approx((0.9756110683157178, 0.7023060742028839), rel=1e-9)
+
+
+def test_a_users_own_start_is_solved_within_the_released_error():
+    path = kpzsolve.solve(2, initial=Corrugation(0.5))
+    expected = 0.9099912691487662, 0.7441790842692506
+    assert (path.H, path.S) == pytest.approx(expected, rel=5.3e-6 + path.error)
+    assert path.error <= 1e-5
+
+
+def test_minus_log_p_is_the_action_over_epsilon(kpz):
+    p = Interface(nu=1, lambda_=-0.1, D=1, T=1).probability(height=20)
+    flags = ["--nu", 1, "--lambda", -0.1, "--D", 1, "--T", 1, "--height", 20, "--json"]
+    for values in (vars(p), json.loads(kpz("probability", *flags).stdout)):
+        assert values["minus_log_p"] == pytest.approx(values["S"] / values["epsilon"], rel=1e-14)
+        assert values["minus_log_p"] == pytest.approx(524.45, abs=0.005)
+
+
+def unpack(name, parent):
+    with tarfile.open(FORMAT_1 / f"{name}.tar.xz") as archive:
+        archive.extractall(parent, filter="data")
+    return parent / name
+
+
+def outline(ds):
+    return {name: (v.dims, v.shape, v.dtype, v.attrs) for name, v in ds.variables.items()}
+
+
+@pytest.mark.parametrize("name", ["flat", "stationary", "profile"])
+def test_a_released_file_does_the_same_work_and_gives_the_same_dataset(store, tmp_path, name):
+    old = xr.open_zarr(unpack(name, tmp_path) / "lattice.zarr")
+    solved = store(tmp_path / "new", **dict(workflow.Study.read(FORMAT_1 / f"{name}.toml")))
+    assert len(solved) == old.status.size
+    for new in (open_study(tmp_path / "new"), xr.open_zarr(tmp_path / "new/lattice.zarr")):
+        assert outline(new.compute()) == outline(old.compute())
+        assert (set(new.coords), set(new.attrs)) == (set(old.coords), set(old.attrs))
+        assert (new.attrs["name"], new.method, new.initial) == (name, old.method, old.initial)
+        assert new.study.items() >= old.study.items()
+        assert new.runs[0].keys() == old.runs[0].keys()
+        numbers = [key for key in ("H", "S", "status", "order_parameter", "h", "rho") if key in old]
+        xr.testing.assert_allclose(new[numbers], old[numbers], rtol=1e-8, atol=1e-10)
+
+
+def test_a_finished_study_has_nothing_left_to_solve(kpz, tmp_path):
+    folder = unpack("flat", tmp_path)
+    done = kpz("run", FORMAT_1 / "flat.toml", "--output", folder, "--no-report")
+    assert "0 of 4 cells to solve" in done.stderr
+    assert len(open_study(folder).runs) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters"),
+    {
+        "kpzsolve.ConvergenceError": "message iterations residual",
+        "kpzsolve.Parabola": "L",
+        "kpzsolve.Profile": "x h",
+        "kpzsolve.solve": "Lambda H initial method resolution rtol",
+        "kpzsolve.theory.cumulants": "initial",
+        "kpzsolve.theory.exact": "Lambda initial",
+        "kpzsolve.theory.has_exact": "initial",
+        "kpzsolve.theory.tails": "initial",
+        "kpzsolve.units.Interface": "nu lambda_ D T",
+        "kpzsolve.units.Probability": "minus_log_p epsilon H S error valid notes",
+        "catalog.Extrapolation": "value error order verdict",
+        "catalog.extrapolate": "resolutions values",
+        "catalog.open_study": "folder",
+        "workflow.run": "study output client workers retry report",
+        "workflow.submit": "study output retry",
+    }.items(),
+)
+def test_released_arguments_keep_their_names_and_their_order(name, parameters):
+    today = inspect.signature(pkgutil.resolve_name(name)).parameters
+    assert [key for key in today if key in parameters.split()] == parameters.split()
