@@ -4,11 +4,13 @@ import inspect
 import itertools
 import numbers
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from catalog.lattice import check_axis_name
 from catalog.store import Cell
@@ -124,7 +126,7 @@ def _axes(kind: type[Initial], keys: Mapping[str, Any]) -> dict[str, tuple[float
     given, axes = {fold(key): value for key, value in keys.items()}, {}
     for name, sort in numeric_keys(kind).items():
         value = given.get(fold(name))
-        if isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1):
+        if np.iterable(value) and not isinstance(value, str):
             check_axis_name(name)
             axes[name] = _labels(name, value, sort is int)
     return axes
