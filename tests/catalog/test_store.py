@@ -47,7 +47,7 @@ def test_a_history_is_read_from_its_own_file_alone(store, tmp_path, monkeypatch)
         return read_chunk(folder, manifest, chunking, chunk)
 
     monkeypatch.setattr(_snapshot, "read_chunk", spy)
-    ds.h.sel(Lambda=20, resolution=10).load()
+    ds.h.sel(Lambda=20, resolution=10).variable.load()
     assert files == ["h/c.1.0.0.0"]
 
 

@@ -29,7 +29,6 @@ def sh(*command):
 def assert_extends(store, folder, before):
     assert store(folder, Lambda=[0.3, 1], resolution=10) == [(1, 10)]
     assert not read(folder, thorough=True).damaged
-    assert not list(folder.glob("lattice.kept-*"))
     for ds in (open_study(folder), xr.open_zarr(folder / "lattice.zarr")):
         xr.testing.assert_equal(ds.sel(Lambda=before.Lambda), before)
         assert ds.h.sel(Lambda=1, resolution=10, t=1).notnull().all()
@@ -66,8 +65,11 @@ def test_a_study_runs_extends_and_is_read_on_a_disk_that_ignores_case(kpz, store
     before = open_study(exfat / "study").load()
     assert (before.status == 1).all()
     assert_extends(store, exfat / "study", before)
+    assert not list(exfat.glob("study/lattice.kept-*"))
 
 
+# Unpacking H/zarr.json and h/zarr.json to one file may leave a mixture, which is set aside.
+@pytest.mark.filterwarnings("ignore:.*It is kept as")
 @pytest.mark.parametrize("extended_there", [False, True])
 def test_a_study_survives_a_visit_to_a_disk_that_ignores_case(
     store, either_format, exfat, tmp_path, extended_there
