@@ -65,7 +65,7 @@ class KPZAccessor:
         Along further axes, a slice that does not reach an H has NaN there, and a ``note``.
         """
         result = along(partial(_action, H=H), self._lattice, self.convergence())
-        further = list(further_axes(self._lattice))
+        further = result.note.dims[: len(further_axes(self._lattice))]
         for note in result.note.where((result.note != "").all(further), "").values.flat:
             if note:
                 raise ValueError(note)

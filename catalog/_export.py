@@ -53,7 +53,7 @@ def _netcdf(lattice: xr.Dataset, file: Path) -> None:
     """The lattice at the root, and each stage as a group."""
     import dask
 
-    for group, dataset in {None: lattice, **stages(lattice)}.items():
+    for group, dataset in [(None, lattice), *stages(lattice).items()]:
         plain = dataset.drop_encoding().copy()
         plain.attrs = _storable(plain.attrs)
         for name, variable in list(plain.variables.items()):

@@ -5,7 +5,7 @@ number of further axes through ``along``.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 
 import numpy as np
 import xarray as xr
@@ -14,6 +14,8 @@ from catalog._problem import start_keys
 
 #: A slice's position on each further axis, for ``isel``.
 Place = dict[str, int]
+#: A further axis has this before its name in a result that has its own use for the name.
+PREFIX = "initial_"
 
 
 def further_axes(lattice: xr.Dataset) -> dict[str, int]:
@@ -48,6 +50,12 @@ def slice_at(lattice: xr.Dataset, place: Place) -> xr.Dataset:
     return part
 
 
+def result_at(result: xr.Dataset, place: Place) -> xr.Dataset:
+    """One slice of a stage's result."""
+    names = (PREFIX + axis if PREFIX + axis in result.dims else axis for axis in place)
+    return result.isel(dict(zip(names, place.values(), strict=True)))
+
+
 def along(stage: Callable[..., xr.Dataset], lattice: xr.Dataset, *more: xr.Dataset) -> xr.Dataset:
     """``stage(lattice, *more)`` for each slice of them all, with the further axes put first.
 
@@ -55,7 +63,7 @@ def along(stage: Callable[..., xr.Dataset], lattice: xr.Dataset, *more: xr.Datas
     """
     axes = further_axes(lattice)
     results = [
-        stage(slice_at(lattice, place), *(other.isel(place) for other in more))
+        stage(slice_at(lattice, place), *(result_at(other, place) for other in more))
         for place in places(lattice)
     ]
     variables = {}
@@ -63,20 +71,26 @@ def along(stage: Callable[..., xr.Dataset], lattice: xr.Dataset, *more: xr.Datas
     for name, like in examples.items():
         blank = np.full(like.shape, np.nan)
         values = np.stack([one.variables[name].values if name in one else blank for one in results])
-        variables[name] = (
-            (*axes, *like.dims),
-            values.reshape((*axes.values(), *like.shape)),
-            like.attrs,
-        )
+        variables[name] = like.dims, values.reshape((*axes.values(), *like.shape)), like.attrs
     return labelled(variables, dict(results[0].coords.variables), lattice)
 
 
 def labelled(variables: dict, coords: dict, lattice: xr.Dataset) -> xr.Dataset:
-    """A stage's result, from its own variables and coordinates and the lattice's further axes."""
-    further = labels(lattice)
-    for name in (further.keys() | further_axes(lattice)) & (variables.keys() | coords.keys()):
-        raise ValueError(f"the analysis has a {name!r} of its own; rename the axis of that name")
-    return xr.Dataset(variables, further | coords)
+    """A stage's result. Each of its variables is (its own dimensions, values, attributes), and the
+    values lead with the lattice's further axes."""
+
+    def free(name: Hashable) -> Hashable:
+        return f"{PREFIX}{name}" if name in variables or name in coords else name
+
+    axes = [free(axis) for axis in further_axes(lattice)]
+    further = {
+        free(name): ([*map(free, label.dims)], label.values, label.attrs)
+        for name, label in labels(lattice).items()
+    }
+    return xr.Dataset(
+        {name: ((*axes, *dims), *rest) for name, (dims, *rest) in variables.items()},
+        further | coords,
+    )
 
 
 def name_of(lattice: xr.Dataset, place: Place) -> str:

@@ -2,7 +2,7 @@
 
 from catalog._analysis.stored import ANALYSIS, stages, store_stages
 from catalog._digits import with_error
-from catalog._further import further_axes, name_of, places
+from catalog._further import further_axes, name_of, places, result_at
 from catalog._kept_figures import set_aside_foreign_figures
 from catalog._problem import start_of
 
@@ -11,6 +11,7 @@ __all__ = [
     "further_axes",
     "name_of",
     "places",
+    "result_at",
     "set_aside_foreign_figures",
     "stages",
     "start_of",

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import xarray as xr
 
-from catalog.reporting import further_axes, name_of, places, with_error
+from catalog.reporting import further_axes, name_of, places, result_at, with_error
 
 #: Along further axes, each quantity is shown for at most this many slices.
 MOST_SLICES = 9
@@ -26,7 +26,9 @@ def rows(stages: Mapping[str, xr.Dataset]) -> list[Row]:
     """Each quantity in turn, for a few slices. One that no slice has takes a single row."""
     best = stages["convergence"]
     shown = places(best, MOST_SLICES)
-    slices = [_rows({name: one.isel(place) for name, one in stages.items()}) for place in shown]
+    slices = [
+        _rows({name: result_at(one, place) for name, one in stages.items()}) for place in shown
+    ]
     table = []
     for quantity in zip(*slices, strict=True):
         if len(set(quantity)) == 1 and quantity[0].measured == with_error(math.nan, math.nan):
@@ -64,10 +66,13 @@ def text(stages: Mapping[str, xr.Dataset]) -> str:
     """The rows as a plain table, with each note once below it."""
     table = rows(stages)
     notes = list(dict.fromkeys(row.note for row in table if row.note))
+    width = max(len(row.quantity) for row in table)
     cells = [("", "measured", "theory" if any(row.theory for row in table) else "")]
     for row in table:
         mark = f" [{notes.index(row.note) + 1}]" if row.note else ""
-        cells.append((f"{row.quantity}   {row.where}".rstrip(), row.measured + mark, row.theory))
+        cells.append(
+            (f"{row.quantity:{width}}   {row.where}".rstrip(), row.measured + mark, row.theory)
+        )
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = ["   ".join(map(str.ljust, line, widths)).rstrip() for line in cells]
     lines += [f"[{number}] {note}" for number, note in enumerate(notes, 1)]
@@ -79,7 +84,7 @@ def accuracy(best: xr.Dataset) -> str:
     """One sentence on the convergence stage."""
     counts = best.verdict.to_series().value_counts()
     verdicts = ", ".join(f"{n} {verdict}" for verdict, n in counts.items())
-    sentence = f"Values of {', '.join(map(str, best.verdict.dims))}: {verdicts}."
+    sentence = f"Values of {' and '.join(map(str, best.verdict.dims))}: {verdicts}."
     relative = best.S_error / best.S.where(best.S > 0)
     if relative.notnull().any():
         sentence += f" The largest error bar of S is {float(relative.max()):.1e}, relative."

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from catalog._analysis.extrapolation import Extrapolation, judge
-from catalog._further import further_axes, labelled, places, slice_at
+from catalog._further import labelled, places, slice_at
 from catalog._problem import start_of
 from catalog.lattice import Status
 from kpzsolve import Initial
@@ -60,7 +60,7 @@ def convergence(lattice: xr.Dataset) -> xr.Dataset:
     n = H.resolution.values.astype(float)
     unsolved = UNSOLVED.get(str(lattice.attrs.get("method")), 0.0)
     # Every row stands alone, so the further axes are flattened, at no cost for each slice.
-    dims, shape = (*further_axes(lattice), "Lambda"), H.shape[:-1]
+    shape = H.shape[:-1]
     grids = (
         one.variable.set_dims(H.sizes).values.reshape(math.prod(shape), n.size)
         for one in (H, S, Delta)
@@ -83,7 +83,7 @@ def convergence(lattice: xr.Dataset) -> xr.Dataset:
                 ("H_error", "S_error"), _doubts(start, H.Lambda.values), strict=True
             ):
                 columns[name][tuple(place.values())] += doubt
-    variables = {name: (dims, columns[name], {"long_name": _NAMES[name]}) for name in columns}
+    variables = {name: (["Lambda"], columns[name], {"long_name": _NAMES[name]}) for name in columns}
     return labelled(variables, {"Lambda": ("Lambda", H.Lambda.values, H.Lambda.attrs)}, lattice)
 
 

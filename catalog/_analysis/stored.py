@@ -10,6 +10,7 @@ from pathlib import Path
 import xarray as xr
 
 from catalog import disk
+from catalog._further import PREFIX
 
 ANALYSIS = "analysis.zarr"
 _OWN_AXES = ("Lambda", "tail", "n")
@@ -42,7 +43,7 @@ def _apart_in_any_case(result: xr.Dataset) -> xr.Dataset:
     clashing = [
         name for name in result.coords if folded[str(name).casefold()] > 1 and name not in _OWN_AXES
     ]
-    return result.rename({name: f"initial_{name}" for name in clashing})
+    return result.rename({name: f"{PREFIX}{name}" for name in clashing})
 
 
 def _addition(old: Path, new: Path) -> str:

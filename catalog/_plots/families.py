@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from catalog._analysis.tails import SIDES
-from catalog._further import Place, further_axes, name_of, places, slice_at, spread
+from catalog._further import Place, further_axes, name_of, places, result_at, slice_at, spread
 from catalog._plots import curves, grids
 from catalog._plots.style import COLOURS, THEORY, Draw, NothingToDraw
 from catalog._problem import solved_start, start_of
@@ -79,7 +79,7 @@ def amplitude(lattice: xr.Dataset, ax: Axes) -> None:
     across = lattice.isel({axis: 0})
     shown = places(across, MOST_CURVES)
     for colour, place in zip(COLOURS, shown, strict=False):
-        line = tail.where(tail.amplitude_error.notnull()).isel(place)
+        line = result_at(tail.where(tail.amplitude_error.notnull()), place)
         label = _literal(name_of(lattice, place)) or "numerics"
         ax.errorbar(x, line.amplitude, line.amplitude_error, fmt="o", ms=4, c=colour, label=label)
     if axis == "L" and type(start_of(slice_at(lattice, places(lattice, 1)[0]))) is Parabola:

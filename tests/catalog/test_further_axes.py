@@ -8,7 +8,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import catalog
+from catalog import reporting
 from kpzsolve import Parabola, theory
+from workflow import _headline
 
 LS = [0.5, 2.0, 8.0]
 LAMBDA = [-2, -1, 1, 2, 100, 300, 1000, 3000]
@@ -82,9 +84,12 @@ def test_the_transition_is_found_in_each_slice():
     assert found.H_c.values == pytest.approx([-6.2, -8.2])
 
 
-def test_an_axis_with_a_name_of_the_analysis_is_refused(family):
-    with pytest.raises(ValueError, match="'n' of its own"):
-        family.rename(L="n").kpz.cumulants()
+def test_an_axis_gives_way_to_a_stages_own_name(family):
+    ds = family.rename(L="n").expand_dims(amplitude=[7])
+    assert ds.kpz.cumulants().value.dims == ("amplitude", "initial_n", "n")
+    assert ds.kpz.tails().amplitude.dims == ("initial_amplitude", "n", "tail")
+    assert ds.kpz.plot.amplitude(Figure().add_subplot()).has_data()
+    assert "amplitude = 7, n = 8" in _headline.text(reporting.stages(ds))
 
 
 def test_a_figure_says_what_it_leaves_out(family):
