@@ -58,7 +58,7 @@ _FLAGS = {
     "flag_meanings": " ".join(status.name.lower() for status in Status),
 }
 _FIELDS = {"h": "optimal height h(x,t)", "rho": "optimal noise rho(x,t)"}
-#: The variables and dimensions of the analysis stages, which share the further axes.
+#: The variables of the convergence stage, on which the other stages build.
 _DERIVED = {"H_error", "S_error", "order", "verdict", "order_parameter_error"}
 
 
