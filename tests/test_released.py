@@ -87,10 +87,11 @@ def outline(ds):
 
 @pytest.mark.parametrize("name", ["flat", "stationary", "profile"])
 def test_a_released_file_does_the_same_work_and_gives_the_same_dataset(store, tmp_path, name):
-    old = xr.open_zarr(unpack(name, tmp_path) / "lattice.zarr")
+    folders = unpack(name, tmp_path), tmp_path / "new"
     solved = store(tmp_path / "new", **dict(workflow.Study.read(FORMAT_1 / f"{name}.toml")))
-    assert len(solved) == old.status.size
-    for new in (open_study(tmp_path / "new"), xr.open_zarr(tmp_path / "new/lattice.zarr")):
+    for opener in (open_study, xr.open_zarr):
+        old, new = (opener(folder / "lattice.zarr") for folder in folders)
+        assert len(solved) == old.status.size
         assert outline(new.compute()) == outline(old.compute())
         assert (set(new.coords), set(new.attrs)) == (set(old.coords), set(old.attrs))
         assert (new.attrs["name"], new.method, new.initial) == (name, old.method, old.initial)

@@ -1,5 +1,6 @@
 """The studies in tests/fixtures/format1, which the first release wrote."""
 
+import dataclasses
 import hashlib
 import json
 import shutil
@@ -9,7 +10,7 @@ import pytest
 import xarray as xr
 
 from catalog import disk, open_study
-from catalog.store import _lock, read
+from catalog.store import Axis, _lock, open_for_writing, read
 
 VALUES = json.loads((Path(__file__).parents[1] / "fixtures/format1/values.json").read_text())
 
@@ -25,8 +26,9 @@ def contents(folder):
 
 
 def assert_keeps(ds, before):
-    done = before.status == 1
-    xr.testing.assert_equal(ds.sel(done.coords).where(done), before.where(done))
+    rows, columns = (before.status == 1).values.nonzero()
+    done = {"Lambda": xr.Variable("cell", rows), "resolution": xr.Variable("cell", columns)}
+    xr.testing.assert_equal(ds.sel(Lambda=before.Lambda).compute().isel(done), before.isel(done))
 
 
 @pytest.mark.parametrize("name", VALUES)
@@ -62,6 +64,18 @@ def test_it_resumes_and_extends_without_solving_a_cell_twice(released, store, tm
         assert (ds.status == 1).all()
         assert ds.format_version == 2
         assert ds.runs[0] == before.runs[0]
+
+
+def test_an_axis_joins_it_as_it_migrates(released, tmp_path):
+    folder, _ = released("killed", tmp_path)
+    before, still_open = open_study(folder).load(), open_study(folder)
+    with open_for_writing(folder) as writer:
+        axes = {"k": Axis((1.0,), implied=2.0), **writer.found.layout.axes}
+        derive = {"x": lambda Lambda: before.x.sel(Lambda=Lambda).values}
+        writer.extend(dataclasses.replace(writer.found.layout, axes=axes, derive=derive), {})
+    xr.testing.assert_equal(open_study(folder).sel(k=2, drop=True), before)
+    assert open_study(folder).H.sel(k=1).isnull().all()
+    xr.testing.assert_identical(still_open, before)
 
 
 def test_a_release_killed_between_its_two_renames_loses_nothing(released, store, tmp_path):

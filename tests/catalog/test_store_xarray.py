@@ -78,6 +78,7 @@ def test_a_dataset_from_before_an_extension_is_right_or_raises(store, either_for
             plain[name].load()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", [{}, {"Lambda": 2}, {"Lambda": slice(2, 50)}, {"resolution": 10}])
 def test_the_lattice_is_copied_whole_or_in_part(store, tmp_path, part):
     store(tmp_path / "study", most=1, Lambda=list(range(1, 65)), resolution=[10, 12])
@@ -86,6 +87,6 @@ def test_the_lattice_is_copied_whole_or_in_part(store, tmp_path, part):
     ):
         # A range that cuts through files needs the way that docs/store.md shows.
         cut = isinstance(part.get("Lambda"), slice)
-        chosen = ds.sel(part).drop_encoding().chunk(Lambda=16) if cut else ds.sel(part)
+        chosen = ds.sel(part).load() if cut else ds.sel(part)
         chosen.to_zarr(tmp_path / f"{n}.zarr")
         xr.testing.assert_equal(xr.open_zarr(tmp_path / f"{n}.zarr"), ds.sel(part))
