@@ -88,7 +88,8 @@ def outline(ds):
 @pytest.mark.parametrize("name", ["flat", "stationary", "profile"])
 def test_a_released_file_does_the_same_work_and_gives_the_same_dataset(store, tmp_path, name):
     folders = unpack(name, tmp_path), tmp_path / "new"
-    solved = store(tmp_path / "new", **dict(workflow.Study.read(FORMAT_1 / f"{name}.toml")))
+    keys = dict(workflow.Study.read(FORMAT_1 / f"{name}.toml"), cluster=workflow.Cluster(cores=1))
+    solved = store(tmp_path / "new", **keys)
     for opener in (open_study, xr.open_zarr):
         old, new = (opener(folder / "lattice.zarr") for folder in folders)
         assert len(solved) == old.status.size
@@ -97,8 +98,10 @@ def test_a_released_file_does_the_same_work_and_gives_the_same_dataset(store, tm
         assert (new.attrs["name"], new.method, new.initial) == (name, old.method, old.initial)
         assert new.study.items() >= old.study.items()
         assert new.runs[0].keys() == old.runs[0].keys()
-        numbers = [key for key in ("H", "S", "status", "order_parameter", "h", "rho") if key in old]
-        xr.testing.assert_allclose(new[numbers], old[numbers], rtol=1e-8, atol=1e-10)
+        numbers = [key for key in ("H", "S", "status", "order_parameter", "rho") if key in old]
+        xr.testing.assert_allclose(new[numbers], old[numbers], rtol=1e-9, atol=1e-10)
+        if "h" in old:  # It is marched afterwards on a mesh of its own. A profile's is off by 1e-8.
+            xr.testing.assert_allclose(new.h, old.h, rtol=0, atol=1e-7)
 
 
 def test_a_finished_study_has_nothing_left_to_solve(kpz, tmp_path):

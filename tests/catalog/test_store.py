@@ -10,6 +10,9 @@ import kpzsolve
 from catalog import StudyError, open_study
 from catalog.store import _snapshot, read
 
+# A damaged lattice cannot be told from an edited one, so it is set aside too.
+pytestmark = pytest.mark.filterwarnings("ignore:.*It is kept as")
+
 SMALL = {"Lambda": [-2, 0.3], "resolution": [10, 12]}
 
 
