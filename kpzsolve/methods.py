@@ -3,6 +3,7 @@
 from typing import Any
 
 from kpzsolve._chernykh import ChernykhStepanov
+from kpzsolve._elements import SpectralElements
 from kpzsolve._initial import Initial
 from kpzsolve._method import Method
 from kpzsolve._spectral import Spectral
@@ -10,7 +11,9 @@ from kpzsolve._spectral import Spectral
 __all__ = ["METHODS", "Method", "choose_method"]
 
 #: The best first.
-METHODS: dict[str, Method[Any]] = {m.name: m for m in (Spectral(), ChernykhStepanov())}
+METHODS: dict[str, Method[Any]] = {
+    m.name: m for m in (Spectral(), SpectralElements(), ChernykhStepanov())
+}
 #: A resolution means something different to each method, so one that comes with no method is for
 #: the first of these that takes the start. A new method must not be added here.
 _FOR_A_RESOLUTION = (Spectral.name, ChernykhStepanov.name)

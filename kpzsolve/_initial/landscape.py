@@ -34,9 +34,13 @@ class Landscape:
         cost = height(x) + x**2 / 2
         #: The cost that a flat start would need to reach the same H without noise.
         self._level = -2 * float(logsumexp(-cost / 2, b=weights / math.sqrt(4 * math.pi)))
+        #: H without noise.
+        self.free_H = self._level
         #: Each step's least cost, where a dip between two points of the scan makes that lower.
         self.cost = self._sampled.copy()
-        step = np.rint((x + HORIZON) / STEP).astype(int)
+        step = _step_of(x)
+        #: ln of what each step adds to the noise-free Z.
+        self.log_weights = self._weigh(height)
         beside = np.minimum.reduce([np.roll(self._sampled, shift) for shift in (-1, 0, 1)])
         hidden = cost < beside[step] - HIDDEN
         np.minimum.at(self.cost, step[hidden], cost[hidden])
@@ -94,11 +98,26 @@ class Landscape:
         felt = mean / STEP * np.exp(-np.maximum(excess, 0) / 2)
         return 2 * float(gaussian_filter1d(felt, max(width / STEP, 0.1)).max())
 
+    def _weigh(self, height: Callable[[Array], Array]) -> Array:
+        """The midpoint rule, but in steps where the survey has found something fine."""
+        edges = self.survey.edges
+        fine = np.unique(_step_of(edges[:-1][np.diff(edges) < 2 * STEP]))
+        x, weights = gauss(np.union1d(edges, SCAN[fine, None] + [-STEP / 2, STEP / 2]))
+        shares = weights * np.exp((self._level - height(x) - x**2 / 2) / 2)
+        log_weights = math.log(STEP) - self._sampled / 2
+        with np.errstate(divide="ignore"):
+            log_weights[fine] = np.log(np.bincount(_step_of(x), shares)[fine]) - self._level / 2
+        return log_weights - math.log(4 * math.pi) / 2
+
     def _slack(self, Lambda: float) -> Array:
         """By how much each point's cost is below the most that matters."""
         # A dip too narrow to hold much weight must not cut off the rest.
         least = max(self.cost.min(), self._level - DEPTH / 5)
         return least + DEPTH + _cloud(Lambda) - self.cost
+
+
+def _step_of(x: Array) -> np.ndarray:
+    return np.clip(np.rint((x + HORIZON) / STEP).astype(int), 0, SCAN.size - 1)
 
 
 def _cloud(Lambda: float) -> float:

@@ -1,0 +1,139 @@
+"""One local minimum of S - Lambda H, on a mesh that is refined until it meets a tolerance."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from kpzsolve._elements.equations import Equations, Response
+from kpzsolve._elements.grid import Space, Time
+from kpzsolve._elements.mesh import Errors, Mesh
+from kpzsolve._elements.newton import Newton, Step
+from kpzsolve._elements.start import Setting
+from kpzsolve._elements.sweeps import factor_bytes
+from kpzsolve._errors import ConvergenceError
+from kpzsolve._spectral.frame import WEAK
+from kpzsolve.arrays import Array
+
+#: The most steps and new meshes at one degree, and the most bytes of factorisations.
+MOST_STEPS = 100
+MOST_BYTES = 6e8
+#: A frame is moved when a soliton's foot has gone this far from its centre, in y.
+ASTRAY = 0.6
+#: Far from the minimum a mesh need only show the way: it may err by this times the squared misfit.
+ROUGHLY = 1e-3
+
+
+def tolerance_of(degree: int) -> float:
+    """The relative error that each element may have at this degree."""
+    return 10.0 ** -min(degree, 6 + 0.75 * (degree - 6))
+
+
+def stages_of(degree: int) -> int:
+    return 1 + degree // 2
+
+
+@dataclass(frozen=True)
+class Guess:
+    """A density, with the grid that it lies on and the mu that goes with it."""
+
+    equations: Equations
+    density: Array
+    mu: Array
+
+    @property
+    def setting(self) -> Setting:
+        return self.equations.setting
+
+    @property
+    def foot(self) -> float:
+        """The centre of mass of rho(x, 0)."""
+        return float(self.density[0] @ self.setting.x(self.equations.space.y))
+
+    def on(self, equations: Equations) -> tuple[Array, Array]:
+        """The density and mu on another grid. In another frame, the density is centred."""
+        old, clock, y = self.equations, equations.clock[1:], equations.space.y
+        values = self.density / old.space.weights
+        values = np.vstack([values[0], old.time.evaluate(old.staged(values), clock)])
+        if old.setting is not equations.setting:
+            y = y + (values @ (old.space.weights * old.space.y))[:, None]
+        density = old.space.evaluate(values, y) * equations.space.weights
+        if old.setting is not equations.setting:
+            density /= density.sum(1, keepdims=True)
+            return density, equations.even_mu(density)
+        per_tick = old.time.evaluate(self.mu * old.time.now.rate / old.time.weights, clock)
+        time = equations.time
+        return density, per_tick.reshape(time.clock.shape) * time.weights / time.now.rate
+
+
+@dataclass(frozen=True)
+class Minimum(Guess):
+    mesh: Mesh
+    #: That of the last iterate, which is within ``residual`` of the minimum.
+    response: Response
+    errors: Errors
+    rise: float
+    S: float
+    iterations: int
+    #: The relative error that the iteration has left.
+    residual: float
+
+    @property
+    def objective(self) -> float:
+        return self.S - self.setting.Lambda * self.rise
+
+
+def minimise(setting: Setting, degree: int, guess: Guess | None = None) -> Minimum:
+    """The minimum that ``guess`` leads to. That may be of another degree, frame or Lambda."""
+    tolerance = tolerance_of(degree)
+    depth = 2 - math.log(tolerance)
+    if isinstance(guess, Minimum) and guess.setting is setting:
+        mesh = guess.mesh.covering(*setting.interval(depth), setting)
+    else:
+        mesh = Mesh.first(setting, depth)
+    newton, size = _begin(setting, mesh, degree, guess), math.inf
+    for iteration in range(1, MOST_STEPS + 1):
+        response = newton.response
+        foot = float(response.density[0] @ setting.x(response.equations.space.y))
+        errors = Errors.of(response)
+        if setting.Lambda < -WEAK and abs(
+            foot - setting.centre
+        ) > ASTRAY * response.equations.spread(response.density):
+            setting = setting.moved(setting.Lambda, foot)
+            finer = Mesh.first(setting, depth)
+        else:
+            allowed = max(
+                tolerance, ROUGHLY * min(response.misfit, 1) ** 2 * (response.misfit > 0.02)
+            )
+            finer = mesh.refined(errors, allowed, setting, degree)
+        if finer is not mesh:
+            response.release()
+            mesh, newton = finer, _begin(setting, finer, degree, guess)
+        elif (step := newton.propose()).left < tolerance / 10:
+            return _finish(mesh, response, errors, step, iteration)
+        else:
+            size = step.size
+            newton.take(step)
+            guess = Guess(response.equations, newton.response.density, newton.response.mu)
+    raise ConvergenceError("the iteration did not settle", MOST_STEPS, size)
+
+
+def _begin(setting: Setting, mesh: Mesh, degree: int, guess: Guess | None) -> Newton:
+    stages = stages_of(degree)
+    if factor_bytes(mesh.clock.size, stages, degree * mesh.y.size, degree) > MOST_BYTES:
+        raise ConvergenceError("the start has more detail than a grid can hold in memory")
+    equations = Equations(setting, Space(mesh.y, degree), Time(setting.frame, mesh.clock, stages))
+    density, mu = guess.on(equations) if guess else equations.first_guess()
+    return Newton(Response(equations, density, mu), tolerance_of(degree))
+
+
+def _finish(mesh: Mesh, response: Response, errors: Errors, step: Step, iterations: int) -> Minimum:
+    """The last step is so small that H follows from its gradient, at the step's middle."""
+    response.release()
+    equations, density = response.equations, response.density + step.change
+    gain = equations.Lambda * equations.overlap(step.change, response.target + density) / 2
+    S = equations.Lambda**2 / 2 * equations.overlap(density, density)
+    rise = response.rise() + gain
+    return Minimum(
+        equations, density, response.mu, mesh, response, errors, rise, S, iterations, step.left
+    )
