@@ -2,6 +2,8 @@
 
 import base64
 import hashlib
+import html
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -29,7 +31,13 @@ def is_current(snapshot: Snapshot) -> bool:
     needed = (REPORT, f"{reporting.ANALYSIS}/zarr.json", FIGURES)
     if not all((folder / name).exists() for name in needed):
         return False
-    return _fingerprint(snapshot).encode() in (folder / REPORT).read_bytes()
+    kept = _meta(folder)
+    return kept.get("fingerprint") == _fingerprint(snapshot) and "headline" in kept
+
+
+def headline(folder: Path) -> str:
+    """The report's results as plain text. It keeps them, since the analysis can take seconds."""
+    return _meta(folder)["headline"]
 
 
 def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
@@ -63,6 +71,7 @@ def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
         has_theory="exponent_theory" in stages["tails"],
         counts=counts(snapshot),
         headline=_headline.rows(stages),
+        headline_text=_headline.text(stages),
         left_out=_headline.left_out(stages["convergence"]),
         accuracy=_headline.accuracy(stages["convergence"]),
         convergence=_tables(stages["convergence"]),
@@ -87,6 +96,13 @@ def _tables(best: xr.Dataset) -> list[tuple[str, Iterable[Any]]]:
         (reporting.name_of(best, place), best.isel(place).to_dataframe().itertuples())
         for place in reporting.places(best, most)
     ]
+
+
+def _meta(folder: Path) -> dict[str, str]:
+    """The content of each of the report's <meta> tags, by its name."""
+    page = (folder / REPORT).read_text(encoding="utf-8", errors="replace")
+    tags = re.findall(r'<meta name="(\w+)" content="([^"]*)">', page)
+    return {name: html.unescape(content) for name, content in tags}
 
 
 def _fingerprint(snapshot: Snapshot) -> str:

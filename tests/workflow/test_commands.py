@@ -4,14 +4,18 @@ import json
 import signal
 import subprocess
 import sys
+from unittest.mock import Mock
 
 import pytest
 import xarray as xr
 from click.testing import CliRunner
 
+from catalog import reporting
 from kpzsolve import Droplet, theory
-from workflow import Study
+from workflow import Study, _figures, _headline
 from workflow._cli import main
+
+TEXT = 'Λ < 0 ± 1\n"><script>&amp;  \\n'
 
 
 @pytest.fixture
@@ -83,6 +87,39 @@ def test_a_study_with_no_finished_cell_has_a_report(call, store, tmp_path):
     store(tmp_path / "s", most=0, Lambda=[1, 2], resolution=10, initial="stationary")
     call("report s")
     assert "2 cells are pending" in (tmp_path / "s" / "report.html").read_text()
+
+
+@pytest.fixture
+def finished(store, tmp_path, monkeypatch):
+    """The folder of s.toml, with every cell solved. No figure is drawn, which saves seconds."""
+    (file := tmp_path / "s.toml").write_text("Lambda = 1\nresolution = 10\nhistories = false")
+    store(folder := tmp_path / "results" / "s", **dict(Study.read(file)))
+    (folder / "figures").mkdir()
+    monkeypatch.setattr(_figures, "draw", lambda *_: Mock(drawn=[], troubles=[]))
+    return folder
+
+
+def test_a_run_analyses_the_same_cells_only_once(call, store, finished, monkeypatch):
+    monkeypatch.setattr(reporting, "stages", stages := Mock(wraps=reporting.stages))
+    first = call("run s.toml")
+    assert call("run s.toml") == first
+    assert stages.call_count == 1
+
+    store(finished, Lambda=2, resolution=10, histories=False)
+    extended = call("run s.toml")
+    assert stages.call_count == 2
+    table = call("analyze results/s")
+    assert table in extended
+    assert table not in first
+
+
+def test_a_report_keeps_any_headline_and_is_rewritten_if_it_has_none(call, finished, monkeypatch):
+    monkeypatch.setattr(_headline, "text", lambda _: TEXT)
+    assert TEXT in call("run s.toml")
+    page = (report := finished / "report.html").read_bytes()
+    assert b"<script>" not in page
+    report.write_bytes(page.replace(b'name="headline"', b'name="other"'))
+    assert TEXT in call("run s.toml")
 
 
 def test_help_loads_no_numerical_library():

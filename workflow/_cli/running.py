@@ -54,8 +54,7 @@ def run(
     With no file, this is the paper's study. The words flat, droplet, stationary and crossover name
     the studies that ship with the package.
     """
-    from catalog.reporting import stages
-    from workflow import _headline, _plan, _report, _run, _status, _submit
+    from workflow import _plan, _report, _run, _status, _submit
 
     study, folder = _plan.resolve(file, output, workers)
     if dry_run:
@@ -67,7 +66,7 @@ def run(
         study, folder, client=scheduler, workers=workers, retry=retry, report=not no_report
     )
     if not no_report:
-        click.echo(_headline.text(stages(lattice)))
+        click.echo(_report.headline(folder))
         click.echo(f"Report: {folder / _report.REPORT}")
     if failures := _status.failures(_plan.asked_for(study, lattice)):
         lines = [f"kpz: cells with no answer: {len(failures)}", *_status.failure_lines(failures)]
