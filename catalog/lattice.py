@@ -60,15 +60,17 @@ _FLAGS = {
 _FIELDS = {"h": "optimal height h(x,t)", "rho": "optimal noise rho(x,t)"}
 #: The variables of the convergence stage, on which the other stages build.
 _DERIVED = {"H_error", "S_error", "order", "verdict", "order_parameter_error"}
+#: Names that are set aside for the prefactor of P.
+_PREFACTOR = {"F", "dH_dLambda"}
 
 
 def check_axis_name(name: str) -> None:
-    """Refuse a name that the results use. Those of axes must differ by more than their case."""
-    axes = {"lambda", "resolution", "t", "node", "manifest"}
-    if name in {*_COLUMNS, *_FIELDS, "x", *_DERIVED} or name.casefold() in axes:
+    """Refuse a name that the results reserve. Those of axes must differ by more than their case."""
+    axes = {"lambda", "resolution", "t", "node", "manifest", "epsilon", "seed"}
+    if name in {*_COLUMNS, *_FIELDS, "x", *_DERIVED, *_PREFACTOR} or name.casefold() in axes:
         raise ValueError(
-            f"{name} cannot list several values, since a study's results have a variable or an "
-            "axis of that name; rename the start's field"
+            f"{name} cannot list several values, since a study's results reserve that name for "
+            "a variable or an axis; rename the start's field"
         )
 
 

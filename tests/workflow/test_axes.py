@@ -1,7 +1,7 @@
 """Studies along the keys of a start."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, make_dataclass
 
 import numpy as np
 import pytest
@@ -111,6 +111,15 @@ def test_a_field_that_holds_a_list_is_no_axis(ripple):
 def test_a_bad_axis_is_refused_by_its_name(initial, message):
     with pytest.raises(ValueError, match=message):
         Study(initial=initial, **CHEAP)
+
+
+@pytest.mark.parametrize("name", ["F", "dH_dLambda", "epsilon", "seed", "Seed"])
+def test_a_reserved_name_may_hold_one_number_but_not_a_list(ripple, name):
+    fields, kind = [(name, float, 1.0)], {"kind": "named"}
+    make_dataclass("Named", fields, bases=(ripple,), namespace=kind, frozen=True)
+    assert getattr(Study(initial={**kind, name: 2}, **CHEAP).initial, name) == 2
+    with pytest.raises(ValueError, match=f"{name} cannot list several values"):
+        Study(initial={**kind, name: [1, 2]}, **CHEAP)
 
 
 def test_a_value_inside_an_axis_is_checked_too(ripple):
