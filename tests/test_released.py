@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.integrate import quad
 
 import kpzsolve
 import workflow
@@ -100,8 +101,21 @@ def test_a_released_file_does_the_same_work_and_gives_the_same_dataset(store, tm
         assert new.runs[0].keys() == old.runs[0].keys()
         numbers = [key for key in ("H", "S", "status", "order_parameter", "rho") if key in old]
         xr.testing.assert_allclose(new[numbers], old[numbers], rtol=1e-9, atol=1e-10)
-        if "h" in old:  # It is marched afterwards on a mesh of its own. A profile's is off by 1e-8.
-            xr.testing.assert_allclose(new.h, old.h, rtol=0, atol=1e-7)
+        if "h" in old:
+            # The release's sum for a table's noise-free height is off by 1.1e-8 near its ends.
+            atol = 2e-8 if name == "profile" else 1e-10
+            xr.testing.assert_allclose(new.h, old.h, rtol=0, atol=atol)
+
+
+def test_the_released_tables_noise_free_height_is_right_near_its_end():
+    start, x, t = kpzsolve.Profile.read(FORMAT_1 / "profile.csv"), 11.47, 0.9
+
+    def weight(y):
+        return np.exp(-((y - x) ** 2) / (4 * t) - start.height(np.array([y])).item() / 2)
+
+    total = quad(weight, -30, 40, points=start.x, limit=200, epsabs=0, epsrel=1e-13)[0]
+    expected = -2 * np.log(total / np.sqrt(4 * np.pi * t))
+    assert start.noise_free(np.array(x), np.array(t)) == pytest.approx(expected, abs=1e-12)
 
 
 def test_a_finished_study_has_nothing_left_to_solve(kpz, tmp_path):
