@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 import psutil
@@ -38,6 +38,17 @@ class Solution(Protocol):
 
     def density(self, x: Array, t: Array, tau: Array) -> Array:
         """rho at times t = 1 - tau, of shape (n,), and places x, of shape (n, m)."""
+
+
+@runtime_checkable
+class Travelling(Solution, Protocol):
+    """A solution whose grid is carried along the straight line from (centre, 0) to (0, 1)."""
+
+    centre: float
+    #: H without noise, from which ``rise`` is counted.
+    free_H: float
+    #: The relative error of H that the grid's own estimate allows.
+    floor: float
 
 
 @dataclass(frozen=True)
@@ -110,6 +121,10 @@ class Method(ABC, Generic[OwnSolution]):
     def least_error(self, error: float, resolution: int) -> float:
         """The best to be hoped for from the rest of a ladder that has this error so far."""
         return 0.0
+
+    def advice(self, solutions: Sequence[OwnSolution]) -> str:
+        """What to try when a ladder ended with these solutions, too few to give an error."""
+        return ""
 
     def check_Lambda(self, Lambda: float, initial: Initial) -> None:
         low, high = self.reach(initial)

@@ -5,11 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial import legendre
 
+from kpzsolve._elements.grid import Space, locate
 from kpzsolve._elements.minimum import Minimum, tolerance_of
 from kpzsolve._initial import Initial
 from kpzsolve._spectral.frame import clock_at
 from kpzsolve.arrays import Array
+
+#: Points evaluated at once, which bounds the memory.
+BATCH = 20_000
 
 
 class ElementSolution:
@@ -20,6 +25,7 @@ class ElementSolution:
         self.racing, self.beaten = racing, beaten
         self.best = best = racing[0]
         self.rise, self.S = best.rise, best.S
+        self.centre, self.free_H = best.setting.centre, best.setting.free_H
         self.iterations, self.residual = best.iterations, best.residual
         self.resolution = best.equations.space.degree
         tolerance = tolerance_of(self.resolution)
@@ -36,24 +42,36 @@ class ElementSolution:
         equations, setting = self.best.equations, self.best.setting
         clock, rest = clock_at(setting.frame, t, tau)
         X = setting.frame.at(clock, rest).X[:, None]
-        values = self.best.density / equations.space.weights
-        rows = equations.time.evaluate(equations.staged(values), clock)
-        y = (x - setting.centre * tau[:, None]) / X
-        density = equations.space.evaluate(rows, y)
-        if (first := t == 0).any():  # Only the start itself has a jump or a narrow dip exactly.
-            response = self.best.response
-            p = equations.space.evaluate(
-                (response.p_start / equations.space.roots)[None], y[first].ravel()
-            )
-            lift = (
-                (self.start.height(x[first]) - setting.initial.height(x[first]))
-                if setting.initial.rough
-                else 0
-            )
-            log_q = setting.log_q(y[first]) - lift / 2 - response.log_scale
-            p = p.reshape(log_q.shape)
-            density[first] = p * np.exp(np.where(p != 0, log_q, 0))
+        values = equations.staged(self.best.density / equations.space.weights)
+        y = (x - self.centre * tau[:, None]) / X
+        density = np.empty(y.shape)
+        for rows in np.array_split(np.arange(t.size), min(1 + y.size // BATCH, t.size)):
+            at_nodes = equations.time.evaluate(values, clock[rows])
+            density[rows] = _evaluate(equations.space, at_nodes, y[rows])
+        if (first := t == 0).any():
+            density[first] = self._at_start(y[first].ravel()).reshape(-1, y.shape[1])
         return setting.Lambda * np.maximum(density, 0) / X
+
+    def _at_start(self, y: Array) -> Array:
+        """p q at t = 0, with q from the start itself, which alone has a jump or a dip exactly."""
+        space, setting, response = self.best.equations.space, self.best.setting, self.best.response
+        p = _evaluate(space, (response.p_start / space.roots)[None], y[None])[0]
+        y = np.clip(y, *space.edges[[0, -1]])
+        log_q = setting.log_q(y) - response.log_scale
+        if setting.initial.rough:
+            log_q -= (self.start.height(setting.x(y)) - setting.initial.height(setting.x(y))) / 2
+        return p * np.exp(log_q)
+
+
+def _evaluate(space: Space, values: Array, y: Array) -> Array:
+    """As ``Space.evaluate``, but quick for long rows of y, many of which lie past the ends."""
+    inside = (space.edges[0] <= y) & (y <= space.edges[-1])
+    element, z = locate(space.edges, y[inside])
+    series = space.series(values).reshape(-1, space.degree + 1).T
+    result = np.zeros(y.shape)
+    own = series.take(np.nonzero(inside)[0] * space.widths.size + element, axis=1)
+    result[inside] = legendre.legval(z, own, tensor=False)
+    return result
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +86,7 @@ class _Roughened(Initial):
         space, ends = equations.space, self.knots()[[1, -1]]
         shape = setting.Lambda * equations.start.roughness(self.path.density[0])
         y = np.clip(setting.y(x), *space.edges[[0, -1]])
-        h = space.evaluate(shape[None], y.ravel()).reshape(x.shape)
+        h = _evaluate(space, shape[None], y.reshape(1, -1)).reshape(x.shape)
         if nearest := float(np.clip(0, *ends)):
             h = h * np.clip(x / nearest, 0, 1)
         return setting.initial.height(x) + h

@@ -1,12 +1,8 @@
 """The height on the whole line: the noise-free height, plus the response to a known rho.
 
 H and S depend only on where rho lives, so the solvers look no further. The Hopf regions and the
-travelling fronts lie outside it. Here ln Q = -h/2 is marched forward, as its departure d from a
-spreading Gaussian, or from a constant if the start is not one.
-
-For Lambda < 0 the fronts are shocks in ln Q, of width 8/|Lambda|. They are not resolved but
-assembled: Q = A + W, where A spreads freely and W takes up all the growth. Neither ln A nor ln W
-has a shock.
+travelling fronts lie outside it, and take one more march. A path that stays near x = 0 has a mesh
+that is known to suit it. Any other has a fitted mesh, which is refined until the height settles.
 """
 
 import math
@@ -14,14 +10,23 @@ import math
 import numpy as np
 
 from kpzsolve._errors import ConvergenceError
-from kpzsolve._history.march import Stepper
+from kpzsolve._history.fitted import FittedMesh, Plan
+from kpzsolve._history.gain import Gain
 from kpzsolve._history.mesh import Mesh
 from kpzsolve._initial import Initial
-from kpzsolve._method import Solution
+from kpzsolve._method import Solution, Travelling
 from kpzsolve.arrays import Array
 
-#: Below this Lambda the fronts are sharp enough to need the split.
-FRONTS = -10.0
+#: The refinements of a fitted mesh, and the most nodes times steps that one may have.
+LEVELS, MOST_POINTS = (0.7, 1, 1.5, 2.2, 3.3, 5), 5e6
+#: Two meshes should agree to the first share of H - H(0), and must agree to the second.
+GOAL, WORST = 1e-4, 1e-3
+#: The times at which they are compared.
+CHECKED = np.array([0.001, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 1])[:, None]
+#: A march's rounding hides a response that is below this share of h(x, 0).
+FAINTEST = 1e-7
+#: A coarse solution's H may also miss h(0,1) by this many times its own estimated error.
+OWN_ERRORS = 10.0
 
 
 class History:
@@ -31,50 +36,50 @@ class History:
         self, Lambda: float, initial: Initial, solution: Solution, refinement: float = 1
     ) -> None:
         self._start = solution.start
-        self._mesh = mesh = Mesh(Lambda, initial, refinement)
-        rho = solution.density(mesh.x, mesh.t, mesh.tau)
-        x = mesh.x[0]
-        age = math.inf if initial.age is None else initial.age
-        start = -self._start.height(x) / 2 if initial.age is None else np.zeros_like(x)
-        log_share = None
-        if Lambda < FRONTS:
-            centre = 0 if mesh.half else np.average(x, weights=rho[0] * np.gradient(x))
-            distance = Lambda / 8 * (x - centre)
-            log_share = -np.logaddexp(distance, -distance)
-
+        #: The most of the response that may be left at the mesh's ends, and dropped past them.
+        self._negligible = (
+            WORST * abs(solution.rise) + FAINTEST if initial.age is None else math.inf
+        )
         with np.errstate(all="ignore"):
-            fine, coarse = (
-                _march(Stepper(mesh, stride, age), rho[::stride], start, log_share)
-                for stride in (1, 2)
-            )
-        if not np.isfinite(fine).all() or not np.isfinite(coarse).all():
+            if initial.age is None and isinstance(solution, Travelling):
+                self._gain = _settled(Lambda, solution, refinement)
+            else:
+                self._gain = Gain(Lambda, solution, Mesh(Lambda, initial, refinement))
+        if not self._gain.finite:
             raise ConvergenceError(f"the history at Lambda = {Lambda:g} did not converge")
-        richardson = (fine[:, ::2] - coarse) / 3
-        fine[:, ::2] += richardson
-        fine[:, 1::2] += (richardson[:, :-1] + richardson[:, 1:]) / 2
-        self._parts = [mesh.interpolate(part) for part in fine]
 
     def height(self, x: Array, t: Array) -> Array:
-        place = self._mesh.locate(x, t)
-        log_gain = np.logaddexp.reduce([part.ev(*place) for part in self._parts])
-        felt = (t > 0) & (abs(x) <= self._mesh.reach)
-        return self._start.noise_free(x, t) - 2 * np.where(felt, log_gain, 0)
+        response = np.where(t > 0, -2 * self._gain(x, t), 0)
+        covered = self._gain.mesh.covers(x, t)
+        if (lost := x[~covered & (abs(response) > self._negligible)]).size:
+            raise ConvergenceError(
+                f"h is not known as far out as x = {lost[np.argmin(abs(lost))]:g}: this start is "
+                "so steep that the noise is felt beyond the history's mesh"
+            )
+        return self._start.noise_free(x, t) + np.where(covered, response, 0)
 
 
-def _march(stepper: Stepper, rho: Array, start: Array, log_share: Array | None) -> Array:
-    """ln of each part of Q over the noise-free Q. ``log_share`` is W's share at t = 0, if any."""
-
-    def spread(start: Array) -> Array:
-        return stepper.march(start, lambda n, d: (0, 0))
-
-    # Taking the free march away also takes away what the mesh's far ends do to it.
-    free = spread(start) if start.any() else 0
-    if log_share is None:
-        return stepper.march(start, lambda n, d: (-rho[n] / 2, 0))[None] - free
-    A = spread(start + np.log1p(-np.exp(log_share)))
-
-    def growth(n: int, W: Array) -> tuple[Array, Array]:
-        fed = -rho[n] / 2 * np.exp(np.minimum(A[n] - W, 30))
-        return fed - rho[n] / 2, -fed
-
-    return np.stack([A, stepper.march(start + log_share, growth)]) - free
+def _settled(Lambda: float, solution: Travelling, refinement: float) -> Gain:
+    """Refine the mesh until two agree everywhere, and h(0,1) is the solver's H."""
+    start, plan = solution.start, Plan(Lambda, solution.start, solution.centre)
+    x, t = np.broadcast_arrays(plan.probes + plan.centre * (1 - CHECKED), CHECKED)
+    scale = abs(solution.rise) + FAINTEST * (1 + abs(start.height(x)))
+    gap, before = math.inf, np.full(x.shape, np.inf)
+    for level in LEVELS:
+        if plan.size(level) > MOST_POINTS:
+            break
+        gain = Gain(Lambda, solution, FittedMesh(plan, level * refinement))
+        response = -2 * gain(x, t) if gain.finite else np.full(x.shape, np.inf)
+        gap, before = np.nan_to_num(abs(response - before) / scale, nan=np.inf).max(), response
+        if gap <= GOAL:
+            break
+    if gap <= WORST:
+        rise = start.noise_free_H() - solution.free_H - 2 * gain(np.zeros(1), np.ones(1)).item()
+        gap = abs(rise - solution.rise) / scale.min() - OWN_ERRORS * solution.floor
+    if not gap <= WORST:
+        why = f"is in doubt by {gap:.0e} of H" if gap < 1 else "did not settle"
+        raise ConvergenceError(
+            f"the history at Lambda = {Lambda:g} {why}: the start is too steep or too rough for "
+            "the finest mesh. H, S and rho do not depend on that mesh"
+        )
+    return gain

@@ -6,16 +6,17 @@ the cloud's sharp edge keeps to one node, and the cusp at (0, 1) is resolved at 
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
-from scipy.interpolate import RectBivariateSpline
 from scipy.special import expit
 
+from kpzsolve._history.surface import Surface
 from kpzsolve._initial import Initial
 from kpzsolve._spectral.frame import EDGE, choose_frame, clock_at
 from kpzsolve.arrays import Array, invert
 
-#: Time steps for each unit of ``_tick``.
+#: Time steps for each unit of ``tick``.
 STEPS = 70
 #: Nodes: for each e-fold of z, and of the distance from the cloud's edge; over the rise of θ, and
 #: its summit, where the Hopf regions end; across the fronts' way; and for each unit of x,
@@ -30,14 +31,20 @@ PER_UNIT = 16
 MARGIN = 1e-6
 #: A Gaussian start's mesh reaches this many widths: a droplet feels rho from afar, as 1/x.
 FAR = 1e5
+#: After so many halvings the mesh's maps are nearly straight, and so many secants reach rounding.
+HALVINGS, SECANTS = 16, 5
 
 
 class Mesh:
     """Nodes ``x`` (time, node), at the times ``t`` = 1 - ``tau``."""
 
+    iterations = 1
+
     def __init__(self, Lambda: float, initial: Initial, refinement: float = 1) -> None:
         self.half = initial.symmetric(Lambda)
-        self._frame = choose_frame(Lambda, math.inf if initial.age is None else initial.age)
+        #: That of the Gaussian from which ln Q departs.
+        self.age = math.inf if initial.age is None else initial.age
+        self._frame = choose_frame(Lambda, self.age)
         self._first = self._frame.layers[0] if initial.age != 0 else MARGIN
 
         first, last = self._tick(np.array([MARGIN, 1 - MARGIN]))
@@ -60,27 +67,32 @@ class Mesh:
         self._farthest = math.asinh(self.reach / self._edge)
         last = float(self._place(np.array(self.reach)))
         self._places = np.linspace(0, last, math.ceil(refinement * last))
-        z = self._label(
-            invert(lambda u: self._place(self._label(u)), self._places, 0, self._farthest)
-        )
+        z = self._label(_root(lambda u: self._place(self._label(u)), self._places, self._farthest))
         z[0] = 0
         if not self.half:
             z, self._places = (np.append(-a[:0:-1], a) for a in (z, self._places))
         self.x = self._position(z, now.X[:, None])
 
-    def interpolate(self, field: Array) -> RectBivariateSpline:
+    def departure(self, start: Initial) -> Array:
+        """ln Q(x,0), less the Gaussian's."""
+        return -start.height(self.x[0]) / 2 if start.age is None else np.zeros_like(self.x[0])
+
+    def interpolate(self, field: Array) -> Surface:
         """A spline through a field's values, in the coordinates of ``locate``."""
         places = self._places
         if self.half:
             places, field = np.append(-places[4:0:-1], places), np.hstack([field[:, 4:0:-1], field])
-        return RectBivariateSpline(self._ticks, places, field)
+        return Surface(self._ticks, places, field)
 
     def locate(self, x: Array, t: Array) -> tuple[Array, Array]:
         times, which = np.unique(t, return_inverse=True)
         clock = np.clip(clock_at(self._frame, times, 1 - times)[0], MARGIN, 1 - MARGIN)
         width = self._frame.at(clock, 1 - clock).X[which]
-        u = invert(lambda u: self._position(self._label(u), width), abs(x), 0, self._farthest)
+        u = _root(lambda u: self._position(self._label(u), width), abs(x), self._farthest)
         return self._tick(clock)[which], self._place(self._label(u)) * (self.half or np.sign(x))
+
+    def covers(self, x: Array, t: Array) -> np.ndarray:
+        return abs(x) <= self.reach
 
     def _label(self, u: Array) -> Array:
         return self._edge * np.sinh(u)
@@ -110,7 +122,26 @@ class Mesh:
         )
 
     def _tick(self, r: Array) -> Array:
-        """Each e-fold of the cloud's width gets fewer steps than the last."""
-        return (
-            r + np.log1p(-np.log(1 - r)) - np.log1p(-np.log((r + self._first) / (1 + self._first)))
-        )
+        return tick(r, self._first)
+
+
+def _root(increasing: Callable[[Array], Array], values: Array, high: float) -> Array:
+    """As ``invert`` from 0, but for a smooth function, in less than half the calls."""
+    low, width = np.zeros(np.shape(values)), high
+    for _ in range(HALVINGS):
+        width /= 2
+        low += width * (increasing(low + width) < values)
+    old, new, old_miss = low + width, low, increasing(low + width) - values
+    for _ in range(SECANTS):
+        miss = increasing(new) - values
+        step = miss * (new - old) / np.where(miss == old_miss, np.inf, miss - old_miss)
+        old, new, old_miss = new, np.clip(new - step, low, low + width), miss
+    return new
+
+
+def tick(r: Array, first: float) -> Array:
+    """A count of time steps on the clock r, whose layer at r = 0 is ``first`` thick.
+
+    Toward either end, each e-fold of the clock gets fewer steps than the last.
+    """
+    return r + np.log1p(-np.log(1 - r)) - np.log1p(-np.log((r + first) / (1 + first)))
