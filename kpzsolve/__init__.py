@@ -11,6 +11,7 @@ from kpzsolve._initial import Initial
 from kpzsolve._initial.parabola import Droplet, Flat, Parabola
 from kpzsolve._initial.profile import Profile
 from kpzsolve._initial.stationary import Stationary
+from kpzsolve._initial.wedge import Wedge
 from kpzsolve._path import Path
 from kpzsolve._solve import solve
 
@@ -25,6 +26,7 @@ __all__ = [
     "Path",
     "Profile",
     "Stationary",
+    "Wedge",
     "solve",
     "theory",
     "units",

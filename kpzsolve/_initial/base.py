@@ -10,6 +10,7 @@ import numpy as np
 
 from kpzsolve._initial.diffusion import diffuse
 from kpzsolve._initial.landscape import SCAN, Landscape
+from kpzsolve._initial.survey import survey
 from kpzsolve.arrays import Array
 
 #: Of the noise-free height, relative: a few units in the last place of a long sum.
@@ -53,11 +54,20 @@ class Initial(ABC):
         """Points at which ``height`` is known not to be smooth. Any others are searched for."""
         return np.empty(0)
 
+    def named_breaks(self) -> Array:
+        """Points at which ``height`` or its slope is known to jump. Any others are searched for."""
+        return np.empty(0)
+
+    def plainly_joined(self) -> "Initial":
+        """This start, but with a table that names no breaks joined by one spline."""
+        return self
+
     def landscape(self) -> Landscape:
         """The survey of ``height``. It is made anew if a function's own parameters have changed."""
         scanned, known = self.height(SCAN), vars(self).get("_landscape")
         if known is None or not np.array_equal(known.scanned, scanned):
-            known = vars(self)["_landscape"] = Landscape(self.height, self.knots(), scanned)
+            surveyed = survey(self.height, self.knots(), self.named_breaks())
+            known = vars(self)["_landscape"] = Landscape(self.height, surveyed, scanned)
         return known
 
     def __getstate__(self) -> dict[str, Any]:

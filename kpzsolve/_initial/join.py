@@ -1,42 +1,73 @@
 """A curve through a table's rows, and how far the rows leave it in doubt."""
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import PPoly
 
+from kpzsolve._initial.breaks import Break, found, named
+from kpzsolve._initial.piece import Piece
 from kpzsolve.arrays import Array
 
 #: A step in x this many times those on both sides of it is a gap.
 GAP = 4.0
-#: The doubt between two rows, for each unit of the table's differences of these orders. A cubic
-#: spline misses a smooth curve by 1/384 of the fourth. The sixth stays large only at a kink, a
-#: jump or noise; at a jump, which may lie anywhere between its rows, it takes 1/64 of that one.
-DOUBT = {4: 1 / 384, 6: 1 / 50}
+#: A spline's last interval is in doubt by this share of the doubt one row beyond it.
+LAST_INTERVAL = 0.1
 
 
 class Join:
-    """A cubic spline, which goes on beyond the table as a straight line."""
+    """A cubic spline from each break to the next. Beyond the table it goes on as a straight line.
 
-    def __init__(self, x: Array, h: Array) -> None:
-        self.knots, self._spline = x, CubicSpline(x, h)
-        #: For each interval between two knots, how far the sampled curve may be from this one.
-        self.doubt = np.sum([share * _difference(x, h, n) for n, share in DOUBT.items()], axis=0)
+    ``places`` are the named breaks. With ``search``, the rows are searched for more.
+    """
+
+    def __init__(self, x: Array, h: Array, places: tuple[float, ...], search: bool) -> None:
+        breaks = named(x, h, places)
+        if search:
+            breaks += [
+                one for rows in _runs(breaks, x) for one in found(x, h, rows.start, rows.stop)
+            ]
+            breaks.sort(key=lambda one: one.place)
+        self.x, self.breaks = x, np.array([one.place for one in breaks])
+        pieces = [Piece(x[rows], h[rows]) for rows in _runs(breaks, x)]
+        #: For each interval between two rows, how far the sampled curve may be from this one.
+        self.doubt = np.zeros(x.size - 1)
+        for piece, rows in zip(pieces, _runs(breaks, x), strict=True):
+            self.doubt[rows.start : rows.stop - 1] = piece.doubt()
+        for one, (left, right) in zip(breaks, pairwise(pieces), strict=True):
+            beyond = left.doubt_at(x[one.last + 1]) + right.doubt_at(x[one.first - 1])
+            self.doubt[one.last : one.first] += beyond + one.doubt
+            self.doubt[[one.last - 1, one.first]] += LAST_INTERVAL * beyond
+        self._spline = _chained(pieces, np.array([x[0], *self.breaks, x[-1]]))
+
+    @property
+    def knots(self) -> Array:
+        return self._spline.x
 
     def __call__(self, x: Array) -> Array:
-        inside = np.clip(x, self.knots[0], self.knots[-1])
+        inside = np.clip(x, self.x[0], self.x[-1])
         return self._spline(inside) + self._spline(inside, 1) * (x - inside)
 
 
-def _difference(x: Array, h: Array, order: int) -> Array:
-    """The size of the difference of this order at each interval, had all steps been its own."""
-    order = min(order, x.size - 1)
-    for n in range(1, order + 1):
-        h = np.diff(h) / (x[n:] - x[:-n])
-    centred = np.pad(abs(h), (order // 2, order - order // 2), "edge")
-    return math.factorial(order) * np.diff(x) ** order * (centred[1:] + centred[:-1]) / 2
+def _runs(breaks: list[Break], x: Array) -> list[slice]:
+    """The rows of each piece."""
+    starts, stops = [0, *(one.first for one in breaks)], [*(one.last + 1 for one in breaks), x.size]
+    return list(map(slice, starts, stops))
+
+
+def _chained(pieces: list[Piece], ends: Array) -> PPoly:
+    """One piecewise cubic, in which each piece is carried on to its ends."""
+    if len(pieces) == 1:
+        return pieces[0].spline
+    knots, terms = [], []
+    for piece, (low, high) in zip(pieces, pairwise(ends), strict=True):
+        inner = piece.x[1:-1]
+        knots.append(at := np.append(low, inner[(low < inner) & (inner < high)]))
+        terms.append([piece.spline(at, n) / math.factorial(n) for n in (3, 2, 1, 0)])
+    return PPoly(np.hstack(terms), np.concatenate([*knots, ends[-1:]]))
 
 
 def checked(x_given: Any, h_given: Any) -> tuple[tuple[float, ...], tuple[float, ...]]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import logsumexp
 
-from kpzsolve._initial.survey import HORIZON, gauss, survey
+from kpzsolve._initial.survey import HORIZON, Survey, gauss
 from kpzsolve.arrays import Array
 
 STEP = 0.01
@@ -27,8 +27,8 @@ SHARP = 8e-5
 class Landscape:
     """The cost at each point of ``SCAN``, corrected for what lies between them."""
 
-    def __init__(self, height: Callable[[Array], Array], knots: Array, scanned: Array) -> None:
-        self.scanned, self.survey = scanned, survey(height, knots)
+    def __init__(self, height: Callable[[Array], Array], survey: Survey, scanned: Array) -> None:
+        self.scanned, self.survey = scanned, survey
         self._sampled = scanned + SCAN**2 / 2
         x, weights = gauss(self.survey.edges)
         cost = height(x) + x**2 / 2

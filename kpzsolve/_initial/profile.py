@@ -1,5 +1,6 @@
 """A user's own h(x, 0), from a function or a table."""
 
+import copy
 import inspect
 import os
 from collections.abc import Callable, Mapping
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kpzsolve._initial.base import Initial
+from kpzsolve._initial.breaks import checked_breaks, named
 from kpzsolve._initial.join import Join, checked
 from kpzsolve._initial.survey import HORIZON
 from kpzsolve._table import read_table
@@ -26,31 +28,46 @@ GUESS = 2.0
 class Profile(Initial):
     """Any h(x, 0): ``Profile(function)``, ``Profile(x, h)`` or ``Profile.read(file)``.
 
-    A table is joined by a cubic spline. ``path.error`` counts what its rows leave in doubt.
+    Kinks and jumps are found, or may be named by their x in ``breaks``. A table is joined by a
+    cubic spline from each to the next. ``path.error`` counts what its rows leave in doubt.
     """
 
     kind = "profile"
     function: Callable[[Any], Any] | None
     x: tuple[float, ...]
     h: tuple[float, ...]
+    breaks: tuple[float, ...] = ()
+    #: Whether a table's rows are searched for breaks.
+    _search: bool = True
 
-    def __init__(self, x: Callable[[Any], Any] | ArrayLike, h: ArrayLike | None = None) -> None:
+    def __init__(
+        self,
+        x: Callable[[Any], Any] | ArrayLike,
+        h: ArrayLike | None = None,
+        *,
+        breaks: ArrayLike | None = None,
+    ) -> None:
         if callable(x) == (h is not None):
             raise ValueError("a Profile takes either a function of x, or two arrays x and h")
         fields = (x, (), ()) if callable(x) else (None, *checked(x, h))
         for name, value in zip(("function", "x", "h"), fields, strict=True):
             object.__setattr__(self, name, value)
+        object.__setattr__(self, "breaks", checked_breaks(breaks))
+        if self.breaks and not self.function:  # Those that do not suit the rows are refused now.
+            named(np.array(self.x), np.array(self.h), self.breaks)
 
     def __repr__(self) -> str:
+        breaks = f", breaks={list(self.breaks)}" if self.breaks else ""
         if self.function:
-            return f"Profile({self.function!r})"
-        return f"Profile({len(self.x)} points from x = {self.x[0]:g} to {self.x[-1]:g})"
+            return f"Profile({self.function!r}{breaks})"
+        return f"Profile({len(self.x)} points from x = {self.x[0]:g} to {self.x[-1]:g}{breaks})"
 
     @classmethod
-    def read(cls, file: str | os.PathLike[str]) -> "Profile":
+    def read(cls, file: str | os.PathLike[str], *, breaks: ArrayLike | None = None) -> "Profile":
         """The profile in a text file with the two columns x and h."""
+        keys = {"breaks": places} if (places := checked_breaks(breaks)) else {}
         try:
-            return cls(*read_table(file))
+            return cls(*read_table(file), **keys)
         except ValueError as error:
             raise ValueError(f"{file}: {error}") from None
 
@@ -60,14 +77,22 @@ class Profile(Initial):
     def knots(self) -> Array:
         return super().knots() if self.function else self._join.knots
 
+    def named_breaks(self) -> Array:
+        return np.array(self.breaks) if self.function else self._join.breaks
+
+    def plainly_joined(self) -> Initial:
+        if self.function or self.breaks or not self._join.breaks.size:
+            return self
+        return self._one_spline
+
     def height_error(self, Lambda: float) -> float:
         error = super().height_error(Lambda)
         if self.function:
             return error
-        knots, landscape = self._join.knots, self.landscape()
-        outside = np.array([min(-HORIZON, knots[0]), *knots[[0, -1]], max(HORIZON, knots[-1])])
+        rows, landscape = self._join.x, self.landscape()
+        outside = np.array([min(-HORIZON, rows[0]), *rows[[0, -1]], max(HORIZON, rows[-1])])
         beyond = landscape.effect(outside, np.array([GUESS, 0, GUESS]), Lambda)
-        between = landscape.effect(knots, self._join.doubt, Lambda)
+        between = landscape.effect(rows, self._join.doubt, Lambda)
         return error + between + min(beyond, 2 * GUESS * MOST_OUTSIDE)
 
     def check_covers(self, x: Array, weight: Array) -> None:
@@ -82,23 +107,33 @@ class Profile(Initial):
     def describe(self) -> dict[str, Any]:
         if self.function:
             raise ValueError("a study stores its profile, so it needs a table: Profile(x, h(x))")
-        return {"kind": self.kind, "x": list(self.x), "h": list(self.h)}
+        table = {"kind": self.kind, "x": list(self.x), "h": list(self.h)}
+        return table | {"breaks": list(self.breaks)} if self.breaks else table
 
     @classmethod
     def keys(cls) -> Mapping[str, inspect.Parameter]:
         return inspect.signature(cls.from_keys).parameters
 
     @classmethod
-    def from_keys(cls, file: Any = None, x: Any = None, h: Any = None) -> "Profile":
+    def from_keys(
+        cls, file: Any = None, x: Any = None, h: Any = None, breaks: Any = None
+    ) -> "Profile":
         if isinstance(file, str | os.PathLike) and x is None and h is None:
-            return cls.read(file)
+            return cls.read(file, breaks=breaks)
         if file is None and x is not None and h is not None:
-            return cls(x, h)
+            return cls(x, h, breaks=breaks)
         raise ValueError('a profile start needs a table of x and h: file = "profile.csv"')
 
     @cached_property
     def _join(self) -> Join:
-        return Join(np.array(self.x), np.array(self.h))
+        return Join(np.array(self.x), np.array(self.h), self.breaks, self._search)
+
+    @cached_property
+    def _one_spline(self) -> "Profile":
+        plain = copy.copy(self)
+        vars(plain).update(_search=False)
+        vars(plain).pop("_join", None)
+        return plain
 
 
 def _call(function: Callable[[Any], Any], x: Array) -> Array:

@@ -29,6 +29,12 @@ MOST_VARIATION = 8.0
 MOST_ROUGH = 20_000
 #: Only a kink, a jump or a cusp needs a panel this narrow.
 BREAK_WIDTH = 1e-8
+#: The halving stops sooner at a slight kink, so panels up to this width are tested for one.
+SLIGHT_WIDTH = 1e-6
+#: Breaks closer than this are one.
+SAME_BREAK = 1e-6
+#: The least change of slope that counts as a kink, relative to 1 + |h|, and over what distance.
+LEAST_KINK, KINK_REACH = 1e-6, 1e-5
 
 _DEGREE = 16
 _SAMPLES = chebyshev.chebpts2(_DEGREE + 1)
@@ -58,8 +64,8 @@ def gauss(edges: Array) -> tuple[Array, Array]:
     return (edges[:-1, None] + half * (1 + _GAUSS)).ravel(), (half * _GAUSS_WEIGHTS).ravel()
 
 
-def survey(height: Callable[[Array], Array], knots: Array) -> Survey:
-    """``knots`` are the points at which h is already known not to be smooth."""
+def survey(height: Callable[[Array], Array], knots: Array, named: Array) -> Survey:
+    """h is known not to be smooth at the ``knots``, and to break at the ``named`` points."""
     probed = height(PROBES) + PROBES**2 / 2
     if not np.isfinite(probed.min()):
         raise ValueError(f"h(x,0) must be finite somewhere within |x| < {HORIZON:g}, and never NaN")
@@ -69,6 +75,7 @@ def survey(height: Callable[[Array], Array], knots: Array) -> Survey:
     def cost(x: Array) -> Array:
         return np.minimum(height(x) + x**2 / 2, ceiling + CEILING)
 
+    knots = np.union1d(knots, named)
     start = np.arange(OFFSET - HORIZON, HORIZON, WIDEST)
     start = np.union1d([-HORIZON, HORIZON, *start], knots[abs(knots) < HORIZON])
     cuts, left, right = [start], start[:-1], start[1:]
@@ -84,7 +91,10 @@ def survey(height: Callable[[Array], Array], knots: Array) -> Survey:
     edges = np.sort(np.concatenate(cuts))
     noise = np.zeros(edges.size - 1)
     noise[np.searchsorted(edges, left)] = misfit
-    return Survey(edges, noise, _breaks(edges))
+    breaks = named
+    for more in (knots[_is_break(height, knots)], _closed_in_on(height, edges)):
+        breaks = np.union1d(breaks, more[_distance(more, breaks) > SAME_BREAK])
+    return Survey(edges, noise, breaks[abs(breaks) < HORIZON])
 
 
 def _misfit(
@@ -115,9 +125,36 @@ def _misfit(
     return misfit * rough, (lowest < ceiling) & (np.ptp(values, axis=1) > MOST_VARIATION)
 
 
-def _breaks(edges: Array) -> Array:
-    """The narrowest panel of each run of very narrow ones."""
+def _closed_in_on(height: Callable[[Array], Array], edges: Array) -> Array:
+    """The breaks that the halving has found."""
+    sure, likely = _narrowest(edges, BREAK_WIDTH), _narrowest(edges, SLIGHT_WIDTH)
+    likely = likely[_distance(likely, sure) > 100 * SLIGHT_WIDTH]
+    return np.union1d(sure, likely[_is_break(height, likely)])
+
+
+def _narrowest(edges: Array, limit: float) -> Array:
+    """The narrowest panel of each run of those below this width."""
     widths = np.diff(edges)
-    narrow = np.flatnonzero(widths < BREAK_WIDTH)
-    runs = np.split(narrow, 1 + np.flatnonzero(np.diff(edges[narrow]) > 100 * BREAK_WIDTH))
+    narrow = np.flatnonzero(widths < limit)
+    runs = np.split(narrow, 1 + np.flatnonzero(np.diff(edges[narrow]) > 100 * limit))
     return np.array([edges[run[np.argmin(widths[run])]] for run in runs if run.size])
+
+
+def _is_break(height: Callable[[Array], Array], x: Array) -> np.ndarray:
+    """Whether the slope changes as much across a short reach as across one four times as long."""
+    if not x.size:
+        return np.zeros(0, bool)
+    h = height(x)
+    with np.errstate(invalid="ignore"):
+        short, long = (
+            abs(height(x - reach) - 2 * h + height(x + reach)) / reach
+            for reach in (KINK_REACH, 4 * KINK_REACH)
+        )
+    return (short > long / 2) & (short > LEAST_KINK * (1 + abs(h)))
+
+
+def _distance(x: Array, others: Array) -> Array:
+    """From each x to the nearest of the others, which ascend."""
+    others = np.concatenate([[-np.inf], others, [np.inf]])
+    after = np.searchsorted(others, x)
+    return np.minimum(others[after] - x, x - others[after - 1])
