@@ -7,6 +7,7 @@ two rungs finer. The constants were tuned on seeds 0 and 1.
 """
 
 import argparse
+import resource
 import time
 from collections import defaultdict
 from collections.abc import Callable

@@ -60,9 +60,8 @@ class Problem:
 
     def _refine(self, Lambda: float, rtol: float) -> tuple[Solution, Estimate]:
         solutions: list[Solution] = []
-        reason = "too few grids fit this problem"
-        ladder = self.method.ladder(Lambda)
-        for resolution in ladder:
+        reached, reason = "", "too few grids fit this problem"
+        for resolution in self.method.ladder(Lambda):
             self.method.check_memory(Lambda, resolution)
             coarser = solutions[-1] if solutions else None
             try:
@@ -76,7 +75,10 @@ class Problem:
             if estimate.error <= rtol:
                 return solutions[-1], estimate
             if math.isfinite(estimate.error):
-                reason = f"the error is {estimate.error:.1e} at resolution {resolution}; raise rtol"
+                reached = f"the error is {estimate.error:.1e} at resolution {resolution}"
+                reason = ""
                 if self.method.least_error(estimate.error, resolution) > rtol:
                     break
-        raise ConvergenceError(f"rtol = {rtol:g} was not met at Lambda = {Lambda:g}: {reason}")
+        advice = "raise rtol" if reached else self.method.advice(solutions)
+        why = "; ".join(filter(None, [reached, reason, advice]))
+        raise ConvergenceError(f"rtol = {rtol:g} was not met at Lambda = {Lambda:g}: {why}")

@@ -28,11 +28,14 @@ def solve(
     It solves h_t = h_xx - h_x²/2 + rho and rho_t = -rho_xx - (rho h_x)_x, with rho(x,1) =
     Lambda δ(x). Then H = h(0,1), S = ½∬rho², and -ln P(H) ≈ S/ε.
 
-    The grid is refined until ``path.error <= rtol``: by default 1e-9 with the ``"spectral"`` method
-    and 1e-5 with ``"chernykh-stepanov"`` (up to 1e-3 at its range's ends). With a ``resolution``,
-    that one grid is solved, and the error is NaN. A doubtful answer raises ``ConvergenceError``,
-    and a bad argument ``ValueError``. For a table, ``path.error`` also counts what its rows leave
-    in doubt, and so may exceed ``rtol``.
+    The grid is refined until ``path.error <= rtol``. By default that is 1e-9 for the flat, droplet
+    and parabolic starts (the ``"spectral"`` method), and for any other (``"spectral-elements"``)
+    1e-8 if it is smooth, 1e-7 if it has kinks or is stationary, and 1e-6 if it jumps. The paper's
+    method, ``"chernykh-stepanov"``, aims at 1e-5, and up to 1e-3 at its range's ends. For a table,
+    ``path.error`` also counts what its rows leave in doubt, and so may exceed ``rtol``.
+
+    With a ``resolution``, that one grid is solved, and the error is NaN. A doubtful answer raises
+    ``ConvergenceError``, and a bad argument ``ValueError``.
 
     >>> path = solve(1000)
     >>> print(f"{path.H:.6f} {path.S:.3f}")

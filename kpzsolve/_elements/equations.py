@@ -13,17 +13,37 @@ import numpy as np
 
 from kpzsolve._elements.grid import Space, Time
 from kpzsolve._elements.start import RoughStart, Setting, Start
-from kpzsolve._elements.sweeps import Sweeps
+from kpzsolve._elements.sweeps import EvenSweeps, Sweeps, factor_bytes
+from kpzsolve._errors import ConvergenceError
 from kpzsolve._spectral.frame import WEAK
 from kpzsolve.arrays import Array
 
 #: In the norm of a density, the row for t = 0 counts as this much time.
 START_SHARE = 0.02
+MOST_BYTES = 6e8
+#: Seconds for each byte of the factorisations: to make them, and for one pair of sweeps.
+FACTORING, SWEEPING = 2.2e-9, 0.55e-9
+
+
+class Budget:
+    """The work that a solve may still do. It is modelled, so every machine gives up alike."""
+
+    def __init__(self, seconds: float) -> None:
+        self.left = seconds
+
+    def spend(self, seconds: float) -> None:
+        self.left -= seconds
+        if self.left < 0:
+            raise ConvergenceError("the work allowed for one solve ran out")
 
 
 class Equations:
-    def __init__(self, setting: Setting, space: Space, time: Time) -> None:
-        self.setting, self.space, self.time = setting, space, time
+    def __init__(self, setting: Setting, space: Space, time: Time, budget: Budget) -> None:
+        self.setting, self.space, self.time, self.budget = setting, space, time, budget
+        #: The bytes of one set of factorisations, which also measure their work.
+        self.size = factor_bytes(*time.clock.shape, space.y.size, space.degree) / (1 + setting.even)
+        if self.size > MOST_BYTES:
+            raise ConvergenceError("the start has more detail than a grid can hold in memory")
         self.Lambda = setting.Lambda
         self.start = (RoughStart if setting.initial.rough else Start)(setting, space)
         now, dt = time.now, time.weights
@@ -95,7 +115,9 @@ class Response:
         self.equations, self.density, self.mu = equations, density, mu
         time = equations.time
         potential = equations.trap + equations.potential(density) - mu[..., None]
-        self._sweeps = Sweeps(equations.space, time, equations.diffusion, potential)
+        sweeps = EvenSweeps if equations.setting.even else Sweeps
+        self._sweeps = sweeps(equations.space.stiffness, time, equations.diffusion, potential)
+        equations.budget.spend(FACTORING * equations.size)
         self.q_start, self.log_scale = equations.start.at(density[0])
         self.q = self._sweeps.forward(self.q_start)
         #: Z, but for its factor exp(log_scale - Σmu). Too coarse a grid may make it negative.
@@ -135,6 +157,7 @@ class Response:
     def change(self, step: Array) -> Array:
         """The derivative of ``target`` along a step in the density."""
         equations, time = self.equations, self.equations.time
+        equations.budget.spend(SWEEPING * equations.size)
         push = self.lift(step)[..., None] - equations.potential(step)
         q_start = -equations.Lambda / 2 * equations.start.roughness(step[0]) * self.q_start
         q = self._sweeps.forward(q_start, push * self.q)

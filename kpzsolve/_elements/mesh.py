@@ -25,6 +25,8 @@ SNAP = 0.25
 NARROWEST = 1e-5
 #: The last terms of a series overstate what it leaves out. They count by this share.
 TAIL_SHARE = 0.01
+#: A mesh with fewer elements or steps than these is not worth thinning.
+MANY_ELEMENTS, MANY_STEPS = 24, 16
 
 
 @dataclass(frozen=True)
@@ -57,13 +59,25 @@ class Mesh:
         edges = np.array(y)
         if setting.initial.rough and len(y) > self.y.size:
             edges = _with_edge(edges, setting.breaks()[0])
+        if setting.mirrored:
+            side = edges[edges > NARROWEST / 10]
+            edges = np.concatenate([-side[::-1], [0], side])
         return type(self)(edges, self.clock)
+
+    def thinned(self, setting: Setting) -> Self:
+        """For twice the degree: the elements joined in pairs, if there are many."""
+        y = _joined(self.y, setting.breaks()) if self.y.size > MANY_ELEMENTS else self.y
+        clock = _joined(self.clock, np.empty(0)) if self.clock.size > MANY_STEPS else self.clock
+        return type(self)(y, clock)
 
     def refined(self, errors: "Errors", tolerance: float, setting: Setting, degree: int) -> Self:
         """This very mesh, if no element's error is above the tolerance."""
         if errors.worst <= tolerance:
             return self
         tolerance /= 3  # Elements that are close to it would ask for another round.
+        if setting.mirrored:
+            space, ends = (np.maximum(e, e[::-1]) for e in (errors.space, errors.ends))
+            errors = Errors(space, errors.time, ends)
         y, breaks = self.y.copy(), setting.breaks()
         cuts = [
             _cut(y, element, errors.space[element] / tolerance, breaks, degree)
@@ -133,6 +147,16 @@ def _toward_end(layer: float) -> Array:
     span = math.asinh(0.5 / layer)
     ticks = np.linspace(0, span, math.ceil(span / FIRST_STEP + 1), endpoint=False)
     return np.append(layer * np.sinh(ticks), 0.5)
+
+
+def _joined(edges: Array, breaks: Array) -> Array:
+    """Every other edge, but all that lie on a break or are graded toward one."""
+    widths = np.diff(edges)
+    needless = abs(np.log(widths[1:] / widths[:-1])) < math.log(GRADING / 1.5)
+    needless &= (abs(breaks[:, None] - edges[1:-1]) > NARROWEST / 10).all(0)
+    for edge in range(1, needless.size):
+        needless[edge] &= not needless[edge - 1]
+    return np.delete(edges, 1 + np.flatnonzero(needless))
 
 
 def _next_width(width: float) -> float:

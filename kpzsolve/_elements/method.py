@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from kpzsolve._elements.equations import Budget
 from kpzsolve._elements.minimum import Minimum, minimise, stages_of, tolerance_of
 from kpzsolve._elements.search import distinct, minima
 from kpzsolve._elements.solution import ElementSolution
@@ -21,6 +22,8 @@ CHANCE = 1 / 100
 SAFETY = 2.0
 #: A minimum is out of the race once it trails by this many times the tolerance of its grid.
 LEAD = 300.0
+#: The seconds of work after which a solve gives up: as it refines, and on a grid that was named.
+PATIENCE, PATIENCE_ON_ONE_GRID = 22.0, 300.0
 
 
 class SpectralElements(Method[ElementSolution]):
@@ -34,7 +37,7 @@ class SpectralElements(Method[ElementSolution]):
         return initial.age != 0
 
     def reach(self, initial: Initial) -> tuple[float, float]:
-        return -200, 2000
+        return -200, 1000 if initial.rough else 2000
 
     def default_rtol(self, Lambda: float, initial: Initial) -> float:
         """Nothing is gained by going far below what a table or a noisy function leaves in doubt."""
@@ -59,9 +62,11 @@ class SpectralElements(Method[ElementSolution]):
         resolution: int,
         coarser: ElementSolution | None = None,
     ) -> ElementSolution:
+        """A coarser solution also hands on what is left of its budget."""
+        budget = Budget(PATIENCE if resolution == LADDER[0] else PATIENCE_ON_ONE_GRID)
         try:
             with np.errstate(all="ignore"):  # A trial step may overflow; the iteration backs off.
-                solution = coarser or ElementSolution(minima(Lambda, initial, LADDER[0]))
+                solution = coarser or ElementSolution(minima(Lambda, initial, LADDER[0], budget))
                 for degree in (*(d for d in LADDER if d < resolution), resolution):
                     if degree > solution.resolution:
                         solution = _refined(solution, degree)
@@ -86,6 +91,16 @@ class SpectralElements(Method[ElementSolution]):
     def last_chance(self, Lambda: float) -> float:
         return LADDER[0]
 
+    def advice(self, solutions: Sequence[ElementSolution]) -> str:
+        reached = ""
+        if len(solutions) == 2:
+            gap = relative_gap(*(np.array([one.rise, one.S]) for one in solutions))
+            reached = f"resolutions {LADDER[0]} and {LADDER[1]} differ by {gap:.1e}; "
+        return (
+            f"{reached}try a smoother start or a smaller |Lambda|, or name a resolution from "
+            f'{LADDER[1]} up with method="{self.name}", which may work for minutes'
+        )
+
     def seconds(self, Lambda: float, initial: Initial, resolution: int) -> float:
         return (0.03 + 3e-5 * resolution**4) * (1 + abs(Lambda) ** 0.5 / (3 if Lambda < 0 else 10))
 
@@ -98,7 +113,8 @@ def _refined(solution: ElementSolution, degree: int) -> ElementSolution:
     lead = LEAD * tolerance_of(solution.resolution) * abs(best.objective)
     racing = [one for one in solution.racing if one.objective <= best.objective + lead]
     beaten = [*solution.racing[len(racing) :], *solution.beaten]
-    return ElementSolution(distinct([minimise(one.setting, degree, one) for one in racing]), beaten)
+    finer = [minimise(one.setting, degree, one.equations.budget, one) for one in racing]
+    return ElementSolution(distinct(finer), beaten)
 
 
 def _gap_if_tied(best: Minimum, rival: Minimum, error: float) -> float:

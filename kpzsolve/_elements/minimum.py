@@ -5,23 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kpzsolve._elements.equations import Equations, Response
+from kpzsolve._elements.equations import Budget, Equations, Response
 from kpzsolve._elements.grid import Space, Time
 from kpzsolve._elements.mesh import Errors, Mesh
 from kpzsolve._elements.newton import Newton, Step
 from kpzsolve._elements.start import Setting
-from kpzsolve._elements.sweeps import factor_bytes
 from kpzsolve._errors import ConvergenceError
 from kpzsolve._spectral.frame import WEAK
 from kpzsolve.arrays import Array
 
-#: The most steps and new meshes at one degree, and the most bytes of factorisations.
+#: The most steps and new meshes at one degree.
 MOST_STEPS = 100
-MOST_BYTES = 6e8
 #: A frame is moved when a soliton's foot has gone this far from its centre, in y.
 ASTRAY = 0.6
-#: Far from the minimum a mesh need only show the way: it may err by this times the squared misfit.
-ROUGHLY = 1e-3
+#: Above the misfit FAR a mesh need only show the way: it may err by ROUGHLY times its square.
+FAR, ROUGHLY = 0.02, 1e-3
+#: The first degree needs more elements for its tolerance than this one, which starts from fewer.
+THINNED_AT = 8
 
 
 def tolerance_of(degree: int) -> float:
@@ -77,40 +77,47 @@ class Minimum(Guess):
     iterations: int
     #: The relative error that the iteration has left.
     residual: float
+    #: How firmly a soliton's foot is held. It falls to 0 where one minimum splits into two.
+    stiffness: float
 
     @property
     def objective(self) -> float:
         return self.S - self.setting.Lambda * self.rise
 
 
-def minimise(setting: Setting, degree: int, guess: Guess | None = None) -> Minimum:
+def minimise(setting: Setting, degree: int, budget: Budget, guess: Guess | None = None) -> Minimum:
     """The minimum that ``guess`` leads to. That may be of another degree, frame or Lambda."""
     tolerance = tolerance_of(degree)
     depth = 2 - math.log(tolerance)
+
+    def begin(mesh: Mesh) -> Newton:
+        time = Time(setting.frame, mesh.clock, stages_of(degree))
+        equations = Equations(setting, Space(mesh.y, degree), time, budget)
+        density, mu = guess.on(equations) if guess else equations.first_guess()
+        return Newton(Response(equations, density, mu), tolerance)
+
     if isinstance(guess, Minimum) and guess.setting is setting:
-        mesh = guess.mesh.covering(*setting.interval(depth), setting)
+        thin = guess.equations.space.degree < THINNED_AT <= degree
+        mesh = guess.mesh.thinned(setting) if thin else guess.mesh
+        mesh = mesh.covering(*setting.interval(depth), setting)
     else:
         mesh = Mesh.first(setting, depth)
-    newton, size = _begin(setting, mesh, degree, guess), math.inf
+    newton, size = begin(mesh), math.inf
     for iteration in range(1, MOST_STEPS + 1):
-        response = newton.response
+        response, errors = newton.response, Errors.of(newton.response)
         foot = float(response.density[0] @ setting.x(response.equations.space.y))
-        errors = Errors.of(response)
-        if setting.Lambda < -WEAK and abs(
-            foot - setting.centre
-        ) > ASTRAY * response.equations.spread(response.density):
+        astray = abs(foot - setting.centre) > ASTRAY * response.equations.spread(response.density)
+        if astray and setting.Lambda < -WEAK:
             setting = setting.moved(setting.Lambda, foot)
             finer = Mesh.first(setting, depth)
         else:
-            allowed = max(
-                tolerance, ROUGHLY * min(response.misfit, 1) ** 2 * (response.misfit > 0.02)
-            )
-            finer = mesh.refined(errors, allowed, setting, degree)
+            leeway = ROUGHLY * min(response.misfit, 1) ** 2 if response.misfit > FAR else 0
+            finer = mesh.refined(errors, max(tolerance, leeway), setting, degree)
         if finer is not mesh:
             response.release()
-            mesh, newton = finer, _begin(setting, finer, degree, guess)
+            mesh, newton = finer, begin(finer)
         elif (step := newton.propose()).left < tolerance / 10:
-            return _finish(mesh, response, errors, step, iteration)
+            return _finish(mesh, newton, errors, step, iteration)
         else:
             size = step.size
             newton.take(step)
@@ -118,22 +125,22 @@ def minimise(setting: Setting, degree: int, guess: Guess | None = None) -> Minim
     raise ConvergenceError("the iteration did not settle", MOST_STEPS, size)
 
 
-def _begin(setting: Setting, mesh: Mesh, degree: int, guess: Guess | None) -> Newton:
-    stages = stages_of(degree)
-    if factor_bytes(mesh.clock.size, stages, degree * mesh.y.size, degree) > MOST_BYTES:
-        raise ConvergenceError("the start has more detail than a grid can hold in memory")
-    equations = Equations(setting, Space(mesh.y, degree), Time(setting.frame, mesh.clock, stages))
-    density, mu = guess.on(equations) if guess else equations.first_guess()
-    return Newton(Response(equations, density, mu), tolerance_of(degree))
-
-
-def _finish(mesh: Mesh, response: Response, errors: Errors, step: Step, iterations: int) -> Minimum:
+def _finish(mesh: Mesh, newton: Newton, errors: Errors, step: Step, iterations: int) -> Minimum:
     """The last step is so small that H follows from its gradient, at the step's middle."""
+    response = newton.response
     response.release()
     equations, density = response.equations, response.density + step.change
     gain = equations.Lambda * equations.overlap(step.change, response.target + density) / 2
-    S = equations.Lambda**2 / 2 * equations.overlap(density, density)
-    rise = response.rise() + gain
     return Minimum(
-        equations, density, response.mu, mesh, response, errors, rise, S, iterations, step.left
+        equations=equations,
+        density=density,
+        mu=response.mu,
+        mesh=mesh,
+        response=response,
+        errors=errors,
+        rise=float(response.rise() + gain),
+        S=equations.Lambda**2 / 2 * equations.overlap(density, density),
+        iterations=iterations,
+        residual=float(step.left + newton.slack),
+        stiffness=newton.stiffness,
     )

@@ -31,6 +31,10 @@ LONGEST = 0.5
 #: The foot moves by at most this share of the soliton's width in one step.
 STRIDE = 0.4
 SHORTEST = 1e-3
+#: The pull on the foot is known no better than this.
+ROUNDING = 1e-13
+#: Below this stiffness, the foot's step is solved to the last digit.
+SOFT = 3e-3
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,10 @@ class Newton:
         self.response, self._equations, self._tolerance = response, response.equations, tolerance
         self._stride, self._heading, self._last_size = STRIDE, 0.0, math.inf
         self._plain_steps = 0
+        #: By how much the pull on the foot weakens as it moves.
+        self.stiffness = 1.0
+        #: The relative error that is left if rounding hides the pull on the foot.
+        self.slack = 0.0
 
     def propose(self) -> Step:
         response, Lambda = self.response, self._equations.Lambda
@@ -114,9 +122,16 @@ class Newton:
         # The pull on the foot, which is zero on an optimal path, and how a move weakens it.
         pull = (target[0] + response.change(settle)[0]) @ y - foot
         stiffness = 1 - response.change(follow)[0] @ y
-        if abs(stiffness) < 3e-3:
+        if abs(stiffness) < SOFT:
             follow = self._solve(hold, slide, 1e-9)
             stiffness = 1 - response.change(follow)[0] @ y
+        self.stiffness = stiffness
+        if abs(pull) < ROUNDING:
+            if stiffness > -(ROUNDING ** (2 / 3)):
+                play = ROUNDING / max(stiffness, ROUNDING ** (2 / 3))
+                self.slack = play * (play + min(abs(foot), 1))
+                return settle
+            pull = -ROUNDING  # Of two mirror images, take the left one.
         if pull * self._heading < 0:
             self._stride /= 2
         longest = self._stride * float(np.min(np.sqrt(variance) / line))

@@ -9,6 +9,7 @@ import math
 import numpy as np
 from scipy.signal import argrelextrema
 
+from kpzsolve._elements.equations import Budget
 from kpzsolve._elements.minimum import Guess, Minimum, minimise
 from kpzsolve._elements.start import Setting
 from kpzsolve._errors import ConvergenceError
@@ -25,14 +26,20 @@ MARGIN = 4.0
 MOST_DIPS = 12
 #: Two minima are one if their feet are closer than this share of the soliton's width.
 SAME = 0.02
+#: A rough start's soliton that would set out within this distance of x = 0 is sought from there.
+NEAR_AXIS = 1.8
 
 
-def minima(Lambda: float, initial: Initial, degree: int) -> list[Minimum]:
+def minima(Lambda: float, initial: Initial, degree: int, budget: Budget) -> list[Minimum]:
     """The distinct local minima that the search finds, the least first."""
     if Lambda >= -WEAK:
-        return [_only_minimum(Lambda, initial, degree)]
-    feet = initial.footholds(Lambda) if initial.rough else _dips(Lambda, initial)
-    return distinct([minimise(Setting.around(Lambda, initial, foot), degree) for foot in feet])
+        return [_only_minimum(Lambda, initial, degree, budget)]
+    if initial.rough:
+        feet = [foot * (abs(foot) > NEAR_AXIS) for foot in initial.footholds(Lambda)]
+    else:
+        feet = _dips(Lambda, initial)
+    settings = [Setting.around(Lambda, initial, foot) for foot in feet]
+    return distinct([minimise(setting, degree, budget) for setting in settings])
 
 
 def distinct(found: list[Minimum]) -> list[Minimum]:
@@ -43,23 +50,24 @@ def distinct(found: list[Minimum]) -> list[Minimum]:
     return kept
 
 
-def _only_minimum(Lambda: float, initial: Initial, degree: int) -> Minimum:
+def _only_minimum(Lambda: float, initial: Initial, degree: int, budget: Budget) -> Minimum:
     log_weights = initial.landscape().log_weights
     weights = np.exp(log_weights - log_weights.max())
     steps = math.ceil(math.log(Lambda / EASY, FACTOR)) if Lambda > EASY else 0
     centre = float(weights @ SCAN / weights.sum())
-    minimum = minimise(Setting.around(Lambda / FACTOR**steps, initial, centre), degree)
+    minimum = minimise(Setting.around(Lambda / FACTOR**steps, initial, centre), degree, budget)
     for step in reversed(range(steps)):
         minimum = _continued(minimum, Lambda / FACTOR**step, degree)
     if steps:  # A poor guess asks for elements that the minimum does not need.
         guess = Guess(minimum.equations, minimum.density, minimum.mu)
-        return minimise(minimum.setting, degree, guess)
+        return minimise(minimum.setting, degree, budget, guess)
     return minimum
 
 
 def _continued(minimum: Minimum, Lambda: float, degree: int, tries: int = 2) -> Minimum:
+    setting = minimum.setting.moved(Lambda, minimum.foot)
     try:
-        return minimise(minimum.setting.moved(Lambda, minimum.foot), degree, minimum)
+        return minimise(setting, degree, minimum.equations.budget, minimum)
     except ConvergenceError:
         if not tries:
             raise

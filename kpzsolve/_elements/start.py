@@ -18,15 +18,15 @@ from scipy.linalg import cho_solve_banded, cholesky_banded
 from kpzsolve._elements.grid import Space
 from kpzsolve._initial import Initial
 from kpzsolve._initial.landscape import SCAN, STEP
-from kpzsolve._spectral.frame import Frame, choose_frame
+from kpzsolve._spectral.frame import WEAK, Frame, choose_frame
 from kpzsolve.arrays import Array
 
 #: No start's H rises by more than this times Lambda^(2/3): the droplet's comes nearest.
 MOST_RISE = 2.2
 #: The frame's age is that of the parabola which is as wide as the start, this many e-folds down.
 FITTING_DEPTH = 20.0
-#: A rough start is as narrow as a parabola of the age this over Lambda^(2/3).
-ROUGH_AGE = 2.0
+#: For Lambda > 1, the age of the frame that holds both a rough start's sharp tip and its skirts.
+ROUGH_AGE = 4.0
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,8 @@ class Setting:
 
     @classmethod
     def around(cls, Lambda: float, initial: Initial, centre: float) -> Self:
+        if initial.symmetric(Lambda):
+            centre = 0.0
         if initial.rough:
             age = ROUGH_AGE if Lambda > 1 else math.inf
         else:
@@ -56,6 +58,16 @@ class Setting:
 
     def moved(self, Lambda: float, centre: float) -> Self:
         return self.around(Lambda, self.initial, centre)
+
+    @property
+    def even(self) -> bool:
+        """Whether the path is known to be even in y, with no soliton whose foot could move."""
+        return self.Lambda >= -WEAK and self.initial.symmetric(self.Lambda)
+
+    @property
+    def mirrored(self) -> bool:
+        """Whether the mesh is even in y. An uneven one would blur a rough start's transition."""
+        return self.centre == 0 and (self.even or self.initial.rough)
 
     @property
     def focus(self) -> float:

@@ -1,9 +1,11 @@
 """Carry q forward and p backward through a given potential, with one banded LU for each step."""
 
+import math
+
 import numpy as np
 from scipy.linalg import lapack
 
-from kpzsolve._elements.grid import Space, Time
+from kpzsolve._elements.grid import Time
 from kpzsolve.arrays import Array
 
 
@@ -18,10 +20,11 @@ class Sweeps:
     unknowns are ordered by node and then by stage, which makes its matrix banded.
     """
 
-    def __init__(self, space: Space, time: Time, diffusion: Array, potential: Array) -> None:
+    def __init__(self, stiffness: Array, time: Time, diffusion: Array, potential: Array) -> None:
+        """``stiffness`` is -∂y² by its diagonals, as ``Space`` has it."""
         self._time, self._shape = time, potential.shape
         _, stages, nodes = potential.shape
-        self._band = band = space.degree * stages
+        self._band = band = stiffness.shape[1] // 2 * stages
         diagonal = 2 * band  # LAPACK keeps ``band`` more rows above, for its pivoting.
         advance = np.zeros((stages, 3 * band + 1))
         for stage in range(stages):
@@ -30,7 +33,7 @@ class Sweeps:
         for spread, decay in zip(diffusion, potential, strict=True):
             matrix = np.empty((nodes, *advance.shape))
             matrix[:] = advance
-            matrix[:, :, band::stages] += spread[:, None] * space.stiffness[:, None]
+            matrix[:, :, band::stages] += spread[:, None] * stiffness[:, None]
             matrix[:, :, diagonal] += decay.T
             columns = matrix.reshape(nodes * stages, -1).T
             self._factors.append(lapack.dgbtrf(columns, band, band, overwrite_ab=True)[:2])
@@ -62,3 +65,30 @@ class Sweeps:
             field[step] = solved.reshape(known.shape).T
             carried = leave @ field[step]
         return field
+
+
+class EvenSweeps(Sweeps):
+    """The same for even fields on an even mesh, at half the cost. The middle node counts half."""
+
+    def __init__(self, stiffness: Array, time: Time, diffusion: Array, potential: Array) -> None:
+        self._middle, degree = len(stiffness) // 2, stiffness.shape[1] // 2
+        half, reach = stiffness[self._middle :].copy(), np.arange(1, degree + 1)
+        half[0, :degree] = 0
+        half[0, degree + reach] *= math.sqrt(2)
+        half[reach, degree - reach] *= math.sqrt(2)
+        self._scale = np.append(math.sqrt(2), np.ones(self._middle))
+        super().__init__(half, time, diffusion, potential[..., self._middle :])
+
+    def forward(self, start: Array, source: Array | None = None) -> Array:
+        folded = None if source is None else self._fold(source)
+        return self._unfold(super().forward(self._fold(start), folded))
+
+    def backward(self, end: Array, source: Array | None = None) -> Array:
+        folded = None if source is None else self._fold(source)
+        return self._unfold(super().backward(self._fold(end), folded))
+
+    def _fold(self, field: Array) -> Array:
+        return field[..., self._middle :] / self._scale
+
+    def _unfold(self, half: Array) -> Array:
+        return np.concatenate([half[..., :0:-1], half * self._scale], axis=-1)
