@@ -38,7 +38,7 @@ class History:
         self._start = solution.start
         #: The most of the response that may be left at the mesh's ends, and dropped past them.
         self._negligible = (
-            WORST * abs(solution.rise) + FAINTEST if initial.age is None else math.inf
+            GOAL * abs(solution.rise) + FAINTEST if initial.age is None else math.inf
         )
         with np.errstate(all="ignore"):
             if initial.age is None and isinstance(solution, Travelling):

@@ -115,6 +115,7 @@ def test_a_tilt_carries_the_flat_history_along(Lambda):
     check_moved(solve(Lambda, initial=Profile(lambda x: 8 * x)), path_of(Lambda), foot=-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("Lambda", [-100, 1000])
 def test_a_far_parabola_carries_the_central_ones_history_along(Lambda):
     path = solve(Lambda, initial=Profile(lambda x: (x - 10) ** 2 / 0.5))
@@ -197,4 +198,4 @@ def test_a_height_past_the_mesh_is_refused_only_if_the_noise_is_felt_there():
     far = 2 * fitted.REACH
     assert solve(3, initial=Profile(np.abs)).h(far, 1) == pytest.approx(far - 0.5)
     with pytest.raises(ConvergenceError, match="as far out as x = 400"):
-        solve(3, initial=Profile(lambda x: 1000 * x**2)).h(far, 1)
+        solve(3, initial=Profile(lambda x: 1e5 * x**2)).h(far, 1)
