@@ -14,16 +14,22 @@ from kpzsolve._problem import Problem
 SCOUTING_RTOL = 1e-3
 #: A search that needs more solves than this has lost its way; most take 3 to 6.
 MOST_SOLVES = 40
-#: Where ln|H - H(0)| climbs this much faster than ln|Lambda|, it has jumped.
-JUMP = 100.0
+#: Where ln|H - H(0)| climbs STEEP times faster than ln|Lambda| it may have jumped, and at JUMP
+#: times it has.
+STEEP, JUMP = 4.0, 100.0
+#: A trial that looks for a jump keeps this share of the bracket from its ends, so that it does not
+#: land on the jump itself, where two paths tie.
+CLEARANCE = 0.05
 
 
 @dataclasses.dataclass(frozen=True)
 class _Trial:
-    """One solve: ln|Lambda|, and ln of the rise that is wanted over the rise that it gave."""
+    """One solve: ln|Lambda|, and ln of the rise H - H(0) that is wanted over the one it gave."""
 
     log_size: float
     miss: float
+    rise: float
+    S: float
 
 
 def find(problem: Problem, H: float) -> Path:
@@ -40,7 +46,7 @@ def find(problem: Problem, H: float) -> Path:
         rtol = problem.goal(Lambda)
         accuracy = max(accuracy, 0.75 * rtol)
         solution, best = problem.solve(Lambda, accuracy)
-        trial = _Trial(math.log(abs(Lambda)), math.log(rise / best.rise))
+        trial = _Trial(math.log(abs(Lambda)), math.log(rise / best.rise), best.rise, best.S)
         if size >= limit and trial.miss > accuracy:
             raise ValueError(
                 f"H = {H:g} is out of range: the {problem.method.name} method reaches "
@@ -54,10 +60,15 @@ def find(problem: Problem, H: float) -> Path:
 
         if abs(trial.miss) > accuracy:
             short, over = (trial, over) if trial.miss > 0 else (short, trial)
-        if previous and abs(step := trial.log_size - previous.log_size) > 100 * accuracy:
-            slope = float(np.clip((previous.miss - trial.miss) / step, 0.25, JUMP))
+        if not previous:  # S ∝ rise^p gives the slope 1/(p - 1), and dS = Lambda dH gives p.
+            slope = 1 / float(np.clip(Lambda * best.rise / best.S - 1, 1 / 2, 3 / 2))
+        elif abs(trial.log_size - previous.log_size) > 100 * accuracy:
+            slope = _slope(previous, trial) or slope
         previous, accuracy = trial, min(accuracy, trial.miss**2 / 100)
-        size = math.exp(_next(trial.log_size + trial.miss / slope, short, over, H, sign))
+        size = math.exp(trial.log_size + trial.miss / slope)
+        if short and over:
+            _check_no_jump(short, over, H, problem.free_H)
+            size = _bracketed(size, short, over)
     raise ConvergenceError(f"no Lambda was found that gives H = {H:g} to rtol = {rtol:g}")
 
 
@@ -68,17 +79,35 @@ def _first_guess(rise: float) -> float:
     return min(-2.5 * rise, math.sqrt(-32 * rise))
 
 
-def _next(secant: float, short: _Trial | None, over: _Trial | None, H: float, sign: int) -> float:
-    """The secant's ln|Lambda|, kept between a trial that fell short and one that went over."""
-    if not (short and over):
-        return secant
-    if short.miss - over.miss > JUMP * (over.log_size - short.log_size):
+def _slope(one: _Trial, other: _Trial) -> float | None:
+    """The secant's, or None if a jump may lie between trials on opposite sides of the height."""
+    slope = (one.miss - other.miss) / (other.log_size - one.log_size)
+    if slope > STEEP and one.miss * other.miss < 0:
+        return None
+    return float(np.clip(slope, 0.25, JUMP))
+
+
+def _bracketed(size: float, short: _Trial, over: _Trial) -> float:
+    """The secant's |Lambda|, if it lies between a trial that fell short and one that went over.
+
+    If not, the one at which their two paths have the same S - Lambda H: any jump is near it.
+    """
+    low, high = math.exp(short.log_size), math.exp(over.log_size)
+    if low < size < high:
+        return size
+    tie, margin = abs((over.S - short.S) / (over.rise - short.rise)), CLEARANCE * (high - low)
+    return min(max(tie, low + margin), high - margin)
+
+
+def _check_no_jump(short: _Trial, over: _Trial, H: float, free_H: float) -> None:
+    """Raise if the height is beyond the reach of the paths on both sides of the bracket."""
+    if min(short.miss, -over.miss) > JUMP * (over.log_size - short.log_size):
+        Lambda = math.copysign(math.exp(short.log_size), short.rise)
         raise ConvergenceError(
-            f"no Lambda gives H = {H:g}: H jumps over it near Lambda = "
-            f"{sign * math.exp(short.log_size):.4g}, where the best path changes"
+            f"no Lambda gives H = {H:g}: H jumps over it near Lambda = {Lambda:.5g}, from about "
+            f"{free_H + short.rise:.5g} to {free_H + over.rise:.5g}, where two paths trade places "
+            "as the best; ask for a height outside that gap"
         )
-    inside = short.log_size < secant < over.log_size
-    return secant if inside else (short.log_size + over.log_size) / 2
 
 
 def _at_fixed_height(path: Path, rise: float) -> Path:

@@ -1,0 +1,103 @@
+"""``solve(H=...)`` for every kind of start."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+from kpzsolve import ConvergenceError, Initial, Profile, Stationary, solve, theory
+from kpzsolve._problem import Problem
+
+X = np.linspace(-30, 30, 1201)
+
+
+@dataclass(frozen=True)
+class Hill(Initial):
+    kind = "test-search-hill"
+
+    def height(self, x):
+        return 2 / (1 + (x - 0.5) ** 2)
+
+
+def two_dips(x):
+    """The near one is wide and shallow. The far one wins once the path is narrow enough."""
+    return -2 * np.exp(-(x**2)) - 9 * np.exp(-(((x - 3) / 0.2) ** 2))
+
+
+@pytest.fixture
+def trials(monkeypatch):
+    """The values of Lambda that have been solved."""
+    tried, original = [], Problem.solve
+
+    def counted(problem, Lambda, rtol):
+        tried.append(Lambda)
+        return original(problem, Lambda, rtol)
+
+    monkeypatch.setattr(Problem, "solve", counted)
+    return tried
+
+
+def test_a_tilt_lowers_the_height_of_each_multiplier(trials):
+    H, S = theory.exact(3.0)
+    path = solve(H=H - 2, initial=Profile(lambda x: 2 * x))
+    assert path.Lambda == pytest.approx(3, rel=1e-8)
+    assert abs(path.S - S) <= path.S_error <= 1e-8 * S
+    assert len(trials) <= 5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("Lambda", [-9, -6.2, -6, 20])
+def test_a_stationary_height_is_found_on_both_sides_of_the_transition(trials, Lambda):
+    H, S = theory.exact(Lambda, initial=Stationary())
+    path = solve(H=H, initial=Stationary())
+    assert path.Lambda == pytest.approx(Lambda, rel=1e-7)
+    assert abs(path.S - S) <= path.S_error <= 1e-7 * S
+    assert len(trials) <= 9
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("Lambda", [-12, 15])
+@pytest.mark.parametrize(
+    "start",
+    [
+        Profile(lambda x: 2 * abs(x - 0.7)),
+        Profile(lambda x: 3.0 * (x > 0.4)),
+        Profile(X, np.exp(-((X - 1) ** 2))),
+        Hill(),
+    ],
+    ids=["kink", "jump", "table", "subclass"],
+)
+def test_the_height_of_a_multiplier_leads_back_to_it(trials, start, Lambda):
+    given = solve(Lambda, initial=start)
+    trials.clear()
+    path = solve(H=given.H, initial=start)
+    assert path.Lambda == pytest.approx(Lambda, rel=3 * (path.error + given.error))
+    assert abs(path.S - given.S) <= path.S_error + given.S_error + abs(Lambda) * given.H_error
+    assert len(trials) <= 6
+
+
+def test_a_height_past_the_methods_reach_is_refused_with_the_reach(trials):
+    with pytest.raises(ValueError, match=r"out of range.* reaches H = 212\.\d+, at Lambda = 2000"):
+        solve(H=1e4, initial=Profile(lambda x: x))
+    assert trials == [2000]
+
+
+@pytest.mark.slow
+def test_a_height_that_is_jumped_over_is_refused_with_the_gap(trials):
+    start = Profile(two_dips)
+    with pytest.raises(ConvergenceError, match="no Lambda gives H = -43: H jumps over it") as error:
+        solve(H=-43, initial=start)
+    assert len(trials) <= 10
+    Lambda, near, far = map(float, re.findall(r"-\d+\.\d+", str(error.value)))
+    before, after = (solve(Lambda + step, initial=start, rtol=1e-5).H for step in (0.01, -0.01))
+    assert (before, after) == pytest.approx((near, far), abs=0.05)
+    assert near - far > 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("H", [-42.4, -43.7])
+def test_a_height_just_outside_the_gap_is_found(trials, H):
+    path = solve(H=H, initial=Profile(two_dips), rtol=1e-6)
+    assert path.H == pytest.approx(H, rel=1e-6)
+    assert len(trials) <= 10
