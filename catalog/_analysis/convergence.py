@@ -2,10 +2,12 @@
 
 import dataclasses
 import math
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
+from catalog._analysis.adaptive import is_adaptive, judge_degrees
 from catalog._analysis.extrapolation import Extrapolation, judge
 from catalog._further import labelled, places, slice_at
 from catalog._problem import start_of
@@ -59,6 +61,7 @@ def convergence(lattice: xr.Dataset) -> xr.Dataset:
     Delta = converged(lattice, "order_parameter") if rough else xr.full_like(H, np.nan, float)
     n = H.resolution.values.astype(float)
     unsolved = UNSOLVED.get(str(lattice.attrs.get("method")), 0.0)
+    row_of = _adaptive_row if is_adaptive(lattice.attrs) else partial(_row, unsolved)
     # Every row stands alone, so the further axes are flattened, at no cost for each slice.
     shape = H.shape[:-1]
     grids = (
@@ -66,9 +69,7 @@ def convergence(lattice: xr.Dataset) -> xr.Dataset:
         for one in (H, S, Delta)
     )
     multipliers = np.broadcast_to(H.Lambda.values, shape).ravel().tolist()
-    rows = [
-        _row(Lambda, unsolved, n, *row) for Lambda, *row in zip(multipliers, *grids, strict=True)
-    ]
+    rows = [row_of(Lambda, n, *row) for Lambda, *row in zip(multipliers, *grids, strict=True)]
     columns = {
         name: np.array([row[i] for row in rows], object if name == "verdict" else float).reshape(
             shape
@@ -98,7 +99,7 @@ def _doubts(start: Initial, Lambda: Array) -> Array:
 
 
 def _row(
-    Lambda: float, unsolved: float, n: Array, H: Array, S: Array, Delta: Array
+    unsolved: float, Lambda: float, n: Array, H: Array, S: Array, Delta: Array
 ) -> tuple[float | str, ...]:
     """The values of ``_NAMES`` at one Lambda."""
     usable = np.isfinite(H) & np.isfinite(S)
@@ -123,6 +124,27 @@ def _row(
     return (
         *(height.value, H_error, action.value, S_error),
         *(order if verdict == "converging" else math.nan, verdict),
+        *(order_parameter.value, order_parameter.error),
+    )
+
+
+def _adaptive_row(
+    Lambda: float, n: Array, H: Array, S: Array, Delta: Array
+) -> tuple[float | str, ...]:
+    """The same for spectral elements. No order is fitted, so a kink between grids does no harm."""
+    usable = np.isfinite(H) & np.isfinite(S)
+    n, H, S, squared = n[usable], H[usable], S[usable], Delta[usable] ** 2
+    size = abs(S[-1]) if S.size else 0.0
+    rise = 2 * size / abs(Lambda) if Lambda else 0.0
+    height, action = judge_degrees(n, H, rise), judge_degrees(n, S, size)
+    verdict = max(height.verdict, action.verdict, key=VERDICTS.index)
+    H_error, S_error = _pooled(Lambda, height, action)
+    order_parameter = Extrapolation(math.nan, math.nan, math.nan, "insufficient")
+    if squared.size and np.isfinite(squared).all():
+        # It is Lambda/2 times the x from which the path sets out, and x errs even where it is 0.
+        order_parameter = _root(judge_degrees(n, squared, squared[-1] + min(Lambda, 0) ** 2))
+    return (
+        *(height.value, H_error, action.value, S_error, math.nan, verdict),
         *(order_parameter.value, order_parameter.error),
     )
 

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.patches import Patch
 
+from catalog._analysis.adaptive import is_adaptive
 from catalog._analysis.convergence import converged, with_axes
 from catalog._further import further_axes, spread
 from catalog._plots.style import COLOURS, ORANGE, RED, NothingToDraw, typeset
@@ -40,10 +41,12 @@ def convergence(lattice: xr.Dataset, ax: Axes) -> None:
         line = row.dropna("resolution")
         label = rf"$\Lambda$ = {typeset(float(line.Lambda))}"
         ax.loglog(line.resolution, line, "o-", linewidth=1, color=colour, label=label)
+    if is_adaptive(lattice.attrs):  # The error falls exponentially with the degree.
+        ax.set_xscale("linear")
     ticks = errors.resolution.values[spread(errors.resolution.size, MOST_TICKS)]
     ax.set_xticks(ticks, [str(tick) for tick in ticks])
     ax.set_xticks([], minor=True)
-    ax.set(xlabel="resolution", ylabel=DISTANCE)
+    ax.set(xlabel=_resolution_label(lattice), ylabel=DISTANCE)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, columnspacing=1)
 
 
@@ -67,13 +70,17 @@ def lattice(lattice: xr.Dataset, ax: Axes) -> None:
         shown = spread(values.size, MOST_TICKS)
         axis.set_ticks(shown + 0.5, [typeset(value) for value in values[shown]])
     ax.tick_params("x", labelrotation=45, labelsize=9)
-    ax.set(xlabel=r"$\Lambda$", ylabel="resolution")
+    ax.set(xlabel=r"$\Lambda$", ylabel=_resolution_label(lattice))
     keys = [
         Patch(label=BLANKS[code][0], facecolor=BLANKS[code][1], edgecolor="grey")
         for code in np.unique(status.values[errors.isnull().values])
     ]
     if keys:
         ax.legend(handles=keys, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+
+
+def _resolution_label(lattice: xr.Dataset) -> str:
+    return "resolution (polynomial degree)" if is_adaptive(lattice.attrs) else "resolution"
 
 
 def _distances(lattice: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:

@@ -1,5 +1,6 @@
 """A study that names no resolution."""
 
+import numpy as np
 import pytest
 
 import kpzsolve
@@ -25,6 +26,18 @@ def test_the_methods_own_ladder_reaches_its_accuracy(store, tmp_path, initial, L
     best = lattice.kpz.convergence()
     assert (best.S_error <= 1e-9 * best.S).all()
     assert (best.H_error <= 1e-9 * abs(best.H - initial.noise_free_H())).all()
+
+
+@pytest.mark.slow
+def test_a_profile_is_studied_to_eight_digits(store, tmp_path):
+    x = np.linspace(-40, 40, 81)
+    store(tmp_path, Lambda=[-10, 30], initial=kpzsolve.Profile(x, 1.5 * x), histories=False)
+    lattice = open_study(tmp_path)
+    assert lattice.method == "spectral-elements"
+    best, (H, S) = lattice.kpz.convergence(), kpzsolve.theory.exact(lattice.Lambda)
+    assert (abs(best.H - (H - 1.5**2 / 2)) <= best.H_error).all()
+    assert (abs(best.S - S) <= best.S_error).all()
+    assert (best.S_error <= 1e-8 * S).all()
 
 
 def test_a_study_that_reaches_further_keeps_its_grids():
