@@ -102,7 +102,8 @@ class SpectralElements(Method[ElementSolution]):
         )
 
     def seconds(self, Lambda: float, initial: Initial, resolution: int) -> float:
-        return (0.03 + 3e-5 * resolution**4) * (1 + abs(Lambda) ** 0.5 / (3 if Lambda < 0 else 10))
+        """A fit to the medians of ``benchmarks/starts.py``."""
+        return (0.02 + 7e-6 * resolution**4) * (1 + abs(Lambda) ** 0.5 / (2 if Lambda < 0 else 4))
 
     def memory(self, Lambda: float, resolution: int) -> float:
         return factor_bytes(25, stages_of(resolution), 40 * resolution, resolution)
