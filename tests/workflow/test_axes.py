@@ -138,7 +138,7 @@ def test_a_value_inside_an_axis_is_checked_too(ripple):
     with pytest.raises(ValueError, match="at waves = 2: it resonates"):
         Study(initial={"kind": "fussy", "waves": [1, 2, 3]}, **CHEAP)
     with pytest.raises(ValueError, match="at waves = 4: Lambda = -100 is out of range"):
-        Study(initial={"kind": "fussy", "waves": [3, 4, 5]}, Lambda=-100)
+        Study(initial={"kind": "fussy", "waves": [3, 4, 5]}, Lambda=-100, resolution=32)
     with pytest.raises(ValueError, match="does not keep amplitude = 6"):
         Study(initial={"kind": "fussy", "amplitude": [1, 6]}, **CHEAP)
 
