@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import workflow
-from kpzsolve import Droplet, Initial, theory
+from kpzsolve import Droplet, Initial, Stationary, theory
 from workflow._cluster.local import local
 
 ROOT = Path(__file__).parents[2]
@@ -74,6 +74,19 @@ def test_a_droplet_has_half_the_flat_amplitude(solved):
     assert ds.attrs["initial"] == Droplet().describe()
     assert_measured(tails.exponent, tails.exponent_error, [1.5, 2.5], 1e-4)
     assert_measured(tails.amplitude, tails.amplitude_error, [NEGATIVE, POSITIVE / 2], 1e-4)
+
+
+@pytest.mark.slow
+def test_the_stationary_study_finds_its_transition_to_six_decimals(solved):
+    ds = solved("stationary")
+    assert ds.method == "spectral-elements"
+    assert (ds.status == 1).all()
+    found, (Lambda_c, H_c, _) = ds.kpz.transition(), theory.critical_point()
+    assert abs(found.H_c - H_c) <= found.H_c_error <= 1e-6
+    assert abs(found.Lambda_c - Lambda_c) <= found.Lambda_c_error <= 1e-6
+    best, (H, S) = ds.kpz.convergence(), theory.exact(ds.Lambda, initial=Stationary())
+    assert_measured(best.H, best.H_error, H, 1e-9)
+    assert_measured(best.S, best.S_error, S, 1e-9)
 
 
 @pytest.mark.parametrize(
