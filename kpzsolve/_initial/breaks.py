@@ -110,7 +110,7 @@ def _suspects(x: Array, h: Array) -> Iterator[tuple[float, int, int, int]]:
     unit of their gain. A break stands out in both.
     """
     for order in (order for order in ORDERS if x.size > 2 * (order + BESIDE)):
-        gain = abs(divided_differences(x, (-1.0) ** np.arange(x.size), order))
+        gain = abs(divided_differences(x, np.resize([1.0, -1.0], x.size), order))
         rounding = ROUNDING * (1 + sliding_window_view(abs(h), order + 1).max(axis=1))
         sizes = abs(divided_differences(x, h, order)) + gain * rounding
         for apart in (1, 2):
