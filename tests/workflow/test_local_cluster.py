@@ -76,10 +76,20 @@ def complaint(stderr):
     return line
 
 
+def workers_of(driver):
+    """Not every child is one: the driver also runs ``uname``, for a moment."""
+    workers = set()
+    for child in driver.children():
+        with suppress(psutil.NoSuchProcess):
+            if any(word.endswith("worker.py") for word in child.cmdline()):
+                workers.add(child)
+    return workers
+
+
 def test_a_worker_is_replaced_whenever_and_however_it_is_killed(kpz, wait_for):
     driver, dead = kpz.start(*RUN), set()
     for number, age in 3 * [(signal.SIGKILL, 0), (signal.SIGTERM, 0.1), (signal.SIGKILL, 0.3)]:
-        (worker,) = wait_for(lambda: set(driver.children()) - dead)
+        (worker,) = wait_for(lambda: workers_of(driver) - dead)
         time.sleep(age)
         worker.send_signal(number)
         dead.add(worker)
