@@ -41,7 +41,7 @@ NUMBER = _Number()
 )
 @click.option("--L", "L", type=NUMBER, help="A parabola is h(x,0) = x²/L.")
 @click.option("--file", metavar="TABLE", help="A profile's table of x and h.")
-@click.option("--method", metavar="NAME", help="spectral or chernykh-stepanov.")
+@click.option("--method", metavar="NAME", help="spectral, spectral-elements or chernykh-stepanov.")
 @click.option("--rtol", type=NUMBER, help="The relative error to refine to.")
 @click.option("--resolution", type=int, help="Solve one grid, with no error estimate.")
 @json_flag
