@@ -16,7 +16,7 @@ import numpy as np
 import xarray as xr
 
 from catalog import store
-from catalog._nodes import LEAST_MARGIN, NODES, TIMES, nodes
+from catalog._nodes import LEAST_MARGIN, NODES, TIMES, feet_of, nodes
 from catalog.store import Axis, Layout, Snapshot, Variable
 
 __all__ = [
@@ -25,6 +25,7 @@ __all__ = [
     "Status",
     "check_axis_name",
     "counts",
+    "feet_of",
     "further_axes",
     "layout",
     "nodes",
@@ -81,7 +82,7 @@ def layout(
     histories: bool,
     subject: Mapping[str, Any],
 ) -> Layout:
-    """``subject`` holds the ``method``, the ``initial`` start and the ``margin`` of ``nodes``."""
+    """``subject`` holds the ``method``, the ``initial`` start, and the arguments of ``nodes``."""
     axes = {
         **further,
         "Lambda": Axis(Lambda, {"long_name": "Lagrange multiplier"}),
@@ -101,7 +102,8 @@ def layout(
         about = {"long_name": "position"}
         variables["x"] = Variable(("Lambda",), "float64", about, within=("node",), coordinate=True)
     # A folder may have histories that this layout does not ask for, and x must grow with it.
-    return Layout(axes, variables, sizes, subject, {"x": partial(nodes, subject["margin"])})
+    x = partial(nodes, subject["margin"], feet=subject.get("feet", ()))
+    return Layout(axes, variables, sizes, subject, {"x": x})
 
 
 def further_axes(stored: Layout) -> dict[str, Axis]:

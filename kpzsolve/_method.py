@@ -126,6 +126,10 @@ class Method(ABC, Generic[OwnSolution]):
         """What to try when a ladder ended with these solutions, too few to give an error."""
         return ""
 
+    def posed(self, initial: Initial) -> Initial:
+        """The start as this method solves it."""
+        return initial
+
     def check_Lambda(self, Lambda: float, initial: Initial) -> None:
         low, high = self.reach(initial)
         if not low <= Lambda <= high:

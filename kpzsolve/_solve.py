@@ -59,7 +59,7 @@ def solve(
             f"rtol = {rtol:g} is below the rounding of the {chosen.name} method; "
             f"it can vouch for {chosen.tightest_rtol:g} at best"
         )
-    problem = Problem(initial, chosen, resolution, rtol)
+    problem = Problem(chosen.posed(initial), chosen, resolution, rtol)
     # One thread is the fastest for blocks this small, and gives the same bits on any worker.
     with _THREADS.limit(limits=1):
         if Lambda is None:

@@ -8,6 +8,9 @@ from catalog.store import Axis, Layout, Snapshot, StudyError
 from workflow._study.family import numeric_keys
 from workflow._study.model import Study, check_size
 
+#: The released methods. Their study files keep the nodes that they have always had.
+SYMMETRIC_NODES = ("spectral", "chernykh-stepanov")
+
 
 def wanted_layout(study: Study, found: Snapshot) -> Layout:
     """The study's cells, on its own axes and on those that the folder has.
@@ -32,11 +35,14 @@ def wanted_layout(study: Study, found: Snapshot) -> Layout:
 
 def _subject(study: Study) -> dict[str, Any]:
     reach = (abs(end) for start in study.family.corners() for end in start.span(0))
-    return {
+    subject: dict[str, Any] = {
         "method": study.solver.name,
         "initial": _as_stored(study.initial.describe()),
         "margin": max(lattice.LEAST_MARGIN, *reach),
     }
+    if study.solver.name not in SYMMETRIC_NODES:
+        subject["feet"] = lattice.feet_of(study.family.corners())
+    return subject
 
 
 def _check_same_problem(study: Study, found: Snapshot) -> None:

@@ -98,6 +98,10 @@ class ChernykhStepanov(Method[GridSolution]):
     def takes(self, initial: Initial) -> bool:
         return True
 
+    def posed(self, initial: Initial) -> Initial:
+        """Stored cells of a table were solved on one spline, and new ones must match them."""
+        return initial.plainly_joined()
+
     def reach(self, initial: Initial) -> tuple[float, float]:
         """A soliton that travels needs a finer grid than one that stands at x = 0."""
         return (-200 if initial.symmetric(-1) else -30), (500 if initial.rough else 2000)

@@ -10,6 +10,8 @@ from kpzsolve.arrays import Array, invert
 
 #: Gauss nodes in a time element. The order is 2 STAGES - 1; an element costs STAGES³.
 STAGES = 5
+#: Points evaluated at once: few enough to stay in the processor's cache.
+BATCH = 20_000
 
 _GAUSS, _GAUSS_WEIGHTS = legendre.leggauss(STAGES)
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(_GAUSS, STAGES - 1))
@@ -50,10 +52,16 @@ class Space:
         return np.exp(-curvature * self.y**2 / 4) * np.sqrt(self.weights / math.sqrt(2 * np.pi))
 
     def evaluate(self, functions: Array, y: Array) -> Array:
-        """Values at y, which broadcasts against all but the last axis; zero past the reach."""
-        series = np.moveaxis(functions @ self._to_series, -1, 0)
-        cosine = np.cos(np.pi / self._span * self._stretch(y))
-        return np.where(abs(y) <= self.reach, chebyshev.chebval(cosine, series, tensor=False), 0)
+        """Functions (which, row, node) at the points y (row, point); zero past the reach."""
+        series = np.moveaxis(functions @ self._to_series, -1, 0)[..., None]
+        values, step = np.zeros((len(functions), *y.shape)), 1 + BATCH // y.shape[1]
+        for rows in (slice(first, first + step) for first in range(0, len(y), step)):
+            inside = abs(y[rows]) <= self.reach
+            used = inside.any(axis=0)
+            cosine = np.cos(np.pi / self._span * self._stretch(y[rows].compress(used, axis=1)))
+            found = chebyshev.chebval(cosine, series[:, :, rows], tensor=False)
+            values[:, rows, used] = found * inside[:, used]
+        return values
 
     def transfer(self, functions: Array, other: "Space") -> Array:
         """The same functions on another grid, continued as constants if it is wider."""

@@ -52,7 +52,7 @@ class SpectralSolution:
         Lambda, space = self.equations.Lambda, self.equations.space
         clock, rest = clock_at(self.equations.frame, t, tau)
         X = self.equations.frame.at(clock, rest).X[:, None]
-        q, p = (space.evaluate(field[:, None], x / X) for field in self._fields_at(clock))
+        q, p = space.evaluate(np.stack(self._fields_at(clock)), x / X)
         return Lambda * np.maximum(p * q, 0) / X
 
     def guess_for(self, finer: Equations) -> Fields:

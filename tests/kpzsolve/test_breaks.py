@@ -153,3 +153,11 @@ def test_the_plain_join_is_one_spline_unless_breaks_are_named():
 def test_bad_breaks_are_refused_with_the_cause(breaks, cause):
     with pytest.raises(ValueError, match=cause):
         Profile(X, abs(X), breaks=breaks)
+
+
+def test_the_papers_method_keeps_one_spline_unless_breaks_are_named():
+    table, named = Profile(X, abs(X - 0.33)), Profile(X, abs(X - 0.33), breaks=[0.33])
+    plain, broken = (solve(2, initial=start, resolution=24) for start in (table, named))
+    assert np.array_equal(plain.initial.height(BETWEEN), CubicSpline(X, table.h)(BETWEEN))
+    assert broken.initial is named
+    assert solve(2, initial=table).initial is table

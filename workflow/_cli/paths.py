@@ -37,21 +37,24 @@ NUMBER = _Number()
 @click.option(
     "--initial",
     metavar="KIND",
-    help="flat (the default), droplet, parabola, stationary or profile.",
+    help="flat (the default), droplet, parabola, wedge, stationary or profile.",
 )
 @click.option("--L", "L", type=NUMBER, help="A parabola is h(x,0) = x²/L.")
+@click.option("--slope", type=NUMBER, help="A wedge is h(x,0) = slope |x|.")
 @click.option("--file", metavar="TABLE", help="A profile's table of x and h.")
+@click.option(
+    "--break", "breaks", type=NUMBER, multiple=True, help="The x of a kink or a jump; repeatable."
+)
 @click.option("--method", metavar="NAME", help="spectral, spectral-elements or chernykh-stepanov.")
 @click.option("--rtol", type=NUMBER, help="The relative error to refine to.")
 @click.option("--resolution", type=int, help="Solve one grid, with no error estimate.")
 @json_flag
-def solve(
-    initial: str | None, L: float | None, file: str | None, as_json: bool, **problem: Any
-) -> None:
+def solve(initial: str | None, as_json: bool, **problem: Any) -> None:
     """Solve one optimal path, given --Lambda or --H."""
     import kpzsolve
 
-    path = kpzsolve.solve(initial=_start(initial, L=L, file=file), **problem)
+    keys = {key: problem.pop(key) for key in ("L", "slope", "file", "breaks")}
+    path = kpzsolve.solve(initial=_start(initial, **keys), **problem)
     names = ["Lambda", "H", "S", "error", "resolution", "method"]
     names += ["order_parameter"] * path.initial.rough
     values = {name: getattr(path, name) for name in names} | {"initial": path.initial.kind}
@@ -95,7 +98,7 @@ def probability(height: float, initial: str | None, as_json: bool, **constants: 
 def _start(kind: str | None, **keys: Any) -> "Initial":
     from kpzsolve import Initial
 
-    given = {key: value for key, value in keys.items() if value is not None}
+    given = {key: value for key, value in keys.items() if value not in (None, ())}
     if given and not kind:
         raise ValueError(f"--{next(iter(given))} describes a start; name its kind with --initial")
     return Initial.rebuild({"kind": kind or "flat", **given})

@@ -64,7 +64,9 @@ class Study(BaseModel, frozen=True):
         if not path.is_file() and str(file) in shipped():
             path = SHIPPED / f"{file}.toml"
         try:
-            keys = spelled(syntax.parse(read_text(path), _real_keys()), cls.model_fields)
+            keys = spelled(
+                syntax.parse(read_text(path), {"breaks", *_real_keys()}), cls.model_fields
+            )
             keys = {"name": path.stem} | _hoisted(keys)
             return cls.model_validate(keys, context={"folder": path.parent})
         except pydantic.ValidationError as error:
