@@ -123,7 +123,7 @@ class Method(ABC, Generic[OwnSolution]):
         return 0.0
 
     def advice(self, solutions: Sequence[OwnSolution]) -> str:
-        """What to try when a ladder ended with these solutions, too few to give an error."""
+        """What to try when a ladder has ended with these solutions, short of its goal."""
         return ""
 
     def posed(self, initial: Initial) -> Initial:

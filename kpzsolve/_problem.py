@@ -79,6 +79,6 @@ class Problem:
                 reason = ""
                 if self.method.least_error(estimate.error, resolution) > rtol:
                     break
-        advice = "raise rtol" if reached else self.method.advice(solutions)
+        advice = self.method.advice(solutions) or ("raise rtol" if reached else "")
         why = "; ".join(filter(None, [reached, reason, advice]))
         raise ConvergenceError(f"rtol = {rtol:g} was not met at Lambda = {Lambda:g}: {why}")

@@ -125,6 +125,18 @@ def test_a_finished_study_has_nothing_left_to_solve(kpz, tmp_path):
     assert len(open_study(folder).runs) == 1
 
 
+def test_a_study_that_names_no_grids_keeps_the_method_of_a_released_folder(kpz, tmp_path):
+    folder, file = unpack("stationary", tmp_path), tmp_path / "stationary.toml"
+    before = open_study(folder).load()
+    file.write_text((FORMAT_1 / file.name).read_text().replace("resolution =", "# "))
+    done = kpz("run", file, "--output", folder, "--no-report")
+    assert "keeps its method, chernykh-stepanov" in done.stderr
+    assert "0 of 4 cells to solve" in done.stderr
+    xr.testing.assert_identical(open_study(folder), before)
+    planned = kpz("run", "stationary", "--output", folder, "--dry-run")
+    assert "keeps its method, chernykh-stepanov" in planned.stderr
+
+
 @pytest.mark.parametrize(
     ("name", "parameters"),
     {

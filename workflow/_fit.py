@@ -1,6 +1,7 @@
 """How a study fits into what its folder holds: the same problem, on axes that may grow."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 from catalog import lattice
@@ -10,6 +11,18 @@ from workflow._study.model import Study, check_size
 
 #: The released methods. Their study files keep the nodes that they have always had.
 SYMMETRIC_NODES = ("spectral", "chernykh-stepanov")
+
+
+def continued(study: Study, attrs: Mapping[Any, Any]) -> Study:
+    """A study that names no method and no resolution goes on with those of its folder, which has
+    these attributes, even if another method is now the default for its start."""
+    is_free = study.method is None and "resolution" not in study.model_fields_set
+    if not (is_free and attrs) or attrs["method"] == study.solver.name:
+        return study
+    if attrs["initial"]["kind"] != study.family.first.kind:
+        return study
+    kept = {"method": attrs["method"], "resolution": attrs["study"]["resolution"]}
+    return Study.model_validate(dict(study) | kept)
 
 
 def wanted_layout(study: Study, found: Snapshot) -> Layout:

@@ -15,7 +15,8 @@ import xarray as xr
 import kpzsolve
 from catalog import lattice, store
 from catalog.store import Layout, Snapshot
-from workflow._fit import wanted_layout
+from workflow._fit import continued, wanted_layout
+from workflow._progress import note
 from workflow._study.model import SHIPPED, Study
 from workflow._work import Paths, Task, Work
 
@@ -39,7 +40,13 @@ class Plan:
 
         With ``retry``, cells that did not converge are tried again.
         """
+        asked, study = study, continued(study, found.attrs)
         wanted = wanted_layout(study, found)
+        if study is not asked:
+            note(
+                f"This folder keeps its method, {study.solver.name}. To solve by "
+                f"{asked.solver.name}, give another --output."
+            )
         return cls(study, found, wanted, (Paths(study, wanted, found, retry),))
 
     @cached_property
@@ -84,6 +91,7 @@ def resolve(
 
 def asked_for(study: Study, results: xr.Dataset) -> xr.Dataset:
     """The cells that the study asks for, of all that its folder holds."""
+    study = continued(study, results.attrs)
     further = {name: list(study.family.labels(str(name))) for name in results.status.dims[:-2]}
     return results.sel(
         further | {"Lambda": list(study.Lambda), "resolution": list(study.resolution)}

@@ -43,7 +43,7 @@ def submit(
     with store.open_for_writing(folder, note) as writer:
         plan = Plan.make(study, writer.found, retry)
         writer.extend(plan.wanted, plan.attrs(solving=False))
-        disk.write(log.with_suffix(".toml"), syntax.dump(study.describe()).encode())
+        disk.write(log.with_suffix(".toml"), syntax.dump(plan.study.describe()).encode())
     cluster = study.cluster
     seconds = sum(plan.costs.values()) / (cluster.jobs * (cluster.cores or 1))
     if seconds > seconds_of(cluster.driver_walltime or cluster.walltime) / 2:

@@ -40,8 +40,9 @@ class Budget:
 class Equations:
     def __init__(self, setting: Setting, space: Space, time: Time, budget: Budget) -> None:
         self.setting, self.space, self.time, self.budget = setting, space, time, budget
+        steps, stages = time.clock.shape
         #: The bytes of one set of factorisations, which also measure their work.
-        self.size = factor_bytes(*time.clock.shape, space.y.size, space.degree) / (1 + setting.even)
+        self.size = factor_bytes(steps, stages, space.y.size, space.degree) / (1 + setting.even)
         if self.size > MOST_BYTES:
             raise ConvergenceError("the start has more detail than a grid can hold in memory")
         self.Lambda = setting.Lambda

@@ -92,6 +92,9 @@ class SpectralElements(Method[ElementSolution]):
         return LADDER[0]
 
     def advice(self, solutions: Sequence[ElementSolution]) -> str:
+        if len(solutions) >= 3:
+            tied = len(solutions[-1].racing) > 1
+            return "two minima are tied here, so move Lambda a little" if tied else ""
         reached = ""
         if len(solutions) == 2:
             gap = relative_gap(*(np.array([one.rise, one.S]) for one in solutions))

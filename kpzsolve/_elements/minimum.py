@@ -107,7 +107,8 @@ def minimise(setting: Setting, degree: int, budget: Budget, guess: Guess | None 
         response, errors = newton.response, Errors.of(newton.response)
         foot = float(response.density[0] @ setting.x(response.equations.space.y))
         astray = abs(foot - setting.centre) > ASTRAY * response.equations.spread(response.density)
-        if astray and setting.Lambda < -WEAK:
+        # Until a step is taken in this frame, the foot shows only how a guess was carried over.
+        if astray and setting.Lambda < -WEAK and guess and guess.setting is setting:
             setting = setting.moved(setting.Lambda, foot)
             finer = Mesh.first(setting, depth)
         else:

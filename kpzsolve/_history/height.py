@@ -37,9 +37,7 @@ class History:
     ) -> None:
         self._start = solution.start
         #: The most of the response that may be left at the mesh's ends, and dropped past them.
-        self._negligible = (
-            GOAL * abs(solution.rise) + FAINTEST if initial.age is None else math.inf
-        )
+        self._negligible = GOAL * abs(solution.rise) + FAINTEST if initial.age is None else math.inf
         with np.errstate(all="ignore"):
             if initial.age is None and isinstance(solution, Travelling):
                 self._gain = _settled(Lambda, solution, refinement)

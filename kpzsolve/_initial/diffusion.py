@@ -13,6 +13,8 @@ from kpzsolve.arrays import Array
 INSTANT = 1e-20
 #: Where the integrand's peak is looked for, in units of the kernel's width √(4t).
 _SCOUTS = np.sinh(np.linspace(-5, 5, 101))
+#: Beyond this, scouts are more than a width apart, and regroup round the best: at most so often.
+_SPARSE, _MOST_ROUNDS = 10.0, 1000
 #: The panels laid round that peak, in the same units.
 _AROUND = np.arange(-9.0, 10.0)
 #: Points averaged at once, which bounds the memory.
@@ -32,11 +34,23 @@ def diffuse(height: Callable[[Array], Array], survey: Survey, x: Array, t: Array
     return h
 
 
+def _peaks(height: Callable[[Array], Array], x: Array, width: float) -> Array:
+    """Where the integrand is greatest, to within a width."""
+    peaks, moving = x.copy(), np.arange(x.size)
+    for _ in range(_MOST_ROUNDS):
+        scouts = peaks[moving, None] + width * _SCOUTS
+        cost = ((scouts - x[moving, None]) / width) ** 2 + height(scouts) / 2
+        best = np.argmin(cost, axis=1)
+        peaks[moving] = scouts[np.arange(moving.size), best]
+        moving = moving[(abs(_SCOUTS[best]) > _SPARSE) & np.isfinite(cost.min(axis=1))]
+        if not moving.size:
+            break
+    return peaks
+
+
 def _average(height: Callable[[Array], Array], survey: Survey, x: Array, width: float) -> Array:
     """The survey's panels resolve h, and more panels round each peak resolve the kernel."""
-    scouts = x[:, None] + width * _SCOUTS
-    best = np.argmin(_SCOUTS**2 + height(scouts) / 2, axis=1)
-    scouted = scouts[np.arange(x.size), best]
+    scouted = _peaks(height, x, width)
     peaks = np.round(scouted / width)
     y, weights = gauss(np.union1d(survey.edges, width * (peaks[:, None] + _AROUND)))
     source = np.log(weights / (width * math.sqrt(math.pi))) - height(y) / 2
@@ -47,7 +61,7 @@ def _average(height: Callable[[Array], Array], survey: Survey, x: Array, width: 
         return logsumexp(source[near] - ((y[near] - x[:, None]) / width) ** 2, axis=1)
 
     # No node further than this adds anything to a sum that holds the scouted peak.
-    floor = -(_SCOUTS[best] ** 2) - height(scouted) / 2
+    floor = -(((scouted - x) / width) ** 2) - height(scouted) / 2
     reach = width * np.sqrt(np.maximum(highest - floor, 0) + 80)
     batches = np.array_split(np.arange(x.size), 1 + x.size // _BATCH)
     return -2 * np.concatenate([average(x[i], reach[i].max()) for i in batches])

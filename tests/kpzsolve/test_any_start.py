@@ -128,3 +128,17 @@ def test_a_start_with_too_much_detail_says_what_to_try(monkeypatch):
     monkeypatch.setattr(equations, "MOST_BYTES", 1e5)
     with pytest.raises(ConvergenceError, match=r"more detail than a grid.*try a smoother start"):
         solve(10, initial=profile("sin(3*x)"))
+
+
+def test_a_frame_that_leaves_a_narrow_dip_does_not_run_away():
+    start = profile("-10.663*exp(-((x - 2.491)/0.063)**2)")
+    papers = solve(-1.363, initial=start, method="chernykh-stepanov", rtol=1e-3)
+    assert abs(solve(-1.363, initial=start).S - papers.S) <= papers.S_error
+
+
+@pytest.mark.parametrize("x", [300, 400, 3000])
+def test_the_noise_free_height_is_right_far_from_the_start(x):
+    x, t = np.array(float(x)), np.array(1.0)
+    assert profile("x**2").noise_free(x, t) == pytest.approx(
+        Parabola(1).noise_free(x, t), rel=1e-13
+    )
