@@ -1,9 +1,9 @@
 """Seeded random starts of every kind: the time, the memory, and whether the errors are honest.
 
-    python benchmarks/starts.py [--seed 3] [--count 300]
+    python benchmarks/starts.py [--seed 4] [--count 300]
 
 The truth is a closed form where the start is a parabola in disguise, and otherwise a solve that is
-two rungs finer. The constants were tuned on seeds 0 to 2.
+two rungs finer. The constants were tuned on seeds 0 to 3.
 """
 
 import argparse
@@ -154,7 +154,7 @@ def truth(case: Case, path: kpzsolve.Path) -> tuple[float, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=3)
+    parser.add_argument("--seed", type=int, default=4)
     parser.add_argument("--count", type=int, default=300)
     options = parser.parse_args()
     solved, rows = [], defaultdict(list)

@@ -85,9 +85,19 @@ class Minimum(Guess):
         return self.S - self.setting.Lambda * self.rise
 
 
-def minimise(setting: Setting, degree: int, budget: Budget, guess: Guess | None = None) -> Minimum:
+class LeftItsDip(Exception):
+    """A soliton has slid further than its leash allows."""
+
+
+def minimise(
+    setting: Setting,
+    degree: int,
+    budget: Budget,
+    guess: Guess | None = None,
+    leash: float = math.inf,
+) -> Minimum:
     """The minimum that ``guess`` leads to. That may be of another degree, frame or Lambda."""
-    tolerance = tolerance_of(degree)
+    tolerance, origin = tolerance_of(degree), setting.centre
     depth = 2 - math.log(tolerance)
 
     def begin(mesh: Mesh) -> Newton:
@@ -109,6 +119,8 @@ def minimise(setting: Setting, degree: int, budget: Budget, guess: Guess | None 
         astray = abs(foot - setting.centre) > ASTRAY * response.equations.spread(response.density)
         # Until a step is taken in this frame, the foot shows only how a guess was carried over.
         if astray and setting.Lambda < -WEAK and guess and guess.setting is setting:
+            if abs(foot - origin) > leash:
+                raise LeftItsDip
             setting = setting.moved(setting.Lambda, foot)
             finer = Mesh.first(setting, depth)
         else:

@@ -5,12 +5,13 @@ set out from any dip of the cost h(x,0) + x²/2, as blurred by the soliton's own
 """
 
 import math
+from contextlib import suppress
 
 import numpy as np
 from scipy.signal import argrelextrema
 
 from kpzsolve._elements.equations import Budget
-from kpzsolve._elements.minimum import Guess, Minimum, minimise
+from kpzsolve._elements.minimum import Guess, LeftItsDip, Minimum, minimise
 from kpzsolve._elements.start import Setting
 from kpzsolve._errors import ConvergenceError
 from kpzsolve._initial import Initial
@@ -24,6 +25,8 @@ EASY, FACTOR = 20.0, 4.0
 #: dip gains more than the blurring tells, but less than this.
 MARGIN = 4.0
 MOST_DIPS = 12
+#: A soliton that slides this many widths from its dip is bound for a lower one, which has its own.
+LEASH = 4.0
 #: Two minima are one if their feet are closer than this share of the soliton's width.
 SAME = 0.02
 #: A rough start's soliton that would set out within this distance of x = 0 is sought from there.
@@ -38,8 +41,12 @@ def minima(Lambda: float, initial: Initial, degree: int, budget: Budget) -> list
         feet = [foot * (abs(foot) > NEAR_AXIS) for foot in initial.footholds(Lambda)]
     else:
         feet = _dips(Lambda, initial)
-    settings = [Setting.around(Lambda, initial, foot) for foot in feet]
-    return distinct([minimise(setting, degree, budget) for setting in settings])
+    first, *others = (Setting.around(Lambda, initial, foot) for foot in feet)
+    found = [minimise(first, degree, budget)]
+    for setting in others:
+        with suppress(LeftItsDip):
+            found.append(minimise(setting, degree, budget, leash=LEASH * setting.width))
+    return distinct(found)
 
 
 def distinct(found: list[Minimum]) -> list[Minimum]:

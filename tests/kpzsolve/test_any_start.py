@@ -142,3 +142,10 @@ def test_the_noise_free_height_is_right_far_from_the_start(x):
     assert profile("x**2").noise_free(x, t) == pytest.approx(
         Parabola(1).noise_free(x, t), rel=1e-13
     )
+
+
+@SLOW
+def test_a_dip_that_cannot_hold_the_soliton_is_given_up():
+    path = solve(-87.684, initial=profile("0.682*cos(2.752*x + 3.074)"))
+    assert path.error <= 1e-8
+    assert abs(path.rho(0, 0)) > 1e6 * abs(path.rho([-1.7, 1.7], 0)).max()
