@@ -5,7 +5,7 @@
 5565.543
 """
 
-from kpzsolve import theory, units
+from kpzsolve import theory, units, weak_noise
 from kpzsolve._errors import ConvergenceError
 from kpzsolve._initial import Initial
 from kpzsolve._initial.parabola import Droplet, Flat, Parabola
@@ -30,4 +30,5 @@ __all__ = [
     "solve",
     "theory",
     "units",
+    "weak_noise",
 ]

@@ -2,13 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 import psutil
 
+from kpzsolve._background import Background
 from kpzsolve._initial import Initial
 from kpzsolve.arrays import Array
 
@@ -113,6 +114,10 @@ class Method(ABC, Generic[OwnSolution]):
     @abstractmethod
     def memory(self, Lambda: float, resolution: int) -> float:
         """Roughly how many bytes one grid takes, erring high."""
+
+    def backgrounds(self, Lambda: float, initial: Initial) -> Iterator[Background]:
+        """Ever finer paths, for the noise to fluctuate about. Each start's best method has them."""
+        raise NotImplementedError
 
     def last_chance(self, Lambda: float) -> float:
         """If the iteration fails at this resolution or above, a finer grid will not help."""

@@ -1,16 +1,24 @@
 """The optimal path, as ``solve`` returns it."""
 
 import math
+import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+import kpzsolve.weak_noise as weak_noise
+from kpzsolve._errors import ConvergenceError
 from kpzsolve._history import History
 from kpzsolve._initial import Initial
 from kpzsolve._method import Solution
+from kpzsolve._prefactor import Prefactor, find_prefactor
 from kpzsolve.arrays import Array
+
+#: dF/dLambda, of which only the size is needed, is a difference over this share of |Lambda| + 1,
+#: between values of this accuracy.
+SLOPE_STEP, SLOPE_RTOL = 0.05, 1e-4
 
 
 @dataclass(frozen=True)
@@ -48,6 +56,71 @@ class Path:
         if self.Lambda and smooth.any():
             rho[smooth] = self._density(x[smooth], t[smooth])
         return rho[()]
+
+    @property
+    def F(self) -> float:
+        """The prefactor, in ln⟨exp(Lambda H/ε)⟩ = (Lambda H - S)/ε + F + O(ε). Equal minima add.
+
+        It is computed on first use, on grids of its own. Beyond its range of Lambda it raises
+        ``ValueError``, and where it diverges ``ConvergenceError``.
+        """
+        return self._prefactor.F
+
+    @property
+    def F_error(self) -> float:
+        """The absolute error of ``F``."""
+        return self._prefactor.F_error
+
+    @property
+    def dH_dLambda(self) -> float:
+        """The slope of H against Lambda, which is 1/S''(H)."""
+        return self._prefactor.dH_dLambda
+
+    def log_density(self, epsilon: ArrayLike) -> Array:
+        """ln P(H), normalised, at the noise strength ``epsilon``, to order ε⁰.
+
+        Where the expansion fails, close to a change of the best path, it warns and gives NaN.
+
+        >>> from kpzsolve import solve
+        >>> solve(10).log_density([0.1, 1]).round(2)
+        array([-170.03,  -16.32])
+        """
+        epsilon = self._weak(epsilon)
+        return weak_noise.log_density(self.S, self.F, self.dH_dLambda, epsilon)[()]
+
+    def log_tail(self, epsilon: ArrayLike) -> Array:
+        """ln Prob(height ≥ H) if Lambda ≥ 0, and else ln Prob(height ≤ H). See ``log_density``."""
+        epsilon = self._weak(epsilon)
+        return weak_noise.log_tail(self.Lambda, self.S, self._prefactor.skew, epsilon)[()]
+
+    def next_order(self, epsilon: ArrayLike) -> Array:
+        """About how far the terms of order ε may move ``log_density`` and ``log_tail``."""
+        epsilon = self._weak(epsilon)
+        return weak_noise.next_order(self.Lambda, self._dF_dLambda, self.dH_dLambda, epsilon)[()]
+
+    def _weak(self, epsilon: ArrayLike) -> Array:
+        """``epsilon``, with NaN where it is too large for this path alone to tell."""
+        epsilon, limit = weak_noise.checked_epsilon(epsilon), self._prefactor.epsilon_limit
+        if np.any(epsilon > limit):
+            warnings.warn(
+                f"at Lambda = {self.Lambda:g} the best path is about to split, or to trade places "
+                f"with another, so the weak-noise expansion needs epsilon below {limit:.2g}",
+                weak_noise.ExpansionWarning,
+                stacklevel=3,
+            )
+        return np.where(epsilon > limit, np.nan, epsilon)
+
+    @cached_property
+    def _prefactor(self) -> Prefactor:
+        return find_prefactor(self.Lambda, self.initial)
+
+    @cached_property
+    def _dF_dLambda(self) -> float:
+        step = -math.copysign(SLOPE_STEP * (abs(self.Lambda) + 1), self.Lambda)
+        try:
+            return (find_prefactor(self.Lambda + step, self.initial, SLOPE_RTOL).F - self.F) / step
+        except ConvergenceError:
+            return math.inf
 
     def _density(self, x: Array, t: Array) -> Array:
         """Points that share a time are evaluated as one row, which is far cheaper."""

@@ -1,17 +1,14 @@
 """``solve``: check the arguments, and choose the method."""
 
-from threadpoolctl import ThreadpoolController
-
 from kpzsolve._errors import ConvergenceError
 from kpzsolve._initial import Initial
 from kpzsolve._initial.parabola import Flat
 from kpzsolve._path import Path
 from kpzsolve._problem import Problem
 from kpzsolve._search import find
+from kpzsolve._threads import one_thread
 from kpzsolve.arrays import real_number
 from kpzsolve.methods import choose_method
-
-_THREADS = ThreadpoolController()
 
 
 def solve(
@@ -60,8 +57,7 @@ def solve(
             f"it can vouch for {chosen.tightest_rtol:g} at best"
         )
     problem = Problem(chosen.posed(initial), chosen, resolution, rtol)
-    # One thread is the fastest for blocks this small, and gives the same bits on any worker.
-    with _THREADS.limit(limits=1):
+    with one_thread():
         if Lambda is None:
             return find(problem, real_number("H", H))
         return problem.path(Lambda, *problem.solve(Lambda, problem.goal(Lambda)))

@@ -4,12 +4,14 @@ It lives here so that a worker imports neither xarray nor anything that a user's
 ``workflow.py`` or ``catalog.py`` could hide.
 """
 
+import dataclasses
 import time
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from kpzsolve._errors import ConvergenceError
 from kpzsolve._initial import Initial
+from kpzsolve._prefactor import find_prefactor
 from kpzsolve._solve import solve
 from kpzsolve.arrays import Array
 
@@ -61,3 +63,8 @@ def solve_grid(
     if x is not None:
         values |= {"h": path.h(x, t[:, None]), "rho": path.rho(x, t[:, None])}
     return values
+
+
+def solve_prefactor(initial: Initial, Lambda: float, rtol: float) -> dict[str, Any]:
+    """The fields of ``Prefactor``. It refines grids of its own until F meets ``rtol``."""
+    return dataclasses.asdict(find_prefactor(Lambda, initial, rtol))

@@ -29,7 +29,10 @@ def reference():
     def read(name):
         with (Path(__file__).parent / "reference" / f"{name}.csv").open() as stream:
             return [
-                {key: value if key == "h0" else float(value) for key, value in row.items()}
+                {
+                    key: value if key in ("h0", "start") else float(value)
+                    for key, value in row.items()
+                }
                 for row in csv.DictReader(stream)
             ]
 

@@ -1,11 +1,12 @@
 """Follow the competing minima up a ladder of degrees, and judge the ladder's error."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 
+from kpzsolve._elements.background import ElementBackground
 from kpzsolve._elements.equations import Budget
 from kpzsolve._elements.minimum import Minimum, minimise, stages_of, tolerance_of
 from kpzsolve._elements.search import distinct, minima
@@ -87,6 +88,12 @@ class SpectralElements(Method[ElementSolution]):
             error = SAFETY * (last + CHANCE * before) + finest.floor + finest.residual
             error = max([error, *(_gap_if_tied(finest.best, m, error) for m in finest.racing[1:])])
         return Estimate(finest.rise, finest.S, finest.order_parameter, error)
+
+    def backgrounds(self, Lambda: float, initial: Initial) -> Iterator[ElementBackground]:
+        solution = None
+        for degree in LADDER[2:-1]:
+            solution = self.solve(Lambda, initial, degree, solution)
+            yield ElementBackground(solution)
 
     def last_chance(self, Lambda: float) -> float:
         return LADDER[0]

@@ -31,10 +31,11 @@ class Fields:
 class Equations:
     """One Lambda on one grid. Each term carries its node's quadrature weight in time."""
 
-    def __init__(self, Lambda: float, age: float, nodes: int) -> None:
+    def __init__(self, Lambda: float, age: float, nodes: int, finer: float = 1.0) -> None:
+        """The steps in time are ``finer`` times as many as H and S need on these nodes."""
         self.Lambda, self.age = Lambda, age
         self.frame = choose_frame(Lambda, age)
-        self.space, self.time = Space(self.frame, nodes), Time(self.frame, nodes)
+        self.space, self.time = Space(self.frame, nodes), Time(self.frame, round(finer * nodes))
         now, dt = self.time.now, self.time.weights
 
         self.diffusion = (dt / now.X**2)[..., None]
@@ -67,6 +68,14 @@ class Equations:
         return (
             np.vstack([self.start, LATE @ q[:-1]]) - EARLY @ q,
             np.vstack([EARLY @ p[1:], self.gaussian]) - LATE @ p,
+        )
+
+    def fields_at(self, fields: Fields, clock: Array) -> tuple[Array, Array]:
+        """q and p at any clock readings."""
+        time, (q_jump, p_jump) = self.time, self.jumps(fields)
+        return (
+            time.evaluate(fields.q, clock) + time.mend(q_jump, clock, +1),
+            time.evaluate(fields.p, clock) + time.mend(p_jump, clock, -1),
         )
 
     def residual(self, fields: Fields) -> Fields:

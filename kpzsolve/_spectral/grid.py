@@ -63,6 +63,12 @@ class Space:
             values[:, rows, used] = found * inside[:, used]
         return values
 
+    def basis(self, y: Array) -> Array:
+        """The matrix that takes a function to its values at a list of y."""
+        angle = np.pi / self._span * self._stretch(y)
+        waves = np.cos(np.outer(np.arange(self.y.size), angle))
+        return self._to_series @ waves * (abs(y) <= self.reach)
+
     def transfer(self, functions: Array, other: "Space") -> Array:
         """The same functions on another grid, continued as constants if it is wider."""
         angle = np.pi / self._span * self._stretch(np.minimum(other.y, self.reach))
@@ -98,6 +104,11 @@ class Time:
         self.now = frame.at(self.clock, 1 - self.clock)
         #: Quadrature weights for ∫dt.
         self.weights = _GAUSS_WEIGHTS * self._size / 2 * self.now.rate / self._crowding(self.clock)
+
+    def edges(self) -> Array:
+        """The clock readings between the elements, with 0 and 1."""
+        inner = invert(self._position, np.arange(1.0, self.elements), 0, 1)
+        return np.concatenate([[0], inner, [1]])
 
     def evaluate(self, field: Array, clock: Array) -> Array:
         """A field's elementwise polynomials at any clock readings."""

@@ -1,7 +1,7 @@
 """From a coarse seed to the grid that was asked for, and the error of a ladder of grids."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from itertools import pairwise
 
@@ -10,6 +10,7 @@ import numpy as np
 from kpzsolve._errors import ConvergenceError
 from kpzsolve._initial import Initial
 from kpzsolve._method import Estimate, Method, relative_gap
+from kpzsolve._spectral.background import SpectralBackground
 from kpzsolve._spectral.equations import Equations, Fields
 from kpzsolve._spectral.frame import clock_at
 from kpzsolve._spectral.grid import STAGES
@@ -33,6 +34,9 @@ NARROW_STUDY_REACH = STUDY_REACH | {
     80: (-3e4, 2e5),
     96: (-3e4, 1e7),
 }
+#: The nodes of ever finer backgrounds, and how many times finer their steps are: between the
+#: nodes in time, q and p have half the digits of H and S. The first is seeded from a coarser grid.
+BACKGROUNDS, BACKGROUND_SEED = ((34, 1.0), (42, 1.3), (52, 1.7), (64, 2.2)), 22
 
 
 class SpectralSolution:
@@ -52,21 +56,13 @@ class SpectralSolution:
         Lambda, space = self.equations.Lambda, self.equations.space
         clock, rest = clock_at(self.equations.frame, t, tau)
         X = self.equations.frame.at(clock, rest).X[:, None]
-        q, p = space.evaluate(np.stack(self._fields_at(clock)), x / X)
+        q, p = space.evaluate(np.stack(self.equations.fields_at(self.fields, clock)), x / X)
         return Lambda * np.maximum(p * q, 0) / X
 
     def guess_for(self, finer: Equations) -> Fields:
         """These fields on another grid, for the same Lambda."""
-        q, p = self._fields_at(finer.time.clock)
+        q, p = self.equations.fields_at(self.fields, finer.time.clock)
         return finer.complete(*(self.equations.space.transfer(f, finer.space) for f in (q, p)))
-
-    def _fields_at(self, clock: Array) -> tuple[Array, Array]:
-        time = self.equations.time
-        q_jump, p_jump = self.equations.jumps(self.fields)
-        return (
-            time.evaluate(self.fields.q, clock) + time.mend(q_jump, clock, +1),
-            time.evaluate(self.fields.p, clock) + time.mend(p_jump, clock, -1),
-        )
 
 
 class Spectral(Method[SpectralSolution]):
@@ -133,6 +129,15 @@ class Spectral(Method[SpectralSolution]):
             rounding = finest.resolution**2 * np.finfo(float).eps + finest.residual
             error = float(SAFETY * (last + CHANCE * before) + rounding)
         return Estimate(finest.rise, finest.S, math.nan, error)
+
+    def backgrounds(self, Lambda: float, initial: Initial) -> Iterator[SpectralBackground]:
+        assert initial.age is not None
+        solution = self.solve(Lambda, initial, BACKGROUND_SEED)
+        for nodes, finer in BACKGROUNDS:
+            equations = Equations(Lambda, initial.age, nodes, finer)
+            found = newton(equations, solution.guess_for(equations))
+            solution = SpectralSolution(initial, equations, *found)
+            yield SpectralBackground(initial, equations, solution.fields)
 
     def seconds(self, Lambda: float, initial: Initial, resolution: int) -> float:
         return 0.02 + 6e-8 * _elements(Lambda, resolution) * resolution**3

@@ -4,7 +4,7 @@ Every function is vectorised, and in the paper's rescaled variables.
 """
 
 from kpzsolve.theory import inviscid, series, soliton
-from kpzsolve.theory._known import critical_point, cumulants, exact, has_exact, tails
+from kpzsolve.theory._known import critical_point, cumulants, exact, has_exact, prefactor, tails
 from kpzsolve.theory._tail import Tail
 
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "exact",
     "has_exact",
     "inviscid",
+    "prefactor",
     "series",
     "soliton",
     "tails",

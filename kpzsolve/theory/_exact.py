@@ -30,9 +30,14 @@ def flat(Lambda: float) -> tuple[float, float]:
 
 
 def droplet(Lambda: float) -> tuple[float, float]:
+    return (_droplet_positive if Lambda > 0 else _droplet_negative)(droplet_parameter(Lambda))[1:]
+
+
+def droplet_parameter(Lambda: float) -> float:
+    """ln z if Lambda > 0, and otherwise κ."""
     if Lambda > 0:
-        return _locate(_droplet_positive, Lambda, math.log(Lambda) - 1, 2 + 2 * Lambda ** (2 / 3))
-    return _locate(_droplet_negative, Lambda, -math.sqrt(2 + abs(math.log(-Lambda))), -Lambda)
+        return _root(_droplet_positive, Lambda, math.log(Lambda) - 1, 2 + 2 * Lambda ** (2 / 3))
+    return _root(_droplet_negative, Lambda, -math.sqrt(2 + abs(math.log(-Lambda))), -Lambda)
 
 
 def stationary(Lambda: float) -> tuple[float, float]:
@@ -50,11 +55,14 @@ def stationary_critical_point() -> Point:
 def _locate(
     curve: Callable[[float], Point], Lambda: float, low: float, high: float
 ) -> tuple[float, float]:
-    parameter = brentq(lambda s: curve(s)[0] - Lambda, low, high, xtol=1e-16, rtol=1e-15)
-    return curve(parameter)[1:]
+    return curve(_root(curve, Lambda, low, high))[1:]
 
 
-def _quadrature(knee: float) -> tuple[Array, Array]:
+def _root(curve: Callable[[float], Point], Lambda: float, low: float, high: float) -> float:
+    return float(brentq(lambda s: curve(s)[0] - Lambda, low, high, xtol=1e-16, rtol=1e-15))
+
+
+def quadrature(knee: float) -> tuple[Array, Array]:
     """Nodes q and weights for (1/π)∫dq over q > 0, crowded round the knee of the integrand."""
     centre = math.log(knee)
     near = 2.0 ** np.arange(-math.ceil(math.log2(2 + 4 * knee**2)), 1)
@@ -72,7 +80,7 @@ def _flat_integrals(log_z: float) -> tuple[float, float, float]:
     """
     if log_z < -300:
         return 0.0, 0.0, 0.0
-    q, weights = _quadrature(math.sqrt(wrightomega(2 * log_z + math.log(2)).real / 2))
+    q, weights = quadrature(math.sqrt(wrightomega(2 * log_z + math.log(2)).real / 2))
     ell = np.logaddexp(0, 2 * (log_z - q**2 - np.log(q)))
     z = math.exp(min(log_z, 0))
     excess = np.log1p(z**2 * np.expm1(-2 * q**2) / (q**2 + z**2))  # since ∫ln(1 + z²/q²) dq = πz
@@ -125,7 +133,7 @@ def _droplet_series(z: float) -> Point:
 def _droplet_positive(log_z: float) -> Point:
     if log_z < -1:
         return _droplet_series(math.exp(log_z))
-    q, weights = _quadrature(math.sqrt(max(log_z, 1)))
+    q, weights = quadrature(math.sqrt(max(log_z, 1)))
     I, difference = _droplet_integrals(q, weights, np.logaddexp(0, log_z - q**2))
     return 4 * I, -2 * (math.log(_ROOT_4PI * I) - log_z), 8 * difference
 
@@ -134,7 +142,7 @@ def _droplet_negative(kappa: float) -> Point:
     """z = -exp(-κ²), with κ < 0 on the way to z = -1 and κ > 0 past it."""
     if kappa < -1:
         return _droplet_series(-math.exp(-(kappa**2)))
-    q, weights = _quadrature(1)
+    q, weights = quadrature(1)
     I, difference = _droplet_integrals(q, weights, np.log(-np.expm1(-(kappa**2) - q**2)))
     if kappa > 0:
         I, difference = I - 2 * kappa, difference + 2 * kappa + 4 * kappa**3 / 3

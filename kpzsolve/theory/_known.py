@@ -11,7 +11,7 @@ from kpzsolve._initial import Initial
 from kpzsolve._initial.parabola import Droplet, Flat
 from kpzsolve._initial.stationary import Stationary
 from kpzsolve.arrays import Array
-from kpzsolve.theory import _exact, inviscid, series, soliton
+from kpzsolve.theory import _exact, _prefactor, inviscid, series, soliton
 from kpzsolve.theory._tail import Tail
 
 #: The range over which the exact solutions' root finding and quadrature have been checked.
@@ -55,6 +55,13 @@ def _theory(initial: Initial) -> _Theory:
     return _THEORIES[type(initial)]
 
 
+def _in_range(Lambda: ArrayLike) -> Array:
+    values = np.asarray(Lambda, float)
+    if not np.all((values >= RANGE[0]) & (values <= RANGE[1])):
+        raise ValueError(f"Lambda must lie between {RANGE[0]:g} and {RANGE[1]:g}")
+    return values
+
+
 def exact(Lambda: ArrayLike, initial: Initial = Flat()) -> tuple[Array, Array]:  # noqa: B008
     """The exact (H, S) at each Lambda, to about 1e-14.
 
@@ -62,9 +69,7 @@ def exact(Lambda: ArrayLike, initial: Initial = Flat()) -> tuple[Array, Array]: 
     >>> H.round(4)
     array([-313.8863,  131.7356])
     """
-    theory, values = _theory(initial), np.asarray(Lambda, float)
-    if not np.all((values >= RANGE[0]) & (values <= RANGE[1])):
-        raise ValueError(f"Lambda must lie between {RANGE[0]:g} and {RANGE[1]:g}")
+    theory, values = _theory(initial), _in_range(Lambda)
 
     def point(Lambda: float) -> tuple[float, float]:
         if abs(Lambda) < GAUSSIAN:
@@ -73,6 +78,22 @@ def exact(Lambda: ArrayLike, initial: Initial = Flat()) -> tuple[Array, Array]: 
 
     H, S = np.array([point(value) for value in values.ravel().tolist()]).reshape(-1, 2).T
     return H.reshape(values.shape)[()], S.reshape(values.shape)[()]
+
+
+def prefactor(Lambda: ArrayLike, initial: Initial = Droplet()) -> Array:  # noqa: B008
+    """The exact F at each Lambda, to about 1e-11. It is known for the droplet alone.
+
+    >>> prefactor([-100, 1000]).round(6)
+    array([ -3.565449, 632.0624  ])
+    """
+    if type(initial) is not Droplet:
+        raise ValueError(f"no exact prefactor is known for {initial!r}; there is one for Droplet()")
+    slope = _theory(initial).cumulants[0] / 4
+
+    def point(Lambda: float) -> float:
+        return slope * Lambda if abs(Lambda) < GAUSSIAN else _prefactor.droplet(Lambda)
+
+    return np.vectorize(point, otypes=[float])(_in_range(Lambda))[()]
 
 
 def tails(initial: Initial = Flat()) -> dict[str, Tail]:  # noqa: B008

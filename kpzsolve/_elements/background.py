@@ -1,0 +1,43 @@
+"""A minimum on its elements, as the prefactor and the sampler see it."""
+
+import numpy as np
+
+from kpzsolve._background import Background, Rivals, Slices
+from kpzsolve._elements.equations import Response
+from kpzsolve._elements.rivals import rivals_of
+from kpzsolve._elements.solution import ElementSolution
+from kpzsolve.arrays import Array
+
+
+class ElementBackground(Background):
+    def __init__(self, solution: ElementSolution) -> None:
+        self._solution, minimum = solution, solution.best
+        self.rise, self.S = minimum.rise, minimum.S
+        self._equations = equations = minimum.equations
+        # The minimum's own response is that of the iterate before its last step.
+        self._response = Response(equations, minimum.density, minimum.mu)
+        self._response.release()
+        setting = equations.setting
+        self.Lambda, self.initial, self.frame = setting.Lambda, setting.initial, setting.frame
+        self.centre, self.even = setting.centre, setting.even
+        self.panels, self.steps = equations.space.edges, equations.time.edges
+
+    def rivals(self) -> Rivals:
+        return rivals_of(self._solution)
+
+    def at(self, clock: Array, y: Array) -> Slices:
+        equations, response = self._equations, self._response
+        space, time = equations.space, equations.time
+        q, p = (
+            space.evaluate(time.evaluate(field, clock) / space.roots, y)
+            for field in (response.q, response.p)
+        )
+        mu = response.mu / equations.diffusion + 1 / (2 * time.now.squeeze)
+        return Slices(q, p, time.evaluate(mu, clock))
+
+    def at_start(self, y: Array) -> tuple[Array, Array]:
+        equations, response = self._equations, self._response
+        space = equations.space
+        roughness = self.Lambda * equations.start.roughness(response.density[0])
+        h, p = space.evaluate(np.stack([roughness, response.p_start / space.roots]), y)
+        return np.exp(equations.setting.log_q(y) - h / 2 - response.log_scale), p

@@ -1,0 +1,38 @@
+"""A rough start fluctuates too, which adds one Gaussian integral at t = 0."""
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from kpzsolve._background import Background, brownian_modes
+from kpzsolve._errors import ConvergenceError
+from kpzsolve._prefactor.grid import Grid
+from kpzsolve._prefactor.riccati import known_part, size_of_B
+from kpzsolve.arrays import Array
+
+#: The slope of h(x, 0) has this many Legendre terms in each of the background's panels.
+TERMS = 8
+
+
+def over_the_start(background: Background, grid: Grid, C: Array) -> tuple[float, float]:
+    """What it adds to F and to dH/dLambda, given the C of ``riccati`` at t = 0.
+
+    With q ∝ exp(-h/2), the Hessian of V by h is q B q/4 - rho/2. It is taken between modes that
+    are independent unit normals, and the modes that are left out count by their trace.
+    """
+    y, dy = grid.points, grid.point_weights
+    q, p = background.at_start(y)
+    p_at_nodes = background.at_start(grid.y)[1]
+    B = C + known_part(background.Lambda, grid.vector(p_at_nodes))
+    modes, variance = brownian_modes(background, background.panels, TERMS, y)
+    rho = background.Lambda * p * q * dy
+    size, size_at_nodes = (size_of_B(one, q @ dy) for one in (p, p_at_nodes))
+    changes = grid.basis(y).mT @ (-(size * q * dy / 2)[:, None] * modes) / size_at_nodes[:, None]
+    hessian = (changes.mT @ B[:, :-1, :-1] @ changes).sum(0) - (modes.T * rho) @ modes / 2
+    gradient = B[0, -1, :-1] @ changes[0]
+    try:
+        factor = cho_factor(np.eye(gradient.size) - hessian)
+    except np.linalg.LinAlgError:
+        raise ConvergenceError("the fluctuations of the start are not bounded") from None
+    left_out = -rho @ (variance - (modes**2).sum(1)) / 4
+    F = left_out - np.log(np.diag(factor[0])).sum()
+    return float(F), float(gradient @ cho_solve(factor, gradient))
