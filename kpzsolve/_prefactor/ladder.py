@@ -21,7 +21,8 @@ from kpzsolve.weak_noise import prefactor_reach
 LADDER = (24, 32, 40, 50, 64, 80, 100, 128, 160, 200, 256, 320)
 #: The error of a grid is a series in 1/nodes, which begins with these powers.
 POWERS = (3, 5)
-SAFETY = 2.0
+#: On the gaps between limits: for a parabola, and for a start whose details blur that series.
+SAFETY, SAFETY_OF_ANY_START = 2.0, 5.0
 #: The domain's cut-off and the steps' iteration may each take this share of the goal.
 SHARE = 0.01
 #: A ladder ends when its next grid would take more than this many steps times nodes³.
@@ -118,6 +119,7 @@ def _refined(Lambda: float, initial: Initial, goal: Array) -> Prefactor:
         values.append(on_grid(background, nodes))
         if count >= 4:
             best, grid_error = _extrapolated(np.array(ladder[:count], float), np.array(values))
+            grid_error *= SAFETY_OF_ANY_START if initial.age is None else SAFETY
             error = grid_error + path_error
             if np.all(grid_error <= np.maximum(goal * _scale(best) - path_error, path_error)):
                 break
@@ -146,7 +148,7 @@ def _work(background: Background, nodes: int) -> float:
 
 
 def _extrapolated(nodes: Array, values: Array) -> tuple[Array, Array]:
-    """The limits and their errors. dH/dLambda converges faster than any power, so it stands."""
+    """The limits, and their gaps from other estimates. dH/dLambda converges faster than any power, so it stands."""
 
     def limit(last: int, powers: tuple[int, ...]) -> float:
         grids = slice(last - len(powers) - 1, last)
@@ -157,7 +159,7 @@ def _extrapolated(nodes: Array, values: Array) -> tuple[Array, Array]:
     others = limit(nodes.size - 1, POWERS), limit(nodes.size, POWERS[:1])
     before, last = abs(np.diff(values[-3:, 1]))
     errors = max(abs(F - other) for other in others), last + before / 10
-    return np.array([F, values[-1, 1]]), SAFETY * np.array(errors)
+    return np.array([F, values[-1, 1]]), np.array(errors)
 
 
 def _assembled(background: Background, rivals: Rivals, values: Array, errors: Array) -> Prefactor:
