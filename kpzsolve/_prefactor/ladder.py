@@ -148,7 +148,7 @@ def _work(background: Background, nodes: int) -> float:
 
 
 def _extrapolated(nodes: Array, values: Array) -> tuple[Array, Array]:
-    """The limits, and their gaps from other estimates. dH/dLambda converges faster than any power, so it stands."""
+    """The limits, and their gaps. dH/dLambda converges faster than any power, so it stands."""
 
     def limit(last: int, powers: tuple[int, ...]) -> float:
         grids = slice(last - len(powers) - 1, last)
