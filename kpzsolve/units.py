@@ -4,13 +4,16 @@ The equation is h_t = ν h_xx + (λ/2) h_x² + √D ξ, with ξ a white noise of
 """
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
+
+from scipy.special import log_ndtr, ndtri_exp
 
 from kpzsolve import theory
 from kpzsolve._initial import Initial
 from kpzsolve._initial.parabola import Flat
 from kpzsolve._solve import solve
 from kpzsolve.arrays import real_number
+from kpzsolve.estimate import Estimate, estimate
 
 #: What counts as "much greater" in the conditions of the paper's section 6.
 MUCH = 10.0
@@ -18,24 +21,37 @@ MUCH = 10.0
 GAUSSIAN = 1e-20
 
 CAVEAT = (
-    "P is without its prefactor, and the height is measured in the frame that moves with the "
-    "interface's mean drift."
+    "The height is measured from its noise-free value, in the moving frame in which the noise is "
+    "Ito's. The prefactor depends on that choice."
 )
 
 
 @dataclass(frozen=True)
 class Probability:
-    """-ln P ≈ S/ε, for one height."""
+    """How likely one height is. A number that cannot be had is NaN, and a note says why."""
 
+    #: S/ε, the leading order alone.
     minus_log_p: float
     epsilon: float
     H: float
     S: float
     #: The solver's relative error. The weak-noise theory's own error is not in it.
     error: float
-    #: Whether the weak-noise theory holds here.
+    #: Whether the paper's conditions for its leading order hold here.
     valid: bool
     notes: tuple[str, ...]
+    # These may be NaN, which equals nothing, so they are not compared.
+    #: ln of the density, for each unit of the height.
+    log_density: float = field(default=math.nan, compare=False)
+    #: ln of the probability of this height or more if it is ≥ 0, and else of this height or less.
+    log_tail: float = field(default=math.nan, compare=False)
+    #: The numerical error of both logarithms.
+    log_error: float = field(default=math.nan, compare=False)
+    #: About how far the terms of order ε may move them.
+    next_order: float = field(default=math.nan, compare=False)
+    #: As in ``Path``.
+    F: float = field(default=math.nan, compare=False)
+    F_error: float = field(default=math.nan, compare=False)
 
 
 @dataclass(frozen=True)
@@ -43,8 +59,8 @@ class Interface:
     """An interface that has grown for a time ``T``, in any consistent units.
 
     >>> p = Interface(nu=1, lambda_=-0.1, D=1, T=1).probability(height=20)
-    >>> print(f"{p.epsilon:.2f} {p.H:.1f} {p.minus_log_p:.2f} {p.valid}")
-    0.01 2.0 524.45 True
+    >>> print(f"{p.epsilon:.2f} {p.H:.1f} {p.minus_log_p:.2f} {p.log_tail:.2f} {p.valid}")
+    0.01 2.0 524.45 -528.22 True
     """
 
     nu: float
@@ -53,14 +69,14 @@ class Interface:
     T: float
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            name = field.name.rstrip("_")
-            value = real_number(name, getattr(self, field.name))
+        for constant in fields(self):
+            name = constant.name.rstrip("_")
+            value = real_number(name, getattr(self, constant.name))
             if name != "lambda" and not value > 0:
                 raise ValueError(f"{name} must be positive, not {value:g}")
             if value and not 1e-40 < abs(value) < 1e40:
                 raise ValueError(f"{name} = {value:g} is too far from 1; choose other units")
-            object.__setattr__(self, field.name, value)
+            object.__setattr__(self, constant.name, value)
 
     @property
     def epsilon(self) -> float:
@@ -84,17 +100,37 @@ class Interface:
         if not theory.has_exact(initial):
             raise ValueError(
                 f"a {initial.kind} start has a scale of its own. Rescale it by x/√(νT) and -λh/ν, "
-                "and divide the S of kpzsolve.solve by epsilon"
+                "solve it, and take the path's log_tail at epsilon"
             )
+        height = real_number("height", height)
         H = self.H(height)
         if abs(H) < GAUSSIAN:
             minus_log_p = height * height / (2 * self.cumulants(initial)[2])
             S, error = minus_log_p * self.epsilon, 0.0
+            found = self._near_zero(height, minus_log_p, initial)
         else:
             path = solve(H=H, initial=initial)
             minus_log_p, S, error = path.S / self.epsilon, path.S, path.error
+            found = estimate(path, self.epsilon)
+            jacobian = abs(self.lambda_) / self.nu
+            found = replace(found, log_density=found.log_density + math.log(jacobian))
         valid, notes = self._validity(H, minus_log_p)
-        return Probability(minus_log_p, self.epsilon, H, S, error, valid, (*notes, CAVEAT))
+        found = replace(found, notes=(*found.notes, *notes, CAVEAT))
+        return Probability(minus_log_p, self.epsilon, H, S, error, valid, **vars(found))
+
+    def _near_zero(self, height: float, minus_log_p: float, initial: Initial) -> Estimate:
+        """A Gaussian, in the height's own units. Unless λ = 0, its median is not quite zero."""
+        found, shift = Estimate(F=0.0, F_error=0.0, log_error=0.0, next_order=0.0), 0.0
+        if self.lambda_:
+            found = estimate(solve(0, initial=initial), self.epsilon)
+            toward_positive_H = (height >= 0) == (self.lambda_ < 0)
+            shift = ndtri_exp(found.log_tail) * (1 if toward_positive_H else -1)
+        return replace(
+            found,
+            F_error=abs(self.H(height)),
+            log_density=-minus_log_p - math.log(2 * math.pi * self.cumulants(initial)[2]) / 2,
+            log_tail=float(log_ndtr(shift - math.sqrt(2 * minus_log_p))),
+        )
 
     @property
     def _variance(self) -> float:
@@ -102,15 +138,14 @@ class Interface:
         return self.D * math.sqrt(self.T / self.nu)
 
     def _validity(self, H: float, minus_log_p: float) -> tuple[bool, list[str]]:
-        rare = minus_log_p >= MUCH
         if self.epsilon <= 1 / MUCH:
-            return True, [] if rare else ["This height is not rare, so the prefactor matters."]
+            return True, []
         strong = f"epsilon = {self.epsilon:.3g} is not small"
-        if not rare:
+        if minus_log_p < MUCH:
             why = "this height is in the body of the distribution"
         elif 0 < H / self.epsilon < MUCH * self.epsilon:
             scale = self.epsilon**2 * self.nu / abs(self.lambda_)
             why = f"the 5/2 tail needs a |height| far above D²|λ|³T/ν⁴ = {scale:.3g}"
         else:
-            return True, [f"Although {strong}, the paper argues that this far tail holds."]
-        return False, [f"The weak-noise theory does not hold here: {strong}, and {why}."]
+            return True, [f"Although {strong}, the paper argues that S/epsilon holds this far out."]
+        return False, [f"The paper's condition for weak noise does not hold: {strong}, and {why}."]

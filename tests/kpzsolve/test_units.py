@@ -1,9 +1,12 @@
 import math
 
+import numpy as np
 import pytest
+from scipy.integrate import simpson
+from scipy.stats import norm
 
-from kpzsolve import Droplet, Parabola, theory
-from kpzsolve.units import Interface
+from kpzsolve import Droplet, Flat, Parabola, Stationary, solve, theory
+from kpzsolve.units import Interface, Probability
 
 
 def test_the_tails_are_the_papers_in_physical_units():
@@ -16,7 +19,9 @@ def test_the_tails_are_the_papers_in_physical_units():
 
 
 def test_reversing_lambda_mirrors_the_height():
-    assert Interface(1, 2, 3, 4).probability(5) == Interface(1, -2, 3, 4).probability(-5)
+    one, mirrored = Interface(1, 2, 3, 4).probability(5), Interface(1, -2, 3, 4).probability(-5)
+    assert one == mirrored
+    assert (one.log_density, one.log_tail) == (mirrored.log_density, mirrored.log_tail)
 
 
 def test_without_the_nonlinearity_the_height_is_gaussian():
@@ -44,6 +49,81 @@ def test_it_says_when_the_weak_noise_theory_fails(D, height, valid):
     assert probability.valid == valid
     assert any("does not hold" in note for note in probability.notes) != valid
     assert "prefactor" in probability.notes[-1]
+
+
+@pytest.mark.parametrize("height", [-5, 0, 0.7])
+@pytest.mark.parametrize("lambda_", [0, 1e-30, -1e-9])
+def test_the_linear_limit_has_the_density_and_the_tail_of_a_gaussian(lambda_, height):
+    law = norm(scale=math.sqrt(3 * math.sqrt(4 / (2 * math.pi * 2))))
+    p = Interface(2, lambda_, 3, 4).probability(height)
+    assert p.log_density == pytest.approx(law.logpdf(height), abs=1e-7)
+    assert p.log_tail == pytest.approx(law.logsf(abs(height)), abs=1e-7)
+
+
+@pytest.mark.slow
+def test_the_density_in_the_users_units_integrates_to_one_and_to_each_tail():
+    interface = Interface(nu=2, lambda_=0.3, D=3, T=4)
+    assert 0.09 < interface.epsilon < 0.1
+    heights = np.linspace(-6, 6, 21)
+    found = [interface.probability(height) for height in heights]
+    density, tail = np.exp([(p.log_density, p.log_tail) for p in found]).T
+    assert simpson(density, x=heights) == pytest.approx(1, abs=found[10].next_order)
+    assert simpson(density[10:], x=heights[10:]) == pytest.approx(tail[10], abs=2e-3)
+    assert simpson(density[12:], x=heights[12:]) == pytest.approx(tail[12], abs=2e-3)
+    assert simpson(density[:9], x=heights[:9]) == pytest.approx(tail[8], abs=2e-3)
+
+
+@pytest.mark.parametrize("lambda_", [-1, 1])
+def test_the_tail_of_a_zero_height_lies_above_it(lambda_):
+    interface = Interface(1, lambda_, 1, 1)
+    below, zero, above = (math.exp(interface.probability(h).log_tail) for h in (-1e-9, 0, 1e-9))
+    assert (zero, zero) == pytest.approx((above, 1 - below), abs=1e-7)
+    assert math.exp(interface.probability(-1e-30).log_tail) == pytest.approx(below, abs=1e-7)
+    # The mean of exp(lambda height/2) is 1, so most heights lie against lambda.
+    assert (0.5 - zero) * lambda_ > 0.05
+
+
+@pytest.mark.parametrize("lambda_", [-0.5, 0.5])
+def test_the_droplet_has_its_exact_law_in_physical_units(reference, lambda_):
+    row, interface = reference("finite-noise")[0], Interface(nu=4, lambda_=lambda_, D=64, T=4)
+    assert interface.epsilon == pytest.approx(row["epsilon"])
+    p = interface.probability(-row["H"] * 4 / lambda_, Droplet())
+    assert abs(p.log_density - row["log_density"] + math.log(8)) <= p.next_order <= 0.05
+    assert abs(p.log_tail - row["log_tail"]) <= p.next_order
+
+
+@pytest.mark.parametrize("initial", [Flat(), Droplet(), Stationary()], ids=repr)
+def test_the_next_order_covers_the_edgeworth_term_at_zero(initial):
+    k, step = theory.cumulants(initial), 0.3
+    low, high = (solve(Lambda, initial=initial).F for Lambda in (-step, step))
+    slope, bend = (high - low) / (2 * step), (high + low) / step**2
+    term = -(slope**2 + bend) / (2 * k[2]) + (slope * k[3] / 2 + k[4] / 8) / k[2] ** 2
+    term -= 5 * k[3] ** 2 / (24 * k[2] ** 3)
+    assert abs(term) <= Interface(1, 1, 1, 1).probability(0, initial).next_order <= 2 * abs(term)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("height", "initial", "why"),
+    [
+        (500, Flat(), "computed from -100 to 1000"),
+        (-3.7, Stationary(), "about to split"),
+        pytest.param(
+            theory.critical_point()[1], Stationary(), "F diverges", marks=pytest.mark.slow
+        ),
+    ],
+)
+def test_where_the_prefactor_fails_the_exponent_stands_and_a_note_says_why(height, initial, why):
+    p = Interface(1, -1, 1, 1).probability(height, initial)
+    assert p.minus_log_p == pytest.approx(solve(H=height, initial=initial).S)
+    assert np.isnan([p.log_density, p.log_tail, p.next_order]).all()
+    assert why in p.notes[0]
+
+
+def test_the_released_constructor_call_works():
+    p = Probability(1.0, 2.0, 3.0, 4.0, 5.0, True, ("a",))
+    assert (p.minus_log_p, p.error, p.notes) == (1.0, 5.0, ("a",))
+    assert math.isnan(p.log_tail)
 
 
 def test_bad_constants_are_refused():

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -10,6 +11,9 @@ from workflow._cli.common import echo_json, json_flag
 
 if TYPE_CHECKING:
     from kpzsolve import Initial
+
+#: The numbers that the prefactor brings, as both commands list them.
+PREFACTOR = ("log_tail", "log_density", "F", "F_error")
 
 
 class _Number(click.ParamType):
@@ -48,21 +52,30 @@ NUMBER = _Number()
 @click.option("--method", metavar="NAME", help="spectral, spectral-elements or chernykh-stepanov.")
 @click.option("--rtol", type=NUMBER, help="The relative error to refine to.")
 @click.option("--resolution", type=int, help="Solve one grid, with no error estimate.")
+@click.option("--epsilon", type=NUMBER, help="The noise strength; the probability is then given.")
 @json_flag
-def solve(initial: str | None, as_json: bool, **problem: Any) -> None:
+def solve(initial: str | None, epsilon: float | None, as_json: bool, **problem: Any) -> None:
     """Solve one optimal path, given --Lambda or --H."""
     import kpzsolve
+    from kpzsolve.estimate import estimate
 
+    if epsilon is not None:
+        kpzsolve.weak_noise.checked_epsilon(epsilon)
     keys = {key: problem.pop(key) for key in ("L", "slope", "file", "breaks")}
     path = kpzsolve.solve(initial=_start(initial, **keys), **problem)
     names = ["Lambda", "H", "S", "error", "resolution", "method"]
     names += ["order_parameter"] * path.initial.rough
     values = {name: getattr(path, name) for name in names} | {"initial": path.initial.kind}
+    found = {}
+    if epsilon is not None:
+        values["epsilon"], found = epsilon, dataclasses.asdict(estimate(path, epsilon))
     if as_json:
-        echo_json(values)
+        echo_json(values | found)
         return
     error = "unknown on one grid" if math.isnan(path.error) else f"{path.error:.1e} (relative)"
-    _echo_table(values | {"error": error})
+    H = path.H if problem["H"] is None else problem["H"]
+    lead = _probability_rows("H", H, path.Lambda >= 0, found) if found else {}
+    _echo_table(lead | values | {"error": error}, found.get("notes", ()))
 
 
 @click.command()
@@ -74,7 +87,7 @@ def solve(initial: str | None, as_json: bool, **problem: Any) -> None:
 @click.option("--initial", metavar="KIND", help="flat (the default), droplet or stationary.")
 @json_flag
 def probability(height: float, initial: str | None, as_json: bool, **constants: float) -> None:
-    """Give -ln P of a height, in physical units.
+    """Give the probability of a height at least this extreme, in physical units.
 
     The equation is h_t = ν h_xx + (λ/2) h_x² + √D ξ.
     """
@@ -87,12 +100,33 @@ def probability(height: float, initial: str | None, as_json: bool, **constants: 
         echo_json(values | {"cumulants": cumulants})
         return
     _echo_table(
-        {"-ln P": values["minus_log_p"]}
+        _probability_rows("height", height, height >= 0, values)
+        | {"-ln P": f"{values['minus_log_p']:.13g} (S/epsilon, the leading order)"}
         | {name: values[name] for name in ("epsilon", "H", "S")}
         | {"solver's error": f"{values['error']:.1e} (relative)"}
-        | {f"cumulant {n}": f"{value:.6g} (for small epsilon)" for n, value in cumulants.items()}
+        | {f"cumulant {n}": f"{value:.6g} (for small epsilon)" for n, value in cumulants.items()},
+        values["notes"],
     )
-    click.echo("\n".join(values["notes"]))
+
+
+def _probability_rows(name: str, at: float, above: bool, found: dict[str, Any]) -> dict[str, Any]:
+    """The probability of the tail, then how well it is known, then the numbers behind it."""
+    from kpzsolve.estimate import spell_probability
+
+    rows = {key: found[key] for key in PREFACTOR if not math.isnan(found[key])}
+    if "F_error" in rows:
+        rows["F_error"] = f"{found['F_error']:.1e}"
+    event = f"P({name} {'>=' if above else '<='} {at:z.13g})"
+    if math.isnan(found["log_tail"]):
+        return {event: "unknown; see the note below"} | rows
+    error, order = found["log_error"], found["next_order"]
+    one_grid = math.isnan(error)
+    spelt = spell_probability(found["log_tail"], order if one_grid else error + order)
+    return {
+        event: f"{spelt} (if this one grid were exact)" if one_grid else spelt,
+        "next order": f"about {order:.2g} in ln P" if math.isfinite(order) else "unknown",
+        "numerical error": "unknown on one grid" if one_grid else f"{error:.1e} in ln P",
+    } | rows
 
 
 def _start(kind: str | None, **keys: Any) -> "Initial":
@@ -104,10 +138,12 @@ def _start(kind: str | None, **keys: Any) -> "Initial":
     return Initial.rebuild({"kind": kind or "flat", **given})
 
 
-def _echo_table(values: dict[str, Any]) -> None:
+def _echo_table(values: dict[str, Any], notes: Sequence[str]) -> None:
     width = max(map(len, values))
     for name, value in values.items():
         click.echo(f"{name:{width}}  {value:{'.13g' if isinstance(value, float) else ''}}")
+    for note in notes:
+        click.echo(note)
 
 
 COMMANDS = [solve, probability]

@@ -1,0 +1,109 @@
+"""``kpz probability`` and ``kpz solve --epsilon``."""
+
+import json
+import math
+import re
+import signal
+
+import pytest
+from click.testing import CliRunner
+
+import kpzsolve
+from workflow._cli import main
+
+pytestmark = pytest.mark.filterwarnings("error::kpzsolve.weak_noise.ExpansionWarning")
+UNIT = "probability --nu 1 --D 1 --T 1"
+
+
+@pytest.fixture
+def call():
+    def invoke(line, status=0):
+        result = CliRunner().invoke(main, line, catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        if "--json" in line:
+            return json.loads(result.stdout, parse_constant=pytest.fail)
+        return result.output.splitlines()
+
+    handler = signal.getsignal(signal.SIGTERM)
+    yield invoke
+    signal.signal(signal.SIGTERM, handler)
+
+
+def table(lines):
+    return dict(re.split(" {2,}", line) for line in lines if "  " in line)
+
+
+@pytest.mark.parametrize(
+    ("line", "event", "value"),
+    [
+        (f"{UNIT} --lambda 0 --height -1", "P(height <= -1)", "0.0566841"),
+        (f"{UNIT} --lambda 0 --height -0", "P(height >= 0)", "0.500000"),
+        (f"{UNIT} --lambda 0 --height 1e200", "P(height >= 1e+200)", "below 10^(-1e+307)"),
+        (f"{UNIT} --lambda -0.1 --height 20", "P(height >= 20)", "3.95e-230"),
+        (f"{UNIT} --lambda 0.1 --height -20", "P(height <= -20)", "3.95e-230"),
+        ("solve --H 10 --epsilon 0.01", "P(H >= 10)", "1.39e-6586"),
+    ],
+)
+def test_the_first_line_is_the_probability_of_the_tail(call, line, event, value):
+    lines = call(line)
+    assert table(lines[:1]) == {event: value}
+    assert lines[1].startswith("next order")
+    assert table(lines).keys() >= {"F", "F_error", "log_density", "log_tail", "H", "S"}
+
+
+def test_solve_meets_the_droplets_exact_law_within_the_next_order(call, reference):
+    row = reference("finite-noise")[0]
+    found = call("solve --Lambda 10 --initial droplet --epsilon 1 --json")
+    for name in ("log_density", "log_tail"):
+        assert abs(found[name] - row[name]) <= found["next_order"] <= 0.05
+    assert abs(found["F"] - kpzsolve.theory.prefactor(10)) <= found["F_error"]
+    assert found["notes"] == []
+
+
+def test_epsilon_only_adds_to_what_solve_gives(call):
+    plain = call("solve --H -2 --json")
+    assert list(plain) == ["Lambda", "H", "S", "error", "resolution", "method", "initial"]
+    assert call("solve --H -2 --epsilon 0.1 --json").items() > plain.items()
+    assert call("solve --H -2 --epsilon 0.1")[0].startswith("P(H <= -2)")
+
+
+def test_the_two_commands_differ_by_the_jacobian(call):
+    physical = call(f"{UNIT} --lambda -0.1 --height 20 --json")
+    rescaled = call("solve --H 2 --epsilon 0.01 --json")
+    assert physical["log_tail"] == pytest.approx(rescaled["log_tail"])
+    assert physical["log_density"] == pytest.approx(rescaled["log_density"] - math.log(10))
+
+
+@pytest.mark.parametrize(
+    ("line", "why"),
+    [
+        ("solve --Lambda 2000 --epsilon 1", "computed from -100 to 1000"),
+        (f"{UNIT} --lambda -1 --height 500", "computed from -100 to 1000"),
+        ("solve --H -3.7 --initial stationary --epsilon 1", "needs epsilon below"),
+    ],
+)
+def test_without_a_probability_there_are_H_and_S_and_one_line_on_why(call, line, why):
+    lines, found = call(line), call(f"{line} --json")
+    assert "unknown" in lines[0]
+    assert sum(why in line for line in lines) == 1
+    assert float(table(lines)["S"]) == pytest.approx(found["S"])
+    assert found["log_tail"] is found["log_density"] is found["next_order"] is None
+    assert why in found["notes"][0]
+
+
+def test_strong_noise_leaves_no_digit(call):
+    lines = call("solve --Lambda 20 --initial droplet --epsilon 32")
+    assert lines[0].endswith("10^-1")
+    assert "no digit of the probability is sure" in lines[-1]
+
+
+def test_one_grid_claims_no_error(call):
+    line = "solve --Lambda 1 --resolution 12 --epsilon 0.1"
+    assert "one grid" in call(line)[0]
+    assert call(f"{line} --json")["log_error"] is None
+
+
+@pytest.mark.parametrize("epsilon", [0, -1])
+def test_a_bad_epsilon_is_refused_before_any_solve(call, monkeypatch, epsilon):
+    monkeypatch.delattr(kpzsolve, "solve")
+    assert "epsilon must be positive" in call(f"solve --Lambda 1 --epsilon {epsilon}", 2)[0]
