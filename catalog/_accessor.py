@@ -8,17 +8,26 @@ from typing import TYPE_CHECKING
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from catalog._analysis import convergence, cumulants, interpolation, tails, transition
+from catalog._analysis import (
+    convergence,
+    cumulants,
+    distribution,
+    interpolation,
+    prefactor,
+    tails,
+    transition,
+)
 from catalog._export import export
 from catalog._further import along, further_axes
 from catalog._problem import solved_start, start_of
+from catalog.lattice import PREFACTOR
 from kpzsolve import theory
 
 if TYPE_CHECKING:
     from catalog._plots import Plots
 
 #: The variables that the stages read.
-INPUTS = ("H", "S", "status", "order_parameter")
+INPUTS = ("H", "S", "status", "order_parameter", *PREFACTOR)
 
 
 @xr.register_dataset_accessor("kpz")
@@ -42,7 +51,10 @@ class KPZAccessor:
         return f"<ds.kpz: {stages}, and the figures under plot>"
 
     def convergence(self) -> xr.Dataset:
-        """For each Lambda: the best H and S, their errors, the observed order and a verdict."""
+        """For each Lambda: the best H and S, their errors, the observed order and a verdict.
+
+        A study with the prefactor also gets ``F`` and ``dH_dLambda``, with their errors.
+        """
         return self._remembered("convergence", _convergence)
 
     def tails(self) -> xr.Dataset:
@@ -71,6 +83,14 @@ class KPZAccessor:
                 raise ValueError(note)
         return result if further else result.drop_vars("note")
 
+    def distribution(self, epsilon: ArrayLike) -> xr.Dataset:
+        """``H``, ``log_density`` and ``log_tail`` at each Lambda, at one noise strength or a list.
+
+        Their errors are numerical, and ``next_order`` tells about how much the expansion in
+        ``epsilon`` leaves out. Where that expansion fails, it warns and gives NaN.
+        """
+        return distribution.distribution(self._lattice, self.convergence(), epsilon)
+
     def export(self, file: str | os.PathLike[str]) -> None:
         """Write the lattice and its stages as netCDF, if the name ends in ``.nc``.
 
@@ -98,7 +118,8 @@ class KPZAccessor:
 
 def _convergence(lattice: xr.Dataset) -> xr.Dataset:
     best = convergence.convergence(lattice)
-    return best.assign(tails.local_exponent(best))
+    best = best.assign(tails.local_exponent(best))
+    return best.assign(prefactor.prefactor(lattice)) if prefactor.has_prefactor(lattice) else best
 
 
 def _tails(lattice: xr.Dataset, best: xr.Dataset) -> xr.Dataset:

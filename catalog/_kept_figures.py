@@ -10,6 +10,8 @@ NAMES = (
     "amplitude",
     "action",
     "exponents",
+    "prefactor",
+    "distribution",
     "transition",
     "history_positive",
     "history_negative",

@@ -4,6 +4,7 @@ The lattice's dimensions are the further axes, which are keys of the start, then
 resolution.
 """
 
+import dataclasses
 import enum
 import os
 import warnings
@@ -21,7 +22,9 @@ from catalog.store import Axis, Layout, Snapshot, Variable
 
 __all__ = [
     "LEAST_MARGIN",
+    "PREFACTOR",
     "TIMES",
+    "PrefactorStatus",
     "Status",
     "check_axis_name",
     "counts",
@@ -30,6 +33,8 @@ __all__ = [
     "layout",
     "nodes",
     "open_study",
+    "prefactor_counts",
+    "with_prefactor",
 ]
 
 
@@ -40,6 +45,17 @@ class Status(enum.IntEnum):
     NOT_CONVERGED = 2
     #: Anything else, such as a dead worker or too little memory.
     FAILED = 3
+
+
+class PrefactorStatus(enum.IntEnum):
+    """As ``Status``, for F alone."""
+
+    PENDING = 0
+    CONVERGED = 1
+    NOT_CONVERGED = 2
+    FAILED = 3
+    #: Lambda is beyond the range in which F is computed. That is no failure.
+    OUT_OF_REACH = 4
 
 
 _COLUMNS = {
@@ -54,21 +70,34 @@ _COLUMNS = {
     "solver_version": ("str", "version of kpzsolve that solved the cell"),
     "has_history": ("bool", "whether h and rho are stored"),
 }
-_FLAGS = {
-    "flag_values": [int(status) for status in Status],
-    "flag_meanings": " ".join(status.name.lower() for status in Status),
+#: The prefactor's numbers, with their titles.
+PREFACTOR = {
+    "F": "prefactor: ln<exp(Lambda H/epsilon)> - (Lambda H - S)/epsilon",
+    "F_error": "absolute error of F",
+    "dH_dLambda": "slope of H against Lambda",
+    "dH_dLambda_error": "absolute error of dH_dLambda",
+    "skew": "shift of the tail probability's argument, over sqrt(epsilon)",
+    "skew_error": "absolute error of skew",
+    "epsilon_limit": "epsilon above which the weak-noise expansion fails",
+}
+_PREFACTOR_COLUMNS = {
+    **{name: ("float64", title) for name, title in PREFACTOR.items()},
+    "prefactor_status": ("int8", "outcome of the prefactor's solve"),
+    "prefactor_seconds": ("float64", "time that the prefactor took on one core, in seconds"),
+    "prefactor_message": ("str", "why the cell has no prefactor"),
 }
 _FIELDS = {"h": "optimal height h(x,t)", "rho": "optimal noise rho(x,t)"}
 #: The variables of the convergence stage, on which the other stages build.
 _DERIVED = {"H_error", "S_error", "order", "verdict", "order_parameter_error"}
-#: Names that are set aside for the prefactor of P.
-_PREFACTOR = {"F", "dH_dLambda"}
 
 
 def check_axis_name(name: str) -> None:
     """Refuse a name that the results reserve. Those of axes must differ by more than their case."""
     axes = {"lambda", "resolution", "t", "node", "manifest", "epsilon", "seed"}
-    if name in {*_COLUMNS, *_FIELDS, "x", *_DERIVED, *_PREFACTOR} or name.casefold() in axes:
+    if (
+        name in {*_COLUMNS, *_FIELDS, "x", *_DERIVED, *_PREFACTOR_COLUMNS}
+        or name.casefold() in axes
+    ):
         raise ValueError(
             f"{name} cannot list several values, since a study's results reserve that name for "
             "a variable or an axis; rename the start's field"
@@ -89,11 +118,7 @@ def layout(
         "resolution": Axis(resolution, {"long_name": "grid resolution"}),
     }
     cell, sizes = tuple(axes), {}
-    variables = {
-        name: Variable(cell, dtype, {"long_name": title}, mark="status")
-        for name, (dtype, title) in _COLUMNS.items()
-    }
-    variables["status"] = Variable(cell, "int8", {**variables["status"].attrs, **_FLAGS})
+    variables = _marked(_COLUMNS, cell, "status", Status)
     if histories:
         axes["t"], sizes["node"] = Axis(tuple(TIMES.tolist()), {"long_name": "time"}), NODES
         for name, title in _FIELDS.items():
@@ -106,6 +131,31 @@ def layout(
     return Layout(axes, variables, sizes, subject, {"x": x})
 
 
+def with_prefactor(paths: Layout) -> Layout:
+    """The layout with the prefactor's columns, over the same cells."""
+    cell = paths.variables["status"].axes
+    added = _marked(_PREFACTOR_COLUMNS, cell, "prefactor_status", PrefactorStatus)
+    return dataclasses.replace(paths, variables={**paths.variables, **added})
+
+
+def _marked(
+    columns: Mapping[str, tuple[str, str]],
+    cell: tuple[str, ...],
+    mark: str,
+    outcomes: type[enum.IntEnum],
+) -> dict[str, Variable]:
+    """Columns of a type and a title each. ``mark`` is the one among them that holds the outcome."""
+    variables = {
+        name: Variable(cell, dtype, {"long_name": title}, mark)
+        for name, (dtype, title) in columns.items()
+    }
+    flags = {
+        "flag_values": [int(outcome) for outcome in outcomes],
+        "flag_meanings": " ".join(outcome.name.lower() for outcome in outcomes),
+    }
+    return variables | {mark: Variable(cell, "int8", {**variables[mark].attrs, **flags})}
+
+
 def further_axes(stored: Layout) -> dict[str, Axis]:
     """The axes that are keys of the start."""
     axes = stored.axes_of("status") if stored.variables else {}
@@ -114,8 +164,17 @@ def further_axes(stored: Layout) -> dict[str, Axis]:
 
 def counts(snapshot: Snapshot) -> dict[str, int]:
     """The number of cells of each status."""
-    tally = np.bincount(snapshot.columns["status"].ravel(), minlength=len(Status))
-    return {status.name.lower(): int(tally[status]) for status in Status}
+    return _tally(snapshot.columns["status"], Status)
+
+
+def prefactor_counts(snapshot: Snapshot) -> dict[str, int]:
+    """The same for the prefactor. It is empty if the study has none."""
+    marks = snapshot.columns.get("prefactor_status")
+    return {} if marks is None else _tally(marks, PrefactorStatus)
+
+
+def _tally(marks: np.ndarray, outcomes: type[enum.IntEnum]) -> dict[str, int]:
+    return {outcome.name.lower(): int(np.sum(marks == outcome)) for outcome in outcomes}
 
 
 def open_study(folder: str | os.PathLike[str]) -> xr.Dataset:

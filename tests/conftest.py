@@ -98,7 +98,7 @@ def store():
         study = Study(**keys)
         with open_for_writing(folder) as writer:
             plan = Plan.make(study, writer.found)
-            writer.extend(plan.wanted, plan.attrs(solving=True))
+            plan.prepare(writer, solving=True)
             solved = list(plan.costs)[:most]
             for work, cell in solved:
                 if record := work.record(cell, attempt(work.call(cell))):

@@ -41,6 +41,8 @@ def wanted_layout(study: Study, found: Snapshot) -> Layout:
         further[name] = Axis(labels, {"long_name": f"{name} of the start"}, implied)
     subject = found.layout.subject or _subject(study)
     wanted = lattice.layout(further, study.Lambda, study.resolution, study.histories, subject)
+    if study.prefactor:
+        wanted = lattice.with_prefactor(wanted)
     whole = found.layout.extended(wanted).axes_of("status")
     check_size({name: len(axis) for name, axis in whole.items()})
     return wanted

@@ -88,6 +88,8 @@ def accuracy(best: xr.Dataset) -> str:
     relative = best.S_error / best.S.where(best.S > 0)
     if relative.notnull().any():
         sentence += f" The largest error bar of S is {float(relative.max()):.1e}, relative."
+    if "F" in best and (relative := best.F_error / abs(best.F).clip(min=1)).notnull().any():
+        sentence += f" The largest of F is {float(relative.max()):.1e}, relative to max(1, |F|)."
     return sentence
 
 

@@ -4,6 +4,7 @@ import datetime
 import os
 import platform
 import socket
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import metadata
@@ -14,13 +15,16 @@ import xarray as xr
 
 import kpzsolve
 from catalog import lattice, store
-from catalog.store import Layout, Snapshot
+from catalog.store import Layout, Snapshot, Writer
 from workflow._fit import continued, wanted_layout
+from workflow._prefactors import Prefactors
 from workflow._progress import note
 from workflow._study.model import SHIPPED, Study
 from workflow._work import Paths, Task, Work
 
 LIBRARIES = ("numpy", "scipy", "dask", "distributed", "xarray", "zarr")
+#: A study has each kind of work whose mark is in its layout.
+WORKS: tuple[type[Work], ...] = (Paths, Prefactors)
 
 Source = Study | str | os.PathLike[str]
 
@@ -47,7 +51,8 @@ class Plan:
                 f"This folder keeps its method, {study.solver.name}. To solve by "
                 f"{asked.solver.name}, give another --output."
             )
-        return cls(study, found, wanted, (Paths(study, wanted, found, retry),))
+        kinds = (kind for kind in WORKS if kind.mark in wanted.variables)
+        return cls(study, found, wanted, tuple(kind(study, wanted, found, retry) for kind in kinds))
 
     @cached_property
     def costs(self) -> dict[Task, float]:
@@ -58,8 +63,17 @@ class Plan:
         return dict(sorted(costs, key=lambda item: -item[1]))
 
     def summary(self) -> str:
-        cells = f"{len(self.costs):,} of {sum(map(len, self.works)):,} cells"
-        return f"{self.study.name}: {cells} to solve, in {self.found.folder}"
+        left = Counter(task.work for task in self.costs)
+        cells = " and ".join(f"{left[work]:,} of {len(work):,} {work.noun}" for work in self.works)
+        remarks = (remark for work in self.works for remark in work.remarks())
+        return "\n".join([f"{self.study.name}: {cells} to solve, in {self.found.folder}", *remarks])
+
+    def prepare(self, writer: Writer, solving: bool) -> None:
+        """Make room for the study's cells, and record those that need no worker."""
+        writer.extend(self.wanted, self.attrs(solving))
+        for work in self.works:
+            for record in work.foregone():
+                writer.record(record)
 
     def attrs(self, solving: bool) -> dict[str, Any]:
         """The dataset's attributes that change. A run is recorded only if it is ``solving``."""
@@ -92,6 +106,8 @@ def resolve(
 def asked_for(study: Study, results: xr.Dataset) -> xr.Dataset:
     """The cells that the study asks for, of all that its folder holds."""
     study = continued(study, results.attrs)
+    if not study.prefactor:
+        results = results.drop_vars(Prefactors.mark, errors="ignore")
     further = {name: list(study.family.labels(str(name))) for name in results.status.dims[:-2]}
     return results.sel(
         further | {"Lambda": list(study.Lambda), "resolution": list(study.resolution)}

@@ -13,7 +13,7 @@ import xarray as xr
 
 import kpzsolve
 from catalog import disk, reporting
-from catalog.lattice import counts
+from catalog.lattice import counts, prefactor_counts
 from catalog.store import Snapshot
 from workflow import _figures, _headline, _status
 from workflow._figures import FIGURES
@@ -59,6 +59,8 @@ def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
     study = {key: value for key, value in attrs["study"].items() if key != "cluster"}
     study |= {axis: layout.axes[axis].labels for axis in ("Lambda", "resolution")}
     study["histories"] = "h" in layout.variables
+    if prefactors := prefactor_counts(snapshot):
+        study["prefactor"] = True
     if further:
         study["initial"] = dict(attrs["initial"]) | {a: layout.axes[a].labels for a in further}
     templates = jinja2.Environment(
@@ -70,6 +72,8 @@ def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
         further=further,
         has_theory="exponent_theory" in stages["tails"],
         counts=counts(snapshot),
+        prefactors=_status.in_words(prefactors),
+        has_order=bool((stages["convergence"].order > 0).any()),
         headline=_headline.rows(stages),
         headline_text=_headline.text(stages),
         left_out=_headline.left_out(stages["convergence"]),

@@ -52,7 +52,7 @@ def run(
             note(plan.found.damage_report())
         note(plan.summary())
         with _interrupts.deferred() as stop:
-            writer.extend(plan.wanted, plan.attrs(solving=True))
+            plan.prepare(writer, solving=True)
             try:
                 if plan.costs and not stop.asked:
                     from workflow._solve import solve  # A run with nothing to do is spared Dask.

@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from catalog.lattice import Status, counts
+from catalog.lattice import Status, counts, prefactor_counts
 from catalog.store import StudyError, is_study, live_run, read, to_dataset
 from workflow._progress import clock
 
@@ -16,7 +16,7 @@ MOST_FAILURES = 20
 
 def status(folder: Path) -> dict[str, Any]:
     snapshot, run = read(folder, thorough=True), live_run(folder)
-    attrs = snapshot.attrs
+    attrs, prefactors = snapshot.attrs, prefactor_counts(snapshot)
     return {
         "folder": str(folder),
         "name": attrs["name"],
@@ -24,6 +24,7 @@ def status(folder: Path) -> dict[str, Any]:
         "method": attrs["method"],
         "axes": {name: len(axis) for name, axis in snapshot.layout.axes_of("status").items()},
         "cells": counts(snapshot),
+        **({"prefactors": prefactors} if prefactors else {}),
         "running": str(run) if run else None,
         "seconds_left": run.seconds_left if run else None,
         "damaged": sorted(snapshot.damaged),
@@ -32,12 +33,18 @@ def status(folder: Path) -> dict[str, Any]:
 
 
 def failures(lattice: xr.Dataset) -> list[dict[str, Any]]:
-    """The cells that were tried, and have no answer."""
-    axes = list(lattice.status.dims)
-    cells = lattice[["status", "message"]].to_dataframe(axes).reset_index()
+    """The cells that were tried, and have no answer; then those that have no prefactor."""
+    prefixes = [prefix for prefix in ("", "prefactor_") if f"{prefix}status" in lattice.data_vars]
+    return [cell for prefix in prefixes for cell in _failures(lattice, prefix)]
+
+
+def _failures(lattice: xr.Dataset, prefix: str) -> list[dict[str, Any]]:
+    outcomes = xr.Dataset({name: lattice[prefix + name] for name in ("status", "message")})
+    cells = outcomes.to_dataframe(list(lattice.status.dims)).reset_index()
     cells = cells[cells.status.isin([Status.NOT_CONVERGED, Status.FAILED])]
     return [
-        cell | {"status": Status(cell["status"]).name.lower()} for cell in cells.to_dict("records")
+        cell | {"status": prefix + Status(cell["status"]).name.lower()}
+        for cell in cells.to_dict("records")
     ]
 
 
@@ -70,9 +77,15 @@ def _folders(root: Path) -> Iterator[Path]:
 def one_line(state: dict[str, Any]) -> str:
     if "error" in state:
         return f"{state['folder']}: {state['error']}"
-    cells = [f"{n:,} {name.replace('_', ' ')}" for name, n in state["cells"].items() if n]
+    cells = in_words(state["cells"])
+    if "prefactors" in state:
+        cells += f"; prefactors: {in_words(state['prefactors'])}"
     about = f"{state['name']} ({state['initial']}, {state['method']})"
-    return f"{state['folder']}: {about}: {', '.join(cells)}" + ", running" * bool(state["running"])
+    return f"{state['folder']}: {about}: {cells}" + ", running" * bool(state["running"])
+
+
+def in_words(tally: dict[str, int]) -> str:
+    return ", ".join(f"{n:,} {name.replace('_', ' ')}" for name, n in tally.items() if n)
 
 
 def in_full(state: dict[str, Any]) -> str:
@@ -81,7 +94,7 @@ def in_full(state: dict[str, Any]) -> str:
     if state["running"]:
         left = "unknown" if state["seconds_left"] is None else clock(state["seconds_left"])
         lines.append(f"It is run by {state['running']}. Time left: {left}")
-    elif state["cells"]["pending"]:
+    elif state["cells"]["pending"] or state.get("prefactors", {}).get("pending"):
         lines.append("No run is under way. `kpz run` solves the pending cells that its file lists.")
     if state["damaged"]:
         lines.append(f"Damaged or missing, which a run mends: {', '.join(state['damaged'][:5])}")

@@ -42,7 +42,7 @@ def submit(
     script = _driver_script(study, folder, log, retry)
     with store.open_for_writing(folder, note) as writer:
         plan = Plan.make(study, writer.found, retry)
-        writer.extend(plan.wanted, plan.attrs(solving=False))
+        plan.prepare(writer, solving=False)
         disk.write(log.with_suffix(".toml"), syntax.dump(plan.study.describe()).encode())
     cluster = study.cluster
     seconds = sum(plan.costs.values()) / (cluster.jobs * (cluster.cores or 1))
@@ -76,7 +76,10 @@ def dry_run(study: Study, folder: Path, retry: bool, submitting: bool, own_clust
     plan = Plan.make(study, store.preview(folder), retry)
     lines = [plan.summary()]
     for work in plan.works:
-        lines += _cell_lines(list(work.axes), [cell for own, cell in plan.costs if own is work])
+        cells = [cell for own, cell in plan.costs if own is work]
+        if cells and len(plan.works) > 1:
+            lines.append(f"{work.noun.capitalize()}:")
+        lines += _cell_lines(list(work.axes), cells)
     lines.append(f"About {sum(plan.costs.values()) / 3600:.2g} core-hours.")
     lines += [f"\nJob script ({role}):\n{script}" for role, script in scripts.items()]
     return "\n".join(lines)

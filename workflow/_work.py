@@ -23,10 +23,13 @@ class Work(ABC):
 
     #: The column that says whether a cell is done. A cell has one label for each of its axes.
     mark: str
+    #: What its cells are called, in the plural.
+    noun: str
 
     def __init__(self, study: Study, wanted: Layout, found: Snapshot, retry: bool) -> None:
         self.study, self.wanted, self.found, self.retry = study, wanted, found, retry
         self.axes = wanted.axes_of(self.mark)
+        self.solver, self._family = study.solver, study.family
 
     def __len__(self) -> int:
         """The number of cells that are asked for. The folder may hold more."""
@@ -34,6 +37,17 @@ class Work(ABC):
 
     def labels(self, cell: Cell) -> dict[str, Any]:
         return dict(zip(self.axes, cell, strict=True))
+
+    def start(self, cell: Cell) -> kpzsolve.Initial:
+        return self._family.at(self.labels(cell))
+
+    def remarks(self) -> list[str]:
+        """What the user is told before the work begins."""
+        return []
+
+    def foregone(self) -> list[dict[str, Any]]:
+        """The records of cells whose outcome is known without a worker."""
+        return []
 
     @abstractmethod
     def missing(self) -> list[Cell]:
@@ -62,26 +76,24 @@ class Task(NamedTuple):
 class Paths(Work):
     """The optimal path on one grid."""
 
-    mark = "status"
+    mark, noun = "status", "cells"
 
     def __init__(self, study: Study, wanted: Layout, found: Snapshot, retry: bool) -> None:
         super().__init__(study, wanted, found, retry)
-        self._solver = study.solver
         self._nodes = lru_cache(maxsize=1024)(wanted.derive["x"])
-        self._start = lru_cache(maxsize=None)(self._start_at)
 
     def missing(self) -> list[Cell]:
         again = [Status.FAILED, *[Status.NOT_CONVERGED] * self.retry]
         return [*self.found.missing("status", self.wanted, again), *self._lack_a_history]
 
     def seconds(self, cell: Cell) -> float:
-        solving = self._solver.seconds(cell[-2], self._start(cell[:-2]), int(cell[-1]))
+        solving = self.solver.seconds(cell[-2], self.start(cell), int(cell[-1]))
         return solving + HISTORY_SECONDS * self.study.histories
 
     def call(self, cell: Cell) -> Call:
         Lambda, resolution = cell[-2:]
         x = self._nodes(Lambda) if self.study.histories else None
-        return solve_grid, (self._start(cell[:-2]), self._solver.name, Lambda, resolution, TIMES, x)
+        return solve_grid, (self.start(cell), self.solver.name, Lambda, resolution, TIMES, x)
 
     def record(self, cell: Cell, attempt: Attempt) -> dict[str, Any] | None:
         labels, status = self.labels(cell), Status.CONVERGED
@@ -103,9 +115,6 @@ class Paths(Work):
             "solver_version": kpzsolve.__version__,
             "has_history": "h" in attempt.values,
         }
-
-    def _start_at(self, further: Cell) -> kpzsolve.Initial:
-        return self.study.family.at(dict(zip(self.axes, further, strict=False)))
 
     @cached_property
     def _lack_a_history(self) -> dict[Cell, None]:

@@ -11,11 +11,12 @@ import matplotlib as mpl
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from catalog import disk
 from catalog._further import further_axes
 from catalog._kept_figures import FORMATS, SIGNATURE, is_signed
-from catalog._plots import curves, families, grids, histories
+from catalog._plots import curves, families, grids, histories, probability
 from catalog._plots.style import PANEL, STYLE, Draw, NothingToDraw
 
 #: The values of Lambda in the paper's Figs. 2 and 3.
@@ -40,6 +41,16 @@ class Plots:
     def exponents(self, ax: Axes | None = None) -> Axes:
         """The local exponent along each tail, and its fitted limit."""
         return self._draw(curves.exponents, ax, families.exponents)
+
+    def prefactor(self, ax: Axes | None = None) -> Axes:
+        """F against Lambda, with its exact curve and its limits where they are known."""
+        return self._draw(probability.prefactor, ax, families.prefactor)
+
+    def distribution(
+        self, epsilon: ArrayLike = probability.EPSILONS, ax: Axes | None = None
+    ) -> Axes:
+        """ln P(H) at each ``epsilon``, beside the Gaussian and the bare -S/ε."""
+        return self._draw(partial(probability.distribution, epsilon), ax)
 
     def transition(self, ax: Axes | None = None) -> Axes:
         """The order parameter of a stationary start, against H."""
@@ -100,6 +111,8 @@ class Plots:
             "amplitude": [self.amplitude],
             "action": [self.action],
             "exponents": [self.exponents],
+            "prefactor": [self.prefactor],
+            "distribution": [partial(self.distribution, probability.EPSILONS)],
             "transition": [self.transition],
             **{
                 f"history_{side}": [

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from catalog._analysis.tails import SIDES
 from catalog._further import Place, further_axes, name_of, places, result_at, slice_at, spread
-from catalog._plots import curves, grids
+from catalog._plots import curves, grids, probability
 from catalog._plots.style import COLOURS, THEORY, Draw, NothingToDraw
 from catalog._problem import solved_start, start_of
 from kpzsolve import Parabola, theory
@@ -67,6 +67,13 @@ def transition(lattice: xr.Dataset, ax: Axes) -> None:
     ax.legend()
 
 
+def prefactor(lattice: xr.Dataset, ax: Axes) -> None:
+    probability.with_prefactor(lattice)
+    for _, best, style in _family(lattice, ax, "F"):
+        probability.points(best, ax, linestyle="-", linewidth=1, **style)
+    probability.prefactor_axes(ax)
+
+
 def amplitude(lattice: xr.Dataset, ax: Axes) -> None:
     """Against the longest further axis, with a curve for each of a few values of the others."""
     axes = further_axes(lattice)
@@ -121,9 +128,9 @@ def _inviscid(ax: Axes, L: Array) -> None:
     ax.margins(y=0.1)
 
 
-def _finished(lattice: xr.Dataset, most: int) -> list[Place]:
-    """At most so many of the slices that have a finished cell, evenly spread."""
-    has_cells = lattice.kpz.convergence().S.notnull().any("Lambda").values.ravel()
+def _finished(lattice: xr.Dataset, most: int, name: str = "S") -> list[Place]:
+    """At most so many of the slices that have a value of that name, evenly spread."""
+    has_cells = lattice.kpz.convergence()[name].notnull().any("Lambda").values.ravel()
     found = [place for place, has in zip(places(lattice), has_cells, strict=True) if has]
     if not found:
         raise NothingToDraw("the study has no finished cell")
@@ -131,10 +138,10 @@ def _finished(lattice: xr.Dataset, most: int) -> list[Place]:
 
 
 def _family(
-    lattice: xr.Dataset, ax: Axes
+    lattice: xr.Dataset, ax: Axes, name: str = "S"
 ) -> Iterator[tuple[xr.Dataset, xr.Dataset, dict[str, Any]]]:
     """A few slices, each with its best estimates, and its colour and label."""
-    shown = _finished(lattice, MOST_CURVES)
+    shown = _finished(lattice, MOST_CURVES, name)
     _say_left_out(ax, len(shown), lattice)
     for colour, place in zip(COLOURS, shown, strict=False):
         part = slice_at(lattice, place)

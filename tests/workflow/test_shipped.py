@@ -1,4 +1,4 @@
-"""The studies that ship, on real workers with few histories, and the docs that use them."""
+"""The studies that ship, with few histories and prefactors, and the docs that use them."""
 
 import math
 import re
@@ -26,7 +26,8 @@ def solved(home):
     with local(2) as pool:
 
         def run(name, **changes):
-            study = workflow.Study.read(name).model_copy(update={"histories": False, **changes})
+            changes = {"histories": False, "prefactor": False, **changes}
+            study = workflow.Study.read(name).model_copy(update=changes)
             return workflow.run(study, home / "results" / name, client=pool.client, report=False)
 
         yield run
@@ -35,6 +36,7 @@ def solved(home):
 @pytest.fixture(scope="module")
 def flat(solved):
     solved("flat", Lambda=(-100.0, 1000.0), histories=True)
+    solved("flat", Lambda=(-10.0, 0.0, 10.0), resolution=(48,), prefactor=True)
     return solved("flat")
 
 
@@ -49,6 +51,10 @@ def test_every_cell_converges_with_the_truth_inside_its_error_bar(flat):
     nonzero = flat.Lambda.values != 0
     assert_measured(best.H[nonzero], best.H_error[nonzero], H[nonzero], 1e-9)
     assert_measured(best.S[nonzero], best.S_error[nonzero], S[nonzero], 1e-9)
+
+
+def test_the_flat_and_the_droplet_study_ask_for_the_prefactor():
+    assert all(workflow.Study.read(name).prefactor for name in ("flat", "droplet"))
 
 
 def test_the_tails_are_the_papers(flat):

@@ -80,13 +80,13 @@ def report(folder: Path) -> None:
 @folder_argument
 @click.argument("file", metavar="FILE.csv|FILE.nc", type=PATH)
 def export(folder: Path, file: Path) -> None:
-    """Write H and S with their errors as CSV, or the whole study as netCDF."""
+    """Write H, S and any F with their errors as CSV, or the whole study as netCDF."""
     _open(folder)[1].kpz.export(file)
     click.echo(file)
 
 
 def _open(folder: Path) -> tuple["Snapshot", "xr.Dataset"]:
-    from catalog.lattice import counts
+    from catalog.lattice import counts, prefactor_counts
     from catalog.store import read, to_dataset
 
     snapshot = read(folder, thorough=True)
@@ -94,6 +94,8 @@ def _open(folder: Path) -> tuple["Snapshot", "xr.Dataset"]:
         click.echo(f"kpz: {snapshot.damage_report()}", err=True)
     if pending := counts(snapshot)["pending"]:
         click.echo(f"kpz: the study is unfinished; cells pending: {pending:,}", err=True)
+    if pending := prefactor_counts(snapshot).get("pending"):
+        click.echo(f"kpz: the study is unfinished; prefactors pending: {pending:,}", err=True)
     return snapshot, to_dataset(snapshot)
 
 

@@ -53,6 +53,8 @@ class Study(BaseModel, frozen=True):
     #: By default, the best one for the start.
     method: Annotated[str, BeforeValidator(lambda given: choice(given, METHODS))] | None = None
     histories: bool = True
+    #: Whether F is stored, which turns the action into a probability.
+    prefactor: bool = False
     #: A start, or a family of them if a key lists several values.
     initial: Annotated[Initial | Family, PlainValidator(_initial)] = Flat()
     cluster: Cluster = Cluster()
@@ -92,6 +94,7 @@ class Study(BaseModel, frozen=True):
             "resolution": list(self.resolution),
             "method": self.solver.name,
             "histories": self.histories,
+            **({"prefactor": True} if self.prefactor else {}),
             "initial": self.initial.describe(),
             "cluster": {"kind": self.cluster.kind}
             | self.cluster.model_dump(mode="json", exclude_defaults=True),

@@ -1,0 +1,130 @@
+"""Figures of the prefactor, and of the distribution that it gives."""
+
+import math
+import warnings
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from catalog._analysis.distribution import NO_PREFACTOR
+from catalog._analysis.prefactor import has_prefactor
+from catalog._plots import curves
+from catalog._plots.style import BLUE, COLOURS, ORANGE, RED, THEORY, NothingToDraw, typeset
+from catalog._problem import solved_start, start_of
+from kpzsolve import Droplet, Flat, theory, weak_noise
+from kpzsolve.arrays import Array
+
+#: The noise strengths that are drawn, unless others are asked for.
+EPSILONS = (0.5, 2.0, 8.0)
+#: ln P is drawn down to this, if that leaves enough points.
+FLOOR = -50.0
+#: The limits of F are drawn past this |Lambda|. Within BODY, H(Lambda) is nearly straight.
+TAIL, BODY = 5.0, 2.0
+GAUSSIAN: dict[str, Any] = {"linestyle": "--", "linewidth": 0.8}
+BARE: dict[str, Any] = {"linestyle": ":", "linewidth": 1}
+LIMIT: dict[str, Any] = {"linestyle": ":", "linewidth": 1.3}
+
+
+def prefactor(lattice: xr.Dataset, ax: Axes) -> None:
+    best = with_prefactor(lattice)
+    Lambda, start = best.Lambda.values, start_of(lattice)
+    points(best, ax, color=BLUE, label="numerics")
+    if type(start) is Droplet and Lambda.size > 1:
+        line = np.sinh(np.linspace(np.arcsinh(Lambda[0]), np.arcsinh(Lambda[-1]), 80))
+        ax.plot(line, theory.prefactor(line, start), label="exact", **THEORY)
+    if type(start) in (Flat, Droplet):
+        _limits(best, ax, flat=type(start) is Flat)
+    prefactor_axes(ax)
+
+
+def points(best: xr.Dataset, ax: Axes, **style: Any) -> None:
+    ax.errorbar(
+        best.Lambda, best.F, best.F_error.fillna(0), **{"marker": "o", "linestyle": ""} | style
+    )
+
+
+def prefactor_axes(ax: Axes) -> None:
+    """Each axis is linear up to 1, and logarithmic beyond if the points go far."""
+    if abs(ax.dataLim.intervalx).max() > 30:
+        ax.set_xscale("symlog", linthresh=1, linscale=0.5)
+    if abs(ax.dataLim.intervaly).max() > 30:
+        ax.set_yscale("symlog", linthresh=1)
+    ax.autoscale_view()
+    ax.set(xlabel=r"$\Lambda$", ylabel="$F$")
+    ax.legend(loc="upper left")
+
+
+def distribution(epsilon: ArrayLike, lattice: xr.Dataset, ax: Axes) -> None:
+    known = with_prefactor(lattice).Lambda.values
+    # A Lambda with no F between these stays, and breaks the curves.
+    best = curves.finished(lattice).sel(Lambda=slice(known[0], known[-1]))
+    if best.Lambda.size < 2:
+        raise NothingToDraw("fewer than two values of Lambda have H, S and F")
+    with warnings.catch_warnings(action="ignore", category=weak_noise.ExpansionWarning):
+        result = lattice.kpz.distribution(np.atleast_1d(epsilon)).sel(Lambda=best.Lambda)
+    H, S, log_density = best.H.values, best.S.values, result.log_density.values
+    if np.isnan(log_density).all():
+        raise NothingToDraw("the weak-noise expansion fails at these values of epsilon")
+    shown = np.flatnonzero((log_density > FLOOR).any(1))
+    if cropped := shown.size >= curves.POINTS:
+        near = slice(max(shown[0] - 1, 0), shown[-1] + 2)
+        H, S, log_density = H[near], S[near], log_density[near]
+    line, action = curves.smooth(lattice, H, S)
+    for strength, values, colour in zip(result.epsilon.values, log_density.T, cycle(COLOURS)):
+        curve = np.interp(line, H, values + S / strength) - action / strength
+        ax.plot(line, curve, color=colour, linewidth=1, label=rf"$\epsilon$ = {typeset(strength)}")
+        ax.plot(H, values, "o", ms=2, color=colour)
+        ax.plot(line, -action / strength, color=colour, **BARE)
+    ax.plot([], [], color="grey", label=r"$-S/\epsilon$", **BARE)
+    if body := _body(lattice, best):
+        for strength, colour in zip(result.epsilon.values, cycle(COLOURS)):
+            ax.plot(line, _gaussian(line, body[0], strength * body[1]), color=colour, **GAUSSIAN)
+        ax.plot([], [], color="grey", label="Gaussian", **GAUSSIAN)
+    if cropped and np.nanmin(log_density) < FLOOR:
+        seen = line[action < -1.3 * FLOOR * float(result.epsilon.max())]
+        ax.set_ylim(FLOOR, max(np.nanmax(log_density), 0) - 0.25 * FLOOR)
+        ax.set_xlim(seen[0], seen[-1])
+    ax.set(xlabel="$H$", ylabel=r"$\ln P(H)$")
+    ax.legend(loc="upper center" if cropped else "best", ncols=3, columnspacing=1)
+
+
+def with_prefactor(lattice: xr.Dataset) -> xr.Dataset:
+    """The convergence stage, at the values of Lambda that have F."""
+    if not has_prefactor(lattice):
+        raise NothingToDraw(NO_PREFACTOR)
+    best = lattice.kpz.convergence().dropna("Lambda", how="all", subset=["F"])
+    if not best.Lambda.size:
+        raise NothingToDraw("no cell of the study has a prefactor")
+    return best
+
+
+def _limits(best: xr.Dataset, ax: Axes, flat: bool) -> None:
+    """Those of the flat start or of the droplet, as Lambda tends to -∞ and to +∞."""
+    Lambda, H = best.Lambda.values, best.H.values
+    left, right = Lambda[Lambda <= -TAIL], Lambda >= TAIL
+    if left.size > 1:
+        limit = np.full(left.size, 2.0) if flat else math.sqrt(2) * abs(left) / 4
+        label = r"$-\ln 2$" if flat else r"$-\ln(\sqrt{2}\,|\Lambda|/4)$"
+        ax.plot(left, -np.log(limit), color=ORANGE, label=label, **LIMIT)
+    if right.sum() > 1:
+        factor = 4 if flat else 8
+        limit = H[right] ** 2 / (factor * math.pi**2)
+        ax.plot(Lambda[right], limit, color=RED, label=rf"$H^2/({factor}\pi^2)$", **LIMIT)
+
+
+def _body(lattice: xr.Dataset, best: xr.Dataset) -> tuple[float, float] | None:
+    """H and dH/dLambda at Lambda = 0: the Gaussian's mean, and its variance over ε."""
+    near = best.isel(Lambda=((abs(best.Lambda) <= BODY) & best.F.notnull()).values)
+    if near.Lambda.size and near.Lambda[0] <= 0 <= near.Lambda[-1]:
+        mean, variance = (np.interp(0, near.Lambda, near[name]) for name in ("H", "dH_dLambda"))
+        return float(mean), float(variance)
+    start = solved_start(lattice)
+    return (start.noise_free_H(), theory.cumulants(start)[2]) if start else None
+
+
+def _gaussian(H: Array, mean: float, variance: float) -> Array:
+    return -((H - mean) ** 2 / variance + math.log(2 * math.pi * variance)) / 2

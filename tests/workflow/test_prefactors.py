@@ -1,0 +1,165 @@
+"""Studies with ``prefactor = true``."""
+
+import csv
+import json
+import re
+import tarfile
+import tomllib
+from html import unescape
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import kpzsolve
+from catalog import open_study
+from catalog.lattice import PrefactorStatus, check_axis_name
+from catalog.store import preview, read
+from kpzsolve import ConvergenceError, Flat, tasks, theory
+from kpzsolve.methods import METHODS
+from workflow import Study, _report, _status, _submit
+from workflow._plan import Plan, asked_for
+from workflow._prefactors import TIGHTEST, tolerances
+
+FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format1"
+CHEAP = {"Lambda": 1, "resolution": 10, "histories": False, "prefactor": True}
+
+
+def to_do(folder, retry=False, **keys):
+    plan = Plan.make(Study(**keys), preview(folder), retry)
+    return [(work.noun, cell) for work, cell in plan.costs]
+
+
+def test_a_study_without_it_has_no_trace_of_it(store, tmp_path):
+    store(tmp_path, **CHEAP | {"prefactor": False})
+    ds = open_study(tmp_path)
+    assert not {"F", "prefactor_status"} & {*ds, *ds.kpz.convergence()}
+    assert "prefactor" not in ds.attrs["study"]
+    assert "prefactors" not in _status.status(tmp_path)
+    with pytest.raises(ValueError, match="prefactor = true"):
+        ds.kpz.distribution(1)
+
+
+def test_switching_it_on_for_a_released_study_adds_F_and_changes_nothing(store, tmp_path):
+    with tarfile.open(FORMAT_1 / "flat.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    folder, keys = tmp_path / "flat", dict(Study.read(FORMAT_1 / "flat.toml")) | {"prefactor": True}
+    before = open_study(folder).load()
+    assert [noun for noun, _ in to_do(folder, **keys)] == ["prefactors"] * 4
+    store(folder, **keys)
+    for after in (open_study(folder), xr.open_zarr(folder / "lattice.zarr")):
+        xr.testing.assert_equal(after[list(before)], before)
+        assert after.F.dims == after.dH_dLambda.dims == ("Lambda", "resolution")
+        assert after.F.notnull().all()
+    assert not to_do(folder, **keys)
+
+
+def test_it_resumes_from_the_journal_and_grows_along_a_new_axis(store, tmp_path):
+    keys = CHEAP | {"Lambda": [1, 2], "initial": {"kind": "parabola", "L": 1}}
+    store(tmp_path, most=1, publish=False, **keys)
+    assert _status.status(tmp_path)["prefactors"]["converged"] == 1
+    keys |= {"initial": {"kind": "parabola", "L": [1, 4]}}
+    assert len(store(tmp_path, **keys)) == 7
+    ds = open_study(tmp_path)
+    assert ds.F.dims == ("L", "Lambda", "resolution")
+    for L in (1, 4):
+        cell = ds.sel(L=L, Lambda=2, resolution=10)
+        assert abs(cell.F - kpzsolve.solve(2, initial=kpzsolve.Parabola(L)).F) <= cell.F_error
+
+
+def test_a_cell_beyond_the_reach_keeps_H_and_S_and_is_no_failure(store, tmp_path):
+    keys = CHEAP | {"Lambda": [2000, 3000], "resolution": 22}
+    summary = Plan.make(Study(**keys), preview(tmp_path)).summary()
+    assert summary.count("from -100 to 1000") == 1
+    assert "0 of 0 prefactors" in summary
+    assert len(store(tmp_path, **keys)) == 2
+    ds, state = open_study(tmp_path), _status.status(tmp_path)
+    assert ds.S.notnull().all()
+    assert ds.F.isnull().all()
+    assert (ds.prefactor_status == PrefactorStatus.OUT_OF_REACH).all()
+    assert not state["failures"]
+    assert "2 converged; prefactors: 2 out of reach" in _status.in_full(state)
+    stored = read(tmp_path).fingerprint()
+    assert not to_do(tmp_path, retry=True, **keys)
+    store(tmp_path, **keys)
+    assert read(tmp_path).fingerprint() == stored
+
+
+@pytest.mark.parametrize(
+    ("error", "status", "is_retried"),
+    [(ConvergenceError("F diverges"), "not_converged", False), (MemoryError(), "failed", True)],
+)
+def test_a_failure_of_F_alone_leaves_the_path(
+    store, tmp_path, monkeypatch, error, status, is_retried
+):
+    def fail(*_):
+        raise error
+
+    store(tmp_path, **CHEAP | {"prefactor": False})
+    before = open_study(tmp_path)
+    with monkeypatch.context() as patch:
+        patch.setattr(tasks, "find_prefactor", fail)
+        store(tmp_path, **CHEAP)
+    ds = open_study(tmp_path)
+    xr.testing.assert_equal(ds[list(before)], before)
+    (failure,) = _status.failures(asked_for(Study(**CHEAP), ds))
+    assert failure["status"] == f"prefactor_{status}"
+    assert failure["message"] in (str(error), repr(error))
+    assert not _status.failures(asked_for(Study(**CHEAP | {"prefactor": False}), ds))
+    assert bool(to_do(tmp_path, **CHEAP)) == is_retried
+    assert to_do(tmp_path, retry=True, **CHEAP) == [("prefactors", (1, 10))]
+
+
+@pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
+def test_the_tolerance_tightens_to_the_default_whatever_else_is_listed(method):
+    ladder = tuple(method.study_ladder(-1, 1, [Flat()]))
+    rtol = tolerances(method, ladder)
+    assert list(rtol.values()) == sorted(set(rtol.values()), reverse=True)
+    assert rtol[ladder[-1]] == pytest.approx(TIGHTEST)
+    assert tolerances(method, ladder[:1]) == {ladder[0]: rtol[ladder[0]]}
+
+
+def test_the_dearest_prefactor_goes_first_and_a_dry_run_counts_it(tmp_path):
+    keys = CHEAP | {"Lambda": [-100, 1, 1000], "resolution": [16, 48]}
+    assert to_do(tmp_path, **keys)[0] == ("prefactors", (-100, 48))
+    on, off = (
+        _submit.dry_run(Study(**keys | {"prefactor": wanted}), tmp_path, False, False, True)
+        for wanted in (True, False)
+    )
+    assert "6 of 6 cells and 6 of 6 prefactors to solve" in on
+    hours = [float(re.search(r"About (\S+) core", text)[1]) for text in (on, off)]
+    assert hours[0] > 2 * hours[1]
+
+
+@pytest.mark.parametrize("name", ["F", "F_error", "skew", "epsilon_limit", "prefactor_status"])
+def test_no_axis_takes_the_name_of_its_columns(name):
+    with pytest.raises(ValueError, match="reserve"):
+        check_axis_name(name)
+
+
+@pytest.mark.slow
+def test_the_commands_carry_it_from_the_file_to_the_report_and_the_exports(kpz):
+    (kpz.folder / "drop.toml").write_text(
+        "Lambda = [-1, 0, 10, 2000]\nresolution = [22, 28, 36]\nhistories = false\n"
+        '[initial]\nkind = "droplet"\nPrefactor = TRUE\n'
+    )
+    assert kpz("run", "drop.toml", "--workers", 1).stderr.count("from -100 to 1000") == 1
+    folder = kpz.folder / "results" / "drop"
+    state = json.loads(kpz("status", folder, "--json").stdout)
+    assert (state["prefactors"]["converged"], state["prefactors"]["out_of_reach"]) == (9, 3)
+
+    page = (folder / _report.REPORT).read_text()
+    assert "<th>F</th>" in page
+    assert {"prefactor.png", "distribution.png"} <= {f.name for f in folder.glob("figures/*")}
+    assert tomllib.loads(unescape(re.search(r'(?s)id="study">(.*?)</pre>', page)[1]))["prefactor"]
+
+    ds = open_study(folder)
+    for name in ("drop.csv", "drop.nc"):
+        ds.kpz.export(kpz.folder / name)
+    *rows, beyond = csv.DictReader((kpz.folder / "drop.csv").read_text().splitlines())
+    assert beyond["F"] == ""
+    for row in rows:
+        miss = abs(float(row["F"]) - theory.prefactor(float(row["Lambda"])))
+        assert miss <= float(row["F_error"]) <= 2e-6
+    with xr.open_dataset(kpz.folder / "drop.nc") as copy:
+        xr.testing.assert_equal(copy.kpz.distribution([1, 2]), ds.kpz.distribution([1, 2]))
