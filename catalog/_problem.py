@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from kpzsolve import Initial, theory
-from kpzsolve.methods import METHODS
+from kpzsolve.methods import METHODS, choose_method
 
 #: The lattice's own coordinates. A key of the start by such a name, like a table's x, is no axis.
 _OWN = ("Lambda", "resolution", "t", "x", "node")
@@ -27,11 +27,9 @@ def start_of(lattice: xr.Dataset) -> Initial | None:
     with suppress(KeyError, TypeError, ValueError, AttributeError):
         # A stored start is whole. Someone else's attributes must not send us to read a file.
         if description and "file" not in map(str.lower, description):
-            start, method = (
-                Initial.rebuild(description),
-                METHODS.get(lattice.attrs.get("method", "")),
-            )
-            return method.posed(start) if method else start
+            start = Initial.rebuild(description)
+            unnamed = choose_method(None, start, resolution_given=True)
+            return METHODS.get(lattice.attrs.get("method", ""), unnamed).posed(start)
     return None
 
 
