@@ -89,7 +89,9 @@ def accuracy(best: xr.Dataset) -> str:
     if relative.notnull().any():
         sentence += f" The largest error bar of S is {float(relative.max()):.1e}, relative."
     if "F" in best and (relative := best.F_error / abs(best.F).clip(min=1)).notnull().any():
-        sentence += f" The largest of F is {float(relative.max()):.1e}, relative to max(1, |F|)."
+        sentence += (
+            f" The largest error bar of F is {float(relative.max()):.1e}, relative to max(1, |F|)."
+        )
     return sentence
 
 

@@ -22,8 +22,12 @@ from kpzsolve.arrays import Array
 EPSILONS = (0.5, 2.0, 8.0)
 #: ln P is drawn down to this, if that leaves enough points.
 FLOOR = -50.0
+#: This much of ln P is left free above the curves, for the legend.
+HEADROOM = 12.0
 #: The limits of F are drawn past this |Lambda|. Within BODY, H(Lambda) is nearly straight.
 TAIL, BODY = 5.0, 2.0
+#: An axis whose values pass this is drawn logarithmically.
+WIDE = 30.0
 GAUSSIAN: dict[str, Any] = {"linestyle": "--", "linewidth": 0.8}
 BARE: dict[str, Any] = {"linestyle": ":", "linewidth": 1}
 LIMIT: dict[str, Any] = {"linestyle": ":", "linewidth": 1.3}
@@ -32,7 +36,7 @@ LIMIT: dict[str, Any] = {"linestyle": ":", "linewidth": 1.3}
 def prefactor(lattice: xr.Dataset, ax: Axes) -> None:
     best = with_prefactor(lattice)
     Lambda, start = best.Lambda.values, start_of(lattice)
-    points(best, ax, color=BLUE, label="numerics")
+    points(best, ax, linestyle="", color=BLUE, label="numerics")
     if type(start) is Droplet and Lambda.size > 1:
         line = np.sinh(np.linspace(np.arcsinh(Lambda[0]), np.arcsinh(Lambda[-1]), 80))
         ax.plot(line, theory.prefactor(line, start), label="exact", **THEORY)
@@ -42,20 +46,18 @@ def prefactor(lattice: xr.Dataset, ax: Axes) -> None:
 
 
 def points(best: xr.Dataset, ax: Axes, **style: Any) -> None:
-    ax.errorbar(
-        best.Lambda, best.F, best.F_error.fillna(0), **{"marker": "o", "linestyle": ""} | style
-    )
+    ax.errorbar(best.Lambda, best.F, best.F_error.fillna(0), marker="o", **style)
 
 
 def prefactor_axes(ax: Axes) -> None:
     """Each axis is linear up to 1, and logarithmic beyond if the points go far."""
-    if abs(ax.dataLim.intervalx).max() > 30:
+    if abs(ax.dataLim.intervalx).max() > WIDE:
         ax.set_xscale("symlog", linthresh=1, linscale=0.5)
-    if abs(ax.dataLim.intervaly).max() > 30:
+    if abs(ax.dataLim.intervaly).max() > WIDE:
         ax.set_yscale("symlog", linthresh=1)
     ax.autoscale_view()
     ax.set(xlabel=r"$\Lambda$", ylabel="$F$")
-    ax.legend(loc="upper left")
+    ax.legend()
 
 
 def distribution(epsilon: ArrayLike, lattice: xr.Dataset, ax: Axes) -> None:
@@ -74,20 +76,21 @@ def distribution(epsilon: ArrayLike, lattice: xr.Dataset, ax: Axes) -> None:
         near = slice(max(shown[0] - 1, 0), shown[-1] + 2)
         H, S, log_density = H[near], S[near], log_density[near]
     line, action = curves.smooth(lattice, H, S)
+    seen = [*best.H.values[shown]]
     for strength, values, colour in zip(result.epsilon.values, log_density.T, cycle(COLOURS)):
         curve = np.interp(line, H, values + S / strength) - action / strength
         ax.plot(line, curve, color=colour, linewidth=1, label=rf"$\epsilon$ = {typeset(strength)}")
         ax.plot(H, values, "o", ms=2, color=colour)
         ax.plot(line, -action / strength, color=colour, **BARE)
+        seen += [*line[np.fmax(curve, -action / strength) > FLOOR]]
     ax.plot([], [], color="grey", label=r"$-S/\epsilon$", **BARE)
     if body := _body(lattice, best):
         for strength, colour in zip(result.epsilon.values, cycle(COLOURS)):
             ax.plot(line, _gaussian(line, body[0], strength * body[1]), color=colour, **GAUSSIAN)
         ax.plot([], [], color="grey", label="Gaussian", **GAUSSIAN)
     if cropped and np.nanmin(log_density) < FLOOR:
-        seen = line[action < -1.3 * FLOOR * float(result.epsilon.max())]
-        ax.set_ylim(FLOOR, max(np.nanmax(log_density), 0) - 0.25 * FLOOR)
-        ax.set_xlim(seen[0], seen[-1])
+        ax.set_ylim(FLOOR, max(np.nanmax(log_density), 0) + HEADROOM)
+        ax.set_xlim(min(seen), max(seen))
     ax.set(xlabel="$H$", ylabel=r"$\ln P(H)$")
     ax.legend(loc="upper center" if cropped else "best", ncols=3, columnspacing=1)
 

@@ -4,7 +4,8 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
-from workflow import Study
+from catalog.store import read, to_dataset
+from workflow import Study, _report
 
 NAME = "<img src=x onerror=alert(1)>&amp;"
 
@@ -37,3 +38,10 @@ def test_the_report_loads_offline_and_keeps_text_as_text(kpz, store, page):
     assert page.locator("#convergence tr").count() == 4
     (kpz.folder / "again.toml").write_text(page.inner_text("#study"))
     assert Study.read(kpz.folder / "again.toml").describe() == Study(**keys).describe()
+
+
+def test_the_column_of_orders_is_left_out_when_no_row_has_one(store, tmp_path):
+    store(tmp_path, Lambda=1, resolution=[4, 6, 8], method="spectral-elements", histories=False)
+    snapshot = read(tmp_path)
+    page = _report.write(snapshot, to_dataset(snapshot)).read_text()
+    assert "<th>S</th><th>verdict</th>" in page

@@ -94,7 +94,7 @@ def _open(folder: Path) -> tuple["Snapshot", "xr.Dataset"]:
         click.echo(f"kpz: {snapshot.damage_report()}", err=True)
     if pending := counts(snapshot)["pending"]:
         click.echo(f"kpz: the study is unfinished; cells pending: {pending:,}", err=True)
-    if pending := prefactor_counts(snapshot).get("pending"):
+    if pending := prefactor_counts(snapshot).get("pending", 0):
         click.echo(f"kpz: the study is unfinished; prefactors pending: {pending:,}", err=True)
     return snapshot, to_dataset(snapshot)
 
