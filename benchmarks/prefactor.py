@@ -1,10 +1,10 @@
 """The prefactor's time, and whether its errors are honest.
 
-python benchmarks/prefactor.py [--seed 1] [--count 100]
+python benchmarks/prefactor.py [--seed 2] [--count 100]
 
 The droplet is held against its closed form. Any other start is held against its twin if it has one,
 and else against a ladder that aims ten times higher. The constants were tuned on the droplet's and
-the flat start's rows of tests/reference/prefactor.csv, and on seed 0.
+the flat start's rows of tests/reference/prefactor.csv, and on seeds 0 and 1.
 """
 
 import argparse
@@ -53,7 +53,7 @@ def cases(seed: int, count: int) -> list[tuple[str, float, Initial, Initial]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=2)
     parser.add_argument("--count", type=int, default=100)
     rows = defaultdict(list)
     for name, Lambda, start, twin in cases(**vars(parser.parse_args())):

@@ -5,7 +5,7 @@
 5565.543
 """
 
-from kpzsolve import theory, units, weak_noise
+from kpzsolve import estimate, theory, units, weak_noise
 from kpzsolve._errors import ConvergenceError
 from kpzsolve._initial import Initial
 from kpzsolve._initial.parabola import Droplet, Flat, Parabola
@@ -27,6 +27,7 @@ __all__ = [
     "Profile",
     "Stationary",
     "Wedge",
+    "estimate",
     "solve",
     "theory",
     "units",

@@ -17,9 +17,6 @@ MOST_DIGITS = 6
 ROUNDING = 8 * sys.float_info.epsilon
 #: With a next order above this, not even the first digit of a probability is known.
 LARGE_NEXT_ORDER = 1.0
-#: The next order is never taken for less than this times ε. In the body it is ruled by the
-#: correction to the variance, which ``Path.next_order`` leaves out.
-LEAST_NEXT_ORDER = 0.03
 
 
 @dataclass(frozen=True)
@@ -50,7 +47,6 @@ def estimate(path: Path, epsilon: float) -> Estimate:
             )
     except (ValueError, ConvergenceError, ExpansionWarning) as reason:
         return replace(found, notes=(f"Only the leading order, S/epsilon, is known: {reason}.",))
-    next_order = max(next_order, LEAST_NEXT_ORDER * epsilon)
     action_error = path.S_error + abs(path.Lambda) * path.H_error
     prefactor = path._prefactor
     spread_error = prefactor.dH_dLambda_error / prefactor.dH_dLambda

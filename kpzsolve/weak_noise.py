@@ -12,6 +12,9 @@ from scipy.special import log_ndtr
 from kpzsolve._initial import Initial
 from kpzsolve.arrays import Array
 
+#: In the body, the next order is the correction to the variance: up to this times ε.
+BODY_NEXT_ORDER = 0.03
+
 
 class ExpansionWarning(UserWarning):
     """The weak-noise expansion fails at this ε, and NaN stands in place of its number."""
@@ -55,4 +58,4 @@ def next_order(
     point by F. Neither is exact, so they are not trusted to cancel.
     """
     own, shift = np.divide(Lambda, 384), np.square(dF_dLambda) / dH_dLambda / 2
-    return np.multiply(epsilon, np.maximum(own, shift - np.minimum(own, 0)))
+    return np.multiply(epsilon, np.maximum(own, shift - np.minimum(own, 0)).clip(BODY_NEXT_ORDER))

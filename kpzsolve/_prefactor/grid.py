@@ -31,8 +31,13 @@ class Stretch:
         clock, ticks = (part.ravel() for part in quadrature(background.steps, 2))
         now, (q, p, _) = background.frame.at(clock, 1 - clock), background.at(clock, y)
         density = abs(p * q)
-        lasting = (ticks * now.rate / now.X) @ density / now.X.max()
-        felt = FELT * density.max(0) + FELT_IN_TIME * background.length * lasting
+        echo = density
+        if not background.initial.rough:
+            # B falls off as p does, so an end where only q is large sends little back.
+            small = p**2 / (density * p**2 @ dy)[:, None] + density**2 / FELT_IN_TIME
+            echo = np.minimum(density, small)
+        lasting = (ticks * now.rate / now.X) @ echo / now.X.max()
+        felt = FELT * echo.max(0) + FELT_IN_TIME * background.length * lasting
         inside = y[felt > tolerance]
         self.low, self.high = inside[0], inside[-1]
         if background.even:

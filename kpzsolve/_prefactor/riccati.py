@@ -15,8 +15,8 @@ C q = 0. Only C is stepped. Otherwise the path's small errors would feed that ne
 multiplies them by the square of the path's length in s.
 
 The steps are the solvers' own discontinuous Galerkin ones, which hold the stiff modes to their
-slow values at every stage. Each is solved by iteration in the eigenbasis of the symmetric part
-of K - D B, as that is at about the step's middle.
+slow values at every stage. Each is solved by iteration in the eigenbasis of K - √D B √D, as
+that is at about the step's middle.
 """
 
 from dataclasses import dataclass
@@ -88,7 +88,6 @@ class Riccati:
         fields = background.at(time.clock.ravel(), np.append(grid.points, grid.y))
         q, p, mu = (field.reshape(*ds.shape, -1) for field in fields)
         q, (p, p_at_nodes) = q[..., : grid.points.size], np.split(p, [grid.points.size], axis=-1)
-        q = q / (p * q @ grid.point_weights)[..., None]
         V = Lambda * X * grid.smoothed(p * q) / 2
         mass = (q @ grid.point_weights)[..., None]
         D = X / 4 * grid.smoothed((q * size_of_B(p, mass)) ** 2) / size_of_B(p_at_nodes, mass) ** 2
@@ -111,8 +110,8 @@ class Riccati:
         """One step back from ``later``. Arrays run over (stage, block, row, column)."""
         middle = (step.potential.max(0) + step.potential.min(0)) / 2
         Lambda, mid = self.background.Lambda, STAGES // 2
-        feedback = step.D[mid, :, None] * (known_part(Lambda, step.p[mid]) + later)[:, :-1, :-1]
-        feedback = (feedback + feedback.mT) / 2
+        root = np.sqrt(step.D[mid].clip(0))
+        feedback = np.outer(root, root) * (known_part(Lambda, step.p[mid]) + later)[:, :-1, :-1]
         rates, vectors = np.linalg.eigh(self.grid.stiffness + np.diag(middle) - feedback)
         modes = np.zeros_like(later)
         modes[:, :-1, :-1], modes[:, -1, -1] = vectors, 1

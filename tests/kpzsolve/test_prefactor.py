@@ -182,3 +182,11 @@ def test_the_prefactor_is_the_same_whatever_solved_the_path():
 def test_a_bad_epsilon_is_refused(epsilon):
     with pytest.raises(ValueError, match="epsilon must be positive"):
         solve(1).log_density(epsilon)
+
+
+@SLOW
+def test_a_faint_second_source_far_away_does_not_spoil_the_prefactor():
+    path = solve(-21.4, initial=Profile(lambda x: -1.5 * abs(x + 0.7) - 0.9 * abs(x - 0.7)))
+    low, high = (solve(-21.4 + step, initial=path.initial).H for step in (-0.05, 0.05))
+    assert path.F_error < 1e-4
+    assert path.dH_dLambda == pytest.approx((high - low) / 0.1, rel=1e-4)
