@@ -25,6 +25,8 @@ POWERS = (3, 5)
 SAFETY, SAFETY_OF_ANY_START = 2.0, 5.0
 #: The domain's cut-off and the steps' iteration may each take this share of the goal.
 SHARE = 0.01
+#: This share of the goal is kept for them, and for a background whose own domain is too short.
+RESERVE = 0.15
 #: A ladder ends when its next grid would take more than this many steps times nodes³.
 MOST_WORK = 2e9
 #: With a greater error than this, relative to max(1, |F|), there is no answer.
@@ -121,7 +123,8 @@ def _refined(Lambda: float, initial: Initial, goal: Array) -> Prefactor:
             best, grid_error = _extrapolated(np.array(ladder[:count], float), np.array(values))
             grid_error *= SAFETY_OF_ANY_START if initial.age is None else SAFETY
             error = grid_error + path_error
-            if np.all(grid_error <= np.maximum(goal * _scale(best) - path_error, path_error)):
+            allowed = (1 - RESERVE) * goal * _scale(best)
+            if np.all(grid_error <= np.maximum(allowed - path_error, path_error)):
                 break
     if not np.all(error <= USELESS * _scale(best)):
         raise ConvergenceError(f"F is still in doubt by {error[0]:.1g} on the finest grid")
