@@ -5,7 +5,7 @@
 5565.543
 """
 
-from kpzsolve import estimate, theory, units, weak_noise
+from kpzsolve import estimate, sampling, theory, units, weak_noise
 from kpzsolve._errors import ConvergenceError
 from kpzsolve._initial import Initial
 from kpzsolve._initial.parabola import Droplet, Flat, Parabola
@@ -13,6 +13,7 @@ from kpzsolve._initial.profile import Profile
 from kpzsolve._initial.stationary import Stationary
 from kpzsolve._initial.wedge import Wedge
 from kpzsolve._path import Path
+from kpzsolve._sampler import Sample, sample
 from kpzsolve._solve import solve
 
 __version__ = "0.1.0"
@@ -25,9 +26,12 @@ __all__ = [
     "Parabola",
     "Path",
     "Profile",
+    "Sample",
     "Stationary",
     "Wedge",
     "estimate",
+    "sample",
+    "sampling",
     "solve",
     "theory",
     "units",

@@ -42,6 +42,10 @@ class Background(ABC):
     S: float
     frame: Frame
     centre: float
+    #: The centre of mass of rho(x, 0).
+    foot: float = 0.0
+    #: Whether the path's mirror image is a second minimum that ``other_minima`` leaves out.
+    has_mirror_image: bool = False
     #: Whether q and p are even in y.
     even: bool
     #: The fields are smooth between these values of y, and are negligible beyond them.
@@ -59,6 +63,10 @@ class Background(ABC):
 
     def rivals(self) -> Rivals:
         return Rivals()
+
+    def other_minima(self, within: float) -> list["Background"]:
+        """Those whose S - Lambda H is higher by less than this."""
+        return []
 
     @property
     def length(self) -> float:

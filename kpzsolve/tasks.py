@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from kpzsolve._errors import ConvergenceError
 from kpzsolve._initial import Initial
 from kpzsolve._prefactor import find_prefactor
+from kpzsolve._sampler import run
 from kpzsolve._solve import solve
 from kpzsolve.arrays import Array
 
@@ -68,3 +69,11 @@ def solve_grid(
 def solve_prefactor(initial: Initial, Lambda: float, rtol: float) -> dict[str, Any]:
     """The fields of ``Prefactor``. It refines grids of its own until F meets ``rtol``."""
     return dataclasses.asdict(find_prefactor(Lambda, initial, rtol))
+
+
+def sample_point(
+    initial: Initial, Lambda: float, epsilon: float, samples: int, seed: int
+) -> dict[str, Any]:
+    """One run for ``sampling.pool``, with the H at which its density and tail are taken."""
+    path = solve(Lambda, initial=initial)
+    return {"H": path.H} | run(path, epsilon, samples, seed, progress=False)

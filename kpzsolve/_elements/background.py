@@ -4,6 +4,7 @@ import numpy as np
 
 from kpzsolve._background import Background, Rivals, Slices
 from kpzsolve._elements.equations import Response
+from kpzsolve._elements.minimum import minimise
 from kpzsolve._elements.rivals import rivals_of
 from kpzsolve._elements.solution import ElementSolution
 from kpzsolve.arrays import Array
@@ -12,7 +13,8 @@ from kpzsolve.arrays import Array
 class ElementBackground(Background):
     def __init__(self, solution: ElementSolution) -> None:
         self._solution, minimum = solution, solution.best
-        self.rise, self.S = minimum.rise, minimum.S
+        self.rise, self.S, self.foot = minimum.rise, minimum.S, minimum.foot
+        self.has_mirror_image = solution.order_parameter > 0
         self._equations = equations = minimum.equations
         # The minimum's own response is that of the iterate before its last step.
         self._response = Response(equations, minimum.density, minimum.mu)
@@ -24,6 +26,15 @@ class ElementBackground(Background):
 
     def rivals(self) -> Rivals:
         return rivals_of(self._solution)
+
+    def other_minima(self, within: float) -> list[Background]:
+        solution, found = self._solution, []
+        for other in (*solution.racing[1:], *solution.beaten):
+            if other.objective - solution.best.objective < within:
+                for degree in range(other.equations.space.degree + 2, solution.resolution + 1, 2):
+                    other = minimise(other.setting, degree, other.equations.budget, other)
+                found.append(other)
+        return [ElementBackground(ElementSolution([other])) for other in found]
 
     def at(self, clock: Array, y: Array) -> Slices:
         equations, response = self._equations, self._response

@@ -1,0 +1,183 @@
+"""The sampler's errors and times, its honesty, and what its steering gains.
+
+python benchmarks/sampling.py [reach] [exact] [coverage] [gain] [weak]
+"""
+
+import csv
+import math
+import sys
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import kpzsolve
+from kpzsolve import Droplet, Flat, Initial, Profile, Sample, Stationary, Wedge
+from kpzsolve._sampler import run
+from kpzsolve._sampler.saddle import Saddle
+from kpzsolve._sampler.walk import Walk
+from kpzsolve.sampling import LOGS
+
+LOPSIDED = Profile(lambda x: 1.5 * np.exp(-((x - 1) ** 2)))
+STARTS = {
+    "flat": Flat(),
+    "droplet": Droplet(),
+    "stationary": Stationary(),
+    "bump": LOPSIDED,
+    "wedge": Wedge(2),
+}
+
+
+class NoRecentring(Walk):
+    def _recentre(self, *_: object) -> None:
+        pass
+
+
+class NoResampling(Walk):
+    def _resample(self, *_: object) -> None:
+        pass
+
+
+class FeedbackAlone(NoRecentring, NoResampling):
+    pass
+
+
+class ShiftAlone(FeedbackAlone):
+    """The noise is shifted by rho, and keeps its own covariance."""
+
+    def __init__(self, saddle: Saddle, *rest: object) -> None:
+        legs = [replace(leg, spread=np.eye(leg.shares.size)) for leg in saddle.legs]
+        super().__init__(replace(saddle, legs=legs, log_volume=0.0), *rest)
+
+    def _pull(self, leg: object, u: np.ndarray) -> np.ndarray:
+        return np.ones_like(u) * (self.power * leg.shares)
+
+
+class Plain(ShiftAlone):
+    def _pull(self, leg: object, u: np.ndarray) -> np.ndarray:
+        return np.zeros_like(u)
+
+
+def timed(Lambda: float, epsilon: float, initial: Initial, **options: int) -> tuple[Sample, float]:
+    started = time.process_time()
+    found = kpzsolve.sample(Lambda, epsilon=epsilon, initial=initial, progress=False, **options)
+    return found, time.process_time() - started
+
+
+def logs(found: Sample, suffix: str = "") -> np.ndarray:
+    return np.array([getattr(found, name + suffix) for name in LOGS])
+
+
+def reach() -> None:
+    """With the default settings: the greatest standard error plus grid_error, and the seconds."""
+    values = (-25, -10, 1, 15, 40)
+    print(f"{'Lambda':16}", *(f"{Lambda:>13}" for Lambda in values))
+    for name, initial in STARTS.items():
+        for epsilon in (0.5, 8, 16):
+            row = [timed(Lambda, epsilon, initial) for Lambda in values]
+            cells = (f"{max(logs(s, '_error')) + s.grid_error:7.3f}{t:5.1f}s" for s, t in row)
+            print(f"{name:11} {epsilon:4}", *cells, flush=True)
+
+
+def exact_values() -> Iterator[tuple[Initial, float, float, list[float]]]:
+    """A start, Lambda, ε, and the first of ``LOGS`` or all three."""
+    with (Path(__file__).parents[1] / "tests/reference/finite-noise.csv").open() as stream:
+        for row in csv.DictReader(stream):
+            yield (
+                Droplet(),
+                float(row["Lambda"]),
+                float(row["epsilon"]),
+                [float(row[n]) for n in LOGS],
+            )
+    for epsilon in (1.0, 8.0, 12.4, 16.0):
+        t, a = epsilon**2 / 64, epsilon / 16
+        for initial in (Flat(), Droplet(), LOPSIDED):
+            yield initial, -epsilon / 2, epsilon, [-initial.noise_free_H() / 2]
+        yield Stationary(), -epsilon / 2, epsilon, [a**2 + math.log1p(math.erf(a))]
+        square = math.exp(t / 2) * (1 + math.erf(math.sqrt(t / 2)))
+        yield Flat(), -epsilon, epsilon, [math.log(square)]
+        yield Droplet(), -epsilon, epsilon, [math.log1p(math.sqrt(math.pi * t / 2) * square)]
+    for Lambda, epsilon in ((-25, 1.0), (-20, 8.0), (-25, 4.0), (-25, 16.0)):
+        n = -2 * Lambda / epsilon
+        yield Flat(), Lambda, epsilon, [(n - 1) * math.log(2) + (n**3 - n) * epsilon**2 / 768]
+
+
+def exact() -> None:
+    """Each miss, over three standard errors plus grid_error."""
+    ratios = []
+    for initial, Lambda, epsilon, truth in exact_values():
+        found, known = timed(Lambda, epsilon, initial)[0], len(truth)
+        miss = logs(found)[:known] - truth
+        ratio = abs(miss) / (3 * logs(found, "_error")[:known] + found.grid_error)
+        print(
+            f"{initial.kind:11}{Lambda:6g}{epsilon:5g}", miss.round(4), ratio.round(2), flush=True
+        )
+        ratios += ratio.tolist()
+    print(f"{len(ratios)} values; the worst ratio is {np.max(ratios):.2f}")
+
+
+def coverage() -> None:
+    """The share of 200 seeds whose two standard errors cover the pooled mean."""
+    for name, Lambda, epsilon in (("droplet", 20, 8), ("bump", 3, 2), ("flat", -20, 8)):
+        runs = [timed(Lambda, epsilon, STARTS[name], samples=1000, seed=n)[0] for n in range(200)]
+        values, errors = (np.array([logs(s, suffix) for s in runs]) for suffix in ("", "_error"))
+        pooled = np.log(np.nanmean(np.exp(values - values[0]), axis=0)) + values[0]
+        covered = (abs(values - pooled) <= 2 * errors).mean(0)
+        print(name, Lambda, epsilon, covered, "refused:", np.isnan(values).sum(0), flush=True)
+
+
+def gain() -> None:
+    """Each way's log_mgf and log_density, and its time to equal error in each, over ours."""
+    ways = (Walk, NoResampling, NoRecentring, FeedbackAlone, ShiftAlone, Plain)
+    for name, Lambda, epsilon in (
+        ("flat", 2, 2),
+        ("droplet", 10, 8),
+        ("droplet", 40, 8),
+        ("flat", -20, 8),
+    ):
+        path, costs = kpzsolve.solve(Lambda, initial=STARTS[name]), []
+        for way in ways:
+            started = time.process_time()
+            found = run(path, epsilon, 20_000, seed=0, progress=False, walk=way)
+            errors = np.array([found[f"{one}_error"] for one in LOGS[:2]])
+            costs.append(errors**2 * (time.process_time() - started))
+            values = (
+                f"{found[one]:9.3f} ± {error:.3f}" for one, error in zip(LOGS, errors, strict=False)
+            )
+            heavy = "heavy tail" * (found["log_density_tail_index"] > 0.5)
+            print(
+                f"{name} {Lambda} {epsilon} {way.__name__:14}",
+                *values,
+                (costs[-1] / costs[0]).round(1),
+                heavy,
+            )
+
+
+def weak() -> None:
+    """The sampled logarithms less the prefactor's, over ε."""
+    for name, Lambda in (("flat", 20), ("flat", -12), ("bump", 20), ("bump", -12)):
+        path = kpzsolve.solve(Lambda, initial=STARTS[name])
+        for epsilon in (0.5, 1, 2, 4):
+            found = timed(Lambda, epsilon, path.initial, samples=40_000)[0]
+            mgf = (Lambda * path.H - path.S) / epsilon + path.F
+            gap = logs(found) - [mgf, path.log_density(epsilon), path.log_tail(epsilon)]
+            errors = logs(found, "_error") / epsilon
+            pairs = (
+                f"{one:7.4f} ± {error:.4f}"
+                for one, error in zip(gap / epsilon, errors, strict=True)
+            )
+            print(
+                f"{name} {Lambda:4} {epsilon:4}",
+                *pairs,
+                f"next_order {path.next_order(1):.3f}",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (reach, exact, coverage, gain, weak)}
+    for name in sys.argv[1:] or parts:
+        print(f"\n{parts[name].__doc__}")
+        parts[name]()

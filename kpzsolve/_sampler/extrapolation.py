@@ -1,0 +1,69 @@
+"""Sample on two lattices, extrapolate, and keep what is needed to judge the result."""
+
+import hashlib
+import math
+from typing import Any
+
+import numpy as np
+
+from kpzsolve._errors import ConvergenceError
+from kpzsolve._path import Path
+from kpzsolve._sampler.estimator import Estimator
+from kpzsolve._sampler.progress import shown
+from kpzsolve._sampler.tally import Tally
+from kpzsolve._sampler.walk import Walk
+from kpzsolve._threads import one_thread
+from kpzsolve.methods import choose_method
+from kpzsolve.sampling import LOGS
+
+#: The second lattice's steps are this many times the first's, and its error this power of that.
+COARSE, ORDER = 3, 1.5
+#: The grid's error is this share of the gap between the two, which covers any order from 1 up.
+GAP_SHARE = 0.27
+#: There are at least so many islands, each of at most so many samples.
+FEWEST_ISLANDS, LARGEST_ISLAND = 40, 100
+#: Samples walked at once: few enough to stay in the processor's cache.
+BATCH = 500
+
+
+def run(
+    path: Path, epsilon: float, samples: int, seed: int, progress: bool, walk: type[Walk] = Walk
+) -> dict[str, Any]:
+    """The record that ``sampling.pool`` takes. Nothing in it has been judged yet."""
+    size = min(max(samples // FEWEST_ISLANDS, 1), LARGEST_ISLAND)
+    islands, at_once = math.ceil(samples / size), BATCH // size
+    batches = range(0, islands, at_once)
+    # Every start, Lambda and ε has a stream of its own, so the cells of a study are independent.
+    label = f"{path.Lambda:.9g} {epsilon:.9g} {path.H:.5g} {path.initial.kind}"
+    rng = np.random.default_rng([seed, int.from_bytes(hashlib.sha256(label.encode()).digest())])
+    with one_thread(), np.errstate(all="ignore"):
+        try:
+            best = next(choose_method(None, path.initial).backgrounds(path.Lambda, path.initial))
+            lattices = {
+                Estimator(best, epsilon, one, walk): Tally(len(LOGS)) for one in (1, COARSE)
+            }
+        except ConvergenceError as error:
+            raise ConvergenceError(f"Lambda = {path.Lambda:g} cannot be sampled: {error}") from None
+        for first in shown(batches) if progress else batches:
+            for estimator, tally in lattices.items():
+                tally.add(estimator.islands(min(at_once, islands - first), size, rng))
+        fine, coarse = lattices.values()
+        gap, share = fine.log_mean - coarse.log_mean, 1 / (COARSE**ORDER - 1)
+        leading = np.array([path.Lambda * path.H - path.S, -path.S, -path.S]) / epsilon
+        columns = {
+            "": leading + fine.log_mean + share * gap,
+            "_error": np.hypot((1 + share) * fine.error, share * coarse.error),
+            "_bias": GAP_SHARE * gap,
+            "_bias_error": GAP_SHARE * np.hypot(fine.error, coarse.error),
+            "_tail_index": fine.tail_index,
+        }
+        effective = 1 / (fine.error[0] ** 2 + 1 / (islands * size))
+    return {
+        "samples": islands * size,
+        "effective_samples": float(effective),
+        "solver_error": (path.S_error + abs(path.Lambda) * path.H_error) / epsilon,
+    } | {
+        name + suffix: float(value)
+        for suffix, values in columns.items()
+        for name, value in zip(LOGS, values, strict=True)
+    }

@@ -1,0 +1,81 @@
+"""``sample``: check the arguments, and give no confident number that the samples do not bear."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kpzsolve._initial import Initial
+from kpzsolve._initial.parabola import Flat
+from kpzsolve._sampler.extrapolation import run
+from kpzsolve._solve import solve
+from kpzsolve.arrays import real_number
+from kpzsolve.sampling import LOGS, SAMPLES, SamplingWarning, check_point, check_samples, pool
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The law of the height at finite noise. A logarithm that too few samples bear is NaN."""
+
+    Lambda: float
+    epsilon: float
+    #: The optimal path's height, at which the density and the tail are taken.
+    H: float
+    #: ln P(H).
+    log_density: float
+    #: ln Prob(height ≥ H) if Lambda ≥ 0, and ln Prob(height ≤ H) if not.
+    log_tail: float
+    #: ln⟨exp(Lambda H/ε)⟩.
+    log_mgf: float
+    #: One standard error each.
+    log_density_error: float
+    log_tail_error: float
+    log_mgf_error: float
+    #: The bias that the lattice and the solver may leave in any of the three, absolute.
+    grid_error: float
+    #: The number drawn on each lattice, and the number of equal weights that they are worth.
+    samples: int
+    effective_samples: float
+    seed: int
+    initial: Initial
+
+
+def sample(
+    Lambda: float | None = None,
+    *,
+    epsilon: float,
+    H: float | None = None,
+    initial: Initial = Flat(),  # noqa: B008 - it is frozen
+    samples: int = SAMPLES,
+    seed: int = 0,
+    progress: bool = True,
+) -> Sample:
+    """The probability of a rare height at the noise strength ``epsilon``, with no expansion in it.
+
+    It samples Q_t = Q_xx - (√ε/2) ξ Q, in Itô's sense, with H = -2 ln Q(0,1). The optimal path of
+    ``Lambda``, or to the height ``H``, steers the noise. The same ``seed`` gives the same answer.
+    Where too few samples count, it warns and gives NaN.
+
+    >>> from kpzsolve import Droplet
+    >>> s = sample(10, epsilon=8, initial=Droplet(), samples=2000)
+    >>> print(f"{s.H:.3f} {s.log_mgf:.1f}")
+    5.651 5.6
+    """
+    epsilon = real_number("epsilon", epsilon)
+    check_samples(samples, seed)
+    check_point(0.0 if Lambda is None else real_number("Lambda", Lambda), epsilon, initial)
+    path = solve(Lambda, H=H, initial=initial)
+    check_point(path.Lambda, epsilon, initial)
+    record = run(path, epsilon, int(samples), int(seed), progress)
+    pooled = pool({name: np.array([value]) for name, value in record.items()})
+    values: dict[str, Any] = {name: value.item() for name, value in pooled.items()}
+    if refused := [name for name in LOGS if math.isnan(values[name])]:
+        warnings.warn(
+            f"too few samples count for {' and '.join(refused)} at Lambda = {path.Lambda:g} and "
+            f"epsilon = {epsilon:g}; try more samples, or a smaller epsilon",
+            SamplingWarning,
+            stacklevel=2,
+        )
+    return Sample(path.Lambda, epsilon, path.H, **values, seed=int(seed), initial=initial)

@@ -1,0 +1,93 @@
+"""What ``sample`` and a study's sampling share: the limits, the cost, and how runs are pooled."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from kpzsolve._initial import Initial
+from kpzsolve.arrays import Array
+
+#: The three logarithms that are estimated.
+LOGS = ("log_mgf", "log_density", "log_tail")
+#: The default and the greatest number of samples in one run.
+SAMPLES, MOST_SAMPLES = 10_000, 10**8
+EPSILON_REACH = (1e-6, 40.0)
+#: A logarithm is refused above this standard error, which is that of 25 samples that count, above
+#: this index of its weights' tail, at which their variance diverges, or above this bias.
+WORST_ERROR, WORST_TAIL_INDEX, WORST_BIAS = 0.2, 0.5, 0.3
+#: With fewer samples than this, the standard error itself is not known.
+FEWEST = 40
+
+
+class SamplingWarning(UserWarning):
+    """Too few samples count, and NaN stands in place of a number."""
+
+
+def reach(initial: Initial) -> tuple[float, float]:
+    """The least and the greatest Lambda that can be sampled."""
+    return -40, 100 if initial.rough else 300
+
+
+def check_point(Lambda: float, epsilon: float, initial: Initial) -> None:
+    """Refuse a Lambda or an ε that is out of range."""
+    if not isinstance(initial, Initial):
+        raise ValueError(f"initial must be a start such as kpzsolve.Droplet(), not {initial!r}")
+    limits = {"Lambda": (Lambda, *reach(initial)), "epsilon": (epsilon, *EPSILON_REACH)}
+    for name, (value, low, high) in limits.items():
+        if not low <= value <= high:
+            raise ValueError(
+                f"{name} = {value:g} is out of range: a {initial.kind} start is sampled from "
+                f"{low:g} to {high:g}"
+            )
+
+
+def check_samples(samples: Any, seed: Any) -> None:
+    """Refuse a number of samples or a seed that is not a whole number in range."""
+    limits = {"samples": (samples, 2, MOST_SAMPLES), "seed": (seed, 0, 2**53)}
+    for name, (value, low, high) in limits.items():
+        whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
+        if not (whole and low <= value <= high):
+            raise ValueError(f"{name} must be a whole number from {low} to {high:,}, not {value!r}")
+
+
+def seconds(Lambda: float, epsilon: float, initial: Initial, samples: int) -> float:
+    """Roughly how long one run takes on one core, for scheduling."""
+    each = 1e-4 + 2.2e-6 * min(Lambda, 0) ** 2 + 6e-6 * max(Lambda, 0) + 6e-7 * epsilon**2
+    return (samples + 1500) * each
+
+
+def pool(runs: Mapping[str, Array]) -> dict[str, Array]:
+    """Join independent runs, which lie along the last axis of each array, and judge the result.
+
+    A run has the keys that ``tasks.sample_point`` returns. One with no ``samples`` is left out.
+    The result has ``samples``, ``effective_samples``, ``grid_error``, and each of ``LOGS`` with its
+    error. These are NaN where too few samples count.
+    """
+    counts = np.nan_to_num(runs["samples"]).astype(np.int64)
+    total, done = counts.sum(-1), counts > 0
+
+    def summed(values: Array) -> Array:
+        return np.sum(values, axis=-1, where=done)
+
+    pooled: dict[str, Any] = {
+        "samples": total,
+        "effective_samples": summed(runs["effective_samples"]),
+    }
+    biases = []
+    with np.errstate(all="ignore"):
+        shares = counts / total[..., None]
+        for name in LOGS:
+            highest = np.max(runs[name], axis=-1, where=done, initial=-np.inf)
+            parts = shares * np.exp(runs[name] - highest[..., None])
+            mean = summed(parts)
+            error = np.sqrt(summed((parts * runs[f"{name}_error"]) ** 2)) / mean
+            noise = np.sqrt(summed((shares * runs[f"{name}_bias_error"]) ** 2))
+            bias = np.hypot(summed(shares * runs[f"{name}_bias"]), noise)
+            light = summed(shares * runs[f"{name}_tail_index"]) <= WORST_TAIL_INDEX
+            trusted = light & (error <= WORST_ERROR) & (bias <= WORST_BIAS) & (total >= FEWEST)
+            pooled[name] = np.where(trusted, highest + np.log(mean), np.nan)
+            pooled[f"{name}_error"] = np.where(trusted, error, np.nan)
+            biases.append(np.where(trusted, bias, np.nan))
+        pooled["grid_error"] = np.fmax.reduce(biases) + summed(shares * runs["solver_error"])
+    return pooled
