@@ -1,4 +1,4 @@
-"""``kpz probability`` and ``kpz solve --epsilon``."""
+"""``kpz probability``, ``kpz solve --epsilon`` and ``kpz sample``."""
 
 import json
 import math
@@ -107,3 +107,25 @@ def test_one_grid_claims_no_error(call):
 def test_a_bad_epsilon_is_refused_before_any_solve(call, monkeypatch, epsilon):
     monkeypatch.delattr(kpzsolve, "solve")
     assert "epsilon must be positive" in call(f"solve --Lambda 1 --epsilon {epsilon}", 2)[0]
+
+
+def test_the_sample_command_gives_what_the_function_does(call):
+    line = "sample --Lambda -3 --epsilon 2 --initial wedge --slope 1 --samples 800 --seed 7"
+    found = kpzsolve.sample(-3, epsilon=2, initial=kpzsolve.Wedge(1), samples=800, seed=7)
+    assert call(f"{line} --json") == vars(found) | {"initial": "wedge", "notes": []}
+    rows = table(call(line))
+    event, probability = next(iter(rows.items()))
+    assert event == f"P(H <= {found.H:.13g})"
+    assert float(probability) == pytest.approx(math.exp(found.log_tail), rel=0.1)
+    assert rows["log_mgf"] == f"{found.log_mgf:.4f} ± {found.log_mgf_error:.4f}"
+
+
+def test_the_sample_command_says_when_too_few_samples_count(call):
+    lines = call("sample --H 3 --epsilon 2 --samples 5")
+    assert table(lines)["P(H >= 3)"] == table(lines)["log_density"] == "unknown"
+    assert "too few samples count" in lines[-1]
+    assert call("sample --H 3 --epsilon 2 --samples 5 --json")["log_tail"] is None
+
+
+def test_the_sample_command_states_its_limits(call):
+    assert "sampled from -40 to 300" in call("sample --Lambda -99 --epsilon 2", status=2)[0]

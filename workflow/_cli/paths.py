@@ -1,8 +1,9 @@
-"""``kpz solve`` and ``probability``: one optimal path, with no study."""
+"""``kpz solve``, ``sample`` and ``probability``: one height, with no study."""
 
 import dataclasses
 import math
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -35,20 +36,36 @@ class _Number(click.ParamType):
 NUMBER = _Number()
 
 
+_POINT_OPTIONS = (
+    click.option("--Lambda", "Lambda", type=NUMBER, help="The multiplier."),
+    click.option("--H", "H", type=NUMBER, help="The rescaled height; Lambda is then searched for."),
+    click.option(
+        "--initial",
+        metavar="KIND",
+        help="flat (the default), droplet, parabola, wedge, stationary or profile.",
+    ),
+    click.option("--L", "L", type=NUMBER, help="A parabola is h(x,0) = x²/L."),
+    click.option("--slope", type=NUMBER, help="A wedge is h(x,0) = slope |x|."),
+    click.option("--file", metavar="TABLE", help="A profile's table of x and h."),
+    click.option(
+        "--break",
+        "breaks",
+        type=NUMBER,
+        multiple=True,
+        help="The x of a kink or a jump; repeatable.",
+    ),
+)
+_START_KEYS = ("L", "slope", "file", "breaks")
+
+
+def _point_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(_POINT_OPTIONS):
+        command = option(command)
+    return command
+
+
 @click.command()
-@click.option("--Lambda", "Lambda", type=NUMBER, help="The multiplier.")
-@click.option("--H", "H", type=NUMBER, help="The rescaled height; Lambda is then searched for.")
-@click.option(
-    "--initial",
-    metavar="KIND",
-    help="flat (the default), droplet, parabola, wedge, stationary or profile.",
-)
-@click.option("--L", "L", type=NUMBER, help="A parabola is h(x,0) = x²/L.")
-@click.option("--slope", type=NUMBER, help="A wedge is h(x,0) = slope |x|.")
-@click.option("--file", metavar="TABLE", help="A profile's table of x and h.")
-@click.option(
-    "--break", "breaks", type=NUMBER, multiple=True, help="The x of a kink or a jump; repeatable."
-)
+@_point_options
 @click.option("--method", metavar="NAME", help="spectral, spectral-elements or chernykh-stepanov.")
 @click.option("--rtol", type=NUMBER, help="The relative error to refine to.")
 @click.option("--resolution", type=int, help="Solve one grid, with no error estimate.")
@@ -61,7 +78,7 @@ def solve(initial: str | None, epsilon: float | None, as_json: bool, **problem: 
 
     if epsilon is not None:
         kpzsolve.weak_noise.checked_epsilon(epsilon)
-    keys = {key: problem.pop(key) for key in ("L", "slope", "file", "breaks")}
+    keys = {key: problem.pop(key) for key in _START_KEYS}
     path = kpzsolve.solve(initial=_start(initial, **keys), **problem)
     names = ["Lambda", "H", "S", "error", "resolution", "method"]
     names += ["order_parameter"] * path.initial.rough
@@ -76,6 +93,39 @@ def solve(initial: str | None, epsilon: float | None, as_json: bool, **problem: 
     H = path.H if problem["H"] is None else problem["H"]
     lead = _probability_rows("H", H, path.Lambda >= 0, found) if found else {}
     _echo_table(lead | values | {"error": error}, found.get("notes", ()))
+
+
+@click.command()
+@_point_options
+@click.option("--epsilon", type=NUMBER, required=True, help="The noise strength.")
+@click.option(
+    "--samples", type=int, help="How many to draw on each of two grids; 10,000 by default."
+)
+@click.option("--seed", type=int, default=0, help="The same seed gives the same answer.")
+@json_flag
+def sample(initial: str | None, as_json: bool, **point: Any) -> None:
+    """Sample the noisy equation at one height, given --Lambda or --H."""
+    import kpzsolve
+    from kpzsolve.estimate import spell_probability
+    from kpzsolve.sampling import LOGS, SamplingWarning
+
+    start = _start(initial, **{key: point.pop(key) for key in _START_KEYS})
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SamplingWarning)
+        given = {name: value for name, value in point.items() if value is not None}
+        found = kpzsolve.sample(initial=start, **given)
+    notes = [str(warning.message) for warning in caught if warning.category is SamplingWarning]
+    values = vars(found) | {"initial": start.kind}
+    if as_json:
+        echo_json(values | {"notes": notes})
+        return
+    event = _event("H", found.H if point["H"] is None else point["H"], found.Lambda >= 0)
+    rows = {event: spell_probability(found.log_tail, found.log_tail_error + found.grid_error)}
+    for name in reversed(LOGS):
+        value, error = values.pop(name), values.pop(f"{name}_error")
+        rows[name] = "unknown" if math.isnan(value) else f"{value:.4f} ± {error:.4f}"
+    rows["grid_error"] = f"{values.pop('grid_error'):.4f}".replace("nan", "unknown")
+    _echo_table(rows | values | {"effective_samples": f"{found.effective_samples:.0f}"}, notes)
 
 
 @click.command()
@@ -116,7 +166,7 @@ def _probability_rows(name: str, at: float, above: bool, found: dict[str, Any]) 
     rows = {key: found[key] for key in PREFACTOR if not math.isnan(found[key])}
     if "F_error" in rows:
         rows["F_error"] = f"{found['F_error']:.1e}"
-    event = f"P({name} {'>=' if above else '<='} {at:z.13g})"
+    event = _event(name, at, above)
     if math.isnan(found["log_tail"]):
         return {event: "unknown; see the note below"} | rows
     error, order = found["log_error"], found["next_order"]
@@ -127,6 +177,10 @@ def _probability_rows(name: str, at: float, above: bool, found: dict[str, Any]) 
         "next order": f"about {order:.2g} in ln P" if math.isfinite(order) else "unknown",
         "numerical error": "unknown on one grid" if one_grid else f"{error:.1e} in ln P",
     } | rows
+
+
+def _event(name: str, at: float, above: bool) -> str:
+    return f"P({name} {'>=' if above else '<='} {at:z.13g})"
 
 
 def _start(kind: str | None, **keys: Any) -> "Initial":
@@ -146,4 +200,4 @@ def _echo_table(values: dict[str, Any], notes: Sequence[str]) -> None:
         click.echo(note)
 
 
-COMMANDS = [solve, probability]
+COMMANDS = [solve, sample, probability]
