@@ -14,13 +14,14 @@ from catalog._analysis import (
     distribution,
     interpolation,
     prefactor,
+    sampled,
     tails,
     transition,
 )
+from catalog._columns import PREFACTOR
 from catalog._export import export
 from catalog._further import along, further_axes
 from catalog._problem import solved_start, start_of
-from catalog.lattice import PREFACTOR
 from kpzsolve import theory
 
 if TYPE_CHECKING:
@@ -90,6 +91,16 @@ class KPZAccessor:
         ``epsilon`` leaves out. Where that expansion fails, it warns and gives NaN.
         """
         return distribution.distribution(self._lattice, self.convergence(), epsilon)
+
+    def sampled(self) -> xr.Dataset:
+        """``log_density``, ``log_tail`` and ``log_mgf`` at each Lambda and ε, over all seeds.
+
+        Each has a standard error, and ``grid_error`` bounds the bias of all three. Beside them
+        stand ``weak_log_density`` and so on. Where too few samples count, it warns and gives NaN.
+        """
+        result = sampled.sampled(self._lattice)
+        sampled.warn_of_refusals(result)
+        return result
 
     def export(self, file: str | os.PathLike[str]) -> None:
         """Write the lattice and its stages as netCDF, if the name ends in ``.nc``.

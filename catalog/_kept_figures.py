@@ -12,6 +12,8 @@ NAMES = (
     "exponents",
     "prefactor",
     "distribution",
+    "sampled",
+    "gap",
     "transition",
     "history_positive",
     "history_negative",

@@ -10,7 +10,7 @@ from kpzsolve import Initial, theory
 from kpzsolve.methods import METHODS, choose_method
 
 #: The lattice's own coordinates. A key of the start by such a name, like a table's x, is no axis.
-_OWN = ("Lambda", "resolution", "t", "x", "node")
+_OWN = ("Lambda", "resolution", "t", "x", "node", "epsilon", "seed")
 
 
 def start_of(lattice: xr.Dataset) -> Initial | None:

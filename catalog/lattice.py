@@ -17,15 +17,26 @@ import numpy as np
 import xarray as xr
 
 from catalog import store
+from catalog._columns import (
+    FIELDS,
+    PATH_COLUMNS,
+    PREFACTOR_COLUMNS,
+    RAW,
+    SAMPLING_COLUMNS,
+    Columns,
+    Status,
+    SupplementStatus,
+)
 from catalog._nodes import LEAST_MARGIN, NODES, TIMES, feet_of, nodes
 from catalog.store import Axis, Layout, Snapshot, Variable
 
 __all__ = [
     "LEAST_MARGIN",
-    "PREFACTOR",
+    "RAW",
+    "SUPPLEMENTS",
     "TIMES",
-    "PrefactorStatus",
     "Status",
+    "SupplementStatus",
     "check_axis_name",
     "counts",
     "feet_of",
@@ -33,60 +44,14 @@ __all__ = [
     "layout",
     "nodes",
     "open_study",
-    "prefactor_counts",
+    "supplement_counts",
     "with_prefactor",
+    "with_sampling",
 ]
 
 
-class Status(enum.IntEnum):
-    PENDING = 0
-    CONVERGED = 1
-    #: The solver gave up. The same version would give up again.
-    NOT_CONVERGED = 2
-    #: Anything else, such as a dead worker or too little memory.
-    FAILED = 3
-
-
-class PrefactorStatus(enum.IntEnum):
-    """As ``Status``, for F alone."""
-
-    PENDING = 0
-    CONVERGED = 1
-    NOT_CONVERGED = 2
-    FAILED = 3
-    #: Lambda is beyond the range in which F is computed. That is no failure.
-    OUT_OF_REACH = 4
-
-
-_COLUMNS = {
-    "H": ("float64", "height h(0,1)"),
-    "S": ("float64", "action"),
-    "status": ("int8", "outcome of the solve"),
-    "order_parameter": ("float64", "|h(+inf,0) - h(-inf,0)| of a stationary start"),
-    "residual": ("float64", "relative size of the solver's last step"),
-    "iterations": ("int64", "Newton steps or sweeps"),
-    "seconds": ("float64", "time taken on one core, in seconds"),
-    "message": ("str", "why the cell has no answer"),
-    "solver_version": ("str", "version of kpzsolve that solved the cell"),
-    "has_history": ("bool", "whether h and rho are stored"),
-}
-#: The prefactor's numbers, with their titles.
-PREFACTOR = {
-    "F": "prefactor: ln<exp(Lambda H/epsilon)> - (Lambda H - S)/epsilon",
-    "F_error": "absolute error of F",
-    "dH_dLambda": "slope of H against Lambda",
-    "dH_dLambda_error": "absolute error of dH_dLambda",
-    "skew": "shift of the tail probability's argument, over sqrt(epsilon)",
-    "skew_error": "absolute error of skew",
-    "epsilon_limit": "epsilon above which the weak-noise expansion fails",
-}
-_PREFACTOR_COLUMNS = {
-    **{name: ("float64", title) for name, title in PREFACTOR.items()},
-    "prefactor_status": ("int8", "outcome of the prefactor's solve"),
-    "prefactor_seconds": ("float64", "time that the prefactor took on one core, in seconds"),
-    "prefactor_message": ("str", "why the cell has no prefactor"),
-}
-_FIELDS = {"h": "optimal height h(x,t)", "rho": "optimal noise rho(x,t)"}
+#: The key of each supplement in a study file, and its name where its cells are counted.
+SUPPLEMENTS = {"prefactor": "prefactors", "sampling": "sampling"}
 #: The variables of the convergence stage, on which the other stages build.
 _DERIVED = {"H_error", "S_error", "order", "verdict", "order_parameter_error"}
 
@@ -94,10 +59,8 @@ _DERIVED = {"H_error", "S_error", "order", "verdict", "order_parameter_error"}
 def check_axis_name(name: str) -> None:
     """Refuse a name that the results reserve. Those of axes must differ by more than their case."""
     axes = {"lambda", "resolution", "t", "node", "manifest", "epsilon", "seed"}
-    if (
-        name in {*_COLUMNS, *_FIELDS, "x", *_DERIVED, *_PREFACTOR_COLUMNS}
-        or name.casefold() in axes
-    ):
+    variables = {*PATH_COLUMNS, *FIELDS, "x", *_DERIVED, *PREFACTOR_COLUMNS, *SAMPLING_COLUMNS}
+    if name in variables or name.casefold() in axes:
         raise ValueError(
             f"{name} cannot list several values, since a study's results reserve that name for "
             "a variable or an axis; rename the start's field"
@@ -118,10 +81,10 @@ def layout(
         "resolution": Axis(resolution, {"long_name": "grid resolution"}),
     }
     cell, sizes = tuple(axes), {}
-    variables = _marked(_COLUMNS, cell, "status", Status)
+    variables = _marked(PATH_COLUMNS, cell, "status", Status)
     if histories:
         axes["t"], sizes["node"] = Axis(tuple(TIMES.tolist()), {"long_name": "time"}), NODES
-        for name, title in _FIELDS.items():
+        for name, title in FIELDS.items():
             about = {"long_name": title}
             variables[name] = Variable(cell, "float64", about, "has_history", ("t", "node"))
         about = {"long_name": "position"}
@@ -134,12 +97,25 @@ def layout(
 def with_prefactor(paths: Layout) -> Layout:
     """The layout with the prefactor's columns, over the same cells."""
     cell = paths.variables["status"].axes
-    added = _marked(_PREFACTOR_COLUMNS, cell, "prefactor_status", PrefactorStatus)
+    added = _marked(PREFACTOR_COLUMNS, cell, "prefactor_status", SupplementStatus)
     return dataclasses.replace(paths, variables={**paths.variables, **added})
 
 
+def with_sampling(paths: Layout, epsilon: tuple[float, ...], seed: tuple[int, ...]) -> Layout:
+    """The layout with the sampling's columns, which have these two axes in place of resolution."""
+    axes = {
+        "epsilon": Axis(epsilon, {"long_name": "noise strength"}),
+        "seed": Axis(seed, {"long_name": "seed of an independent run"}),
+    }
+    cell = (*paths.variables["status"].axes[:-1], *axes)
+    added = _marked(SAMPLING_COLUMNS, cell, "sampling_status", SupplementStatus)
+    return dataclasses.replace(
+        paths, axes={**paths.axes, **axes}, variables={**paths.variables, **added}
+    )
+
+
 def _marked(
-    columns: Mapping[str, tuple[str, str]],
+    columns: Columns,
     cell: tuple[str, ...],
     mark: str,
     outcomes: type[enum.IntEnum],
@@ -167,10 +143,13 @@ def counts(snapshot: Snapshot) -> dict[str, int]:
     return _tally(snapshot.columns["status"], Status)
 
 
-def prefactor_counts(snapshot: Snapshot) -> dict[str, int]:
-    """The same for the prefactor. It is empty if the study has none."""
-    marks = snapshot.columns.get("prefactor_status")
-    return {} if marks is None else _tally(marks, PrefactorStatus)
+def supplement_counts(snapshot: Snapshot) -> dict[str, dict[str, int]]:
+    """The same for each supplement that the study has."""
+    return {
+        name: _tally(snapshot.columns[f"{key}_status"], SupplementStatus)
+        for key, name in SUPPLEMENTS.items()
+        if f"{key}_status" in snapshot.columns
+    }
 
 
 def _tally(marks: np.ndarray, outcomes: type[enum.IntEnum]) -> dict[str, int]:

@@ -11,7 +11,7 @@ from kpzsolve.arrays import Array
 #: The three logarithms that are estimated.
 LOGS = ("log_mgf", "log_density", "log_tail")
 #: The default and the greatest number of samples in one run.
-SAMPLES, MOST_SAMPLES = 10_000, 10**8
+SAMPLES, MOST_SAMPLES = 16_000, 10**8
 EPSILON_REACH = (1e-6, 40.0)
 #: A logarithm is refused above this standard error, which is that of 25 samples that count, above
 #: this index of its weights' tail, at which their variance diverges, or above this bias.
@@ -33,13 +33,20 @@ def check_point(Lambda: float, epsilon: float, initial: Initial) -> None:
     """Refuse a Lambda or an ε that is out of range."""
     if not isinstance(initial, Initial):
         raise ValueError(f"initial must be a start such as kpzsolve.Droplet(), not {initial!r}")
-    limits = {"Lambda": (Lambda, *reach(initial)), "epsilon": (epsilon, *EPSILON_REACH)}
-    for name, (value, low, high) in limits.items():
-        if not low <= value <= high:
-            raise ValueError(
-                f"{name} = {value:g} is out of range: a {initial.kind} start is sampled from "
-                f"{low:g} to {high:g}"
-            )
+    check_epsilon(epsilon)
+    low, high = reach(initial)
+    if not low <= Lambda <= high:
+        raise ValueError(
+            f"Lambda = {Lambda:g} is out of range: a {initial.kind} start is sampled from "
+            f"{low:g} to {high:g}"
+        )
+
+
+def check_epsilon(epsilon: float) -> None:
+    """Refuse an ε that is out of range."""
+    low, high = EPSILON_REACH
+    if not low <= epsilon <= high:
+        raise ValueError(f"epsilon = {epsilon:g} is out of range, which is {low:g} to {high:g}")
 
 
 def check_samples(samples: Any, seed: Any) -> None:
@@ -51,10 +58,10 @@ def check_samples(samples: Any, seed: Any) -> None:
             raise ValueError(f"{name} must be a whole number from {low} to {high:,}, not {value!r}")
 
 
-def seconds(Lambda: float, epsilon: float, initial: Initial, samples: int) -> float:
+def seconds(Lambda: float, epsilon: float, samples: int) -> float:
     """Roughly how long one run takes on one core, for scheduling."""
-    each = 1e-4 + 2.2e-6 * min(Lambda, 0) ** 2 + 6e-6 * max(Lambda, 0) + 6e-7 * epsilon**2
-    return (samples + 1500) * each
+    each = 1e-4 + 1.6e-6 * min(Lambda, 0) ** 2 + 8e-6 * max(Lambda, 0) + 6e-7 * epsilon**2
+    return (samples + 2000) * each
 
 
 def pool(runs: Mapping[str, Array]) -> dict[str, Array]:

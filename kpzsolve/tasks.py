@@ -5,6 +5,7 @@ It lives here so that a worker imports neither xarray nor anything that a user's
 """
 
 import dataclasses
+import math
 import time
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from kpzsolve._prefactor import find_prefactor
 from kpzsolve._sampler import run
 from kpzsolve._solve import solve
 from kpzsolve.arrays import Array
+from kpzsolve.estimate import estimate
 
 #: A function that returns values by name, and its arguments.
 Call = tuple[Callable[..., dict[str, Any]], tuple[Any, ...]]
@@ -74,6 +76,14 @@ def solve_prefactor(initial: Initial, Lambda: float, rtol: float) -> dict[str, A
 def sample_point(
     initial: Initial, Lambda: float, epsilon: float, samples: int, seed: int
 ) -> dict[str, Any]:
-    """One run for ``sampling.pool``, with the H at which its density and tail are taken."""
+    """One run for ``sampling.pool``, with the optimal path's numbers and the weak-noise ones."""
     path = solve(Lambda, initial=initial)
-    return {"H": path.H} | run(path, epsilon, samples, seed, progress=False)
+    weak = estimate(path, epsilon)
+    weak_log_mgf = (Lambda * path.H - path.S) / epsilon + weak.F
+    return run(path, epsilon, samples, seed, progress=False) | {
+        **{name: getattr(path, name) for name in ("H", "H_error", "S", "S_error")},
+        "weak_log_mgf": math.nan if math.isnan(weak.log_density) else weak_log_mgf,
+        "weak_log_density": weak.log_density,
+        "weak_log_tail": weak.log_tail,
+        "weak_error": weak.log_error,
+    }

@@ -43,8 +43,11 @@ def wanted_layout(study: Study, found: Snapshot) -> Layout:
     wanted = lattice.layout(further, study.Lambda, study.resolution, study.histories, subject)
     if study.prefactor:
         wanted = lattice.with_prefactor(wanted)
-    whole = found.layout.extended(wanted).axes_of("status")
-    check_size({name: len(axis) for name, axis in whole.items()})
+    if study.sampling:
+        wanted = lattice.with_sampling(wanted, study.sampling.epsilon, study.sampling.seed)
+    whole = found.layout.extended(wanted)
+    for axes in dict.fromkeys(variable.axes for variable in whole.variables.values()):
+        check_size({name: len(whole.axes[name]) for name in axes})
     return wanted
 
 

@@ -77,7 +77,7 @@ def text(stages: Mapping[str, xr.Dataset]) -> str:
     lines = ["   ".join(map(str.ljust, line, widths)).rstrip() for line in cells]
     lines += [f"[{number}] {note}" for number, note in enumerate(notes, 1)]
     best = stages["convergence"]
-    return "\n".join([*lines, *filter(None, [left_out(best)]), accuracy(best)])
+    return "\n".join([*lines, *filter(None, [left_out(best), accuracy(best), sampling(stages)])])
 
 
 def accuracy(best: xr.Dataset) -> str:
@@ -93,6 +93,22 @@ def accuracy(best: xr.Dataset) -> str:
             f" The largest error bar of F is {float(relative.max()):.1e}, relative to max(1, |F|)."
         )
     return sentence
+
+
+def sampling(stages: Mapping[str, xr.Dataset]) -> str:
+    """A few sentences on the sampled stage, if there is one."""
+    if (found := stages.get("sampled")) is None:
+        return ""
+    known, drawn = int(found.log_density.count()), int((found.samples > 0).sum())
+    sentences = [f"Sampled points: {known:,} of {found.note.size:,} have a density."]
+    if drawn > known:
+        sentences.append(f"Too few samples count at {drawn - known:,}; add seeds or samples.")
+    if known:
+        error = float((found.log_density_error + found.grid_error).max())
+        sentences.append(f"The largest error of ln P is {error:.2g}.")
+    if (gap := abs(found.log_density - found.weak_log_density)).count():
+        sentences.append(f"Weak noise misses it by up to {float(gap.max()):.2g}.")
+    return " ".join(sentences)
 
 
 def _row(quantity: str, stage: xr.Dataset, name: str, prefix: str | None = None) -> Row:

@@ -19,12 +19,13 @@ from catalog.store import Layout, Snapshot, Writer
 from workflow._fit import continued, wanted_layout
 from workflow._prefactors import Prefactors
 from workflow._progress import note
+from workflow._sampling import Samplings
 from workflow._study.model import SHIPPED, Study
 from workflow._work import Paths, Task, Work
 
 LIBRARIES = ("numpy", "scipy", "dask", "distributed", "xarray", "zarr")
 #: A study has each kind of work whose mark is in its layout.
-WORKS: tuple[type[Work], ...] = (Paths, Prefactors)
+WORKS: tuple[type[Work], ...] = (Paths, Prefactors, Samplings)
 
 Source = Study | str | os.PathLike[str]
 
@@ -108,6 +109,10 @@ def asked_for(study: Study, results: xr.Dataset) -> xr.Dataset:
     study = continued(study, results.attrs)
     if not study.prefactor:
         results = results.drop_vars(Prefactors.mark, errors="ignore")
+    if study.sampling:
+        results = results.sel(epsilon=list(study.sampling.epsilon), seed=list(study.sampling.seed))
+    else:
+        results = results.drop_vars(Samplings.mark, errors="ignore")
     further = {name: list(study.family.labels(str(name))) for name in results.status.dims[:-2]}
     return results.sel(
         further | {"Lambda": list(study.Lambda), "resolution": list(study.resolution)}

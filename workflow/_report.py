@@ -9,12 +9,14 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 import xarray as xr
 
 import kpzsolve
 from catalog import disk, reporting
-from catalog.lattice import counts, prefactor_counts
+from catalog.lattice import RAW, counts, further_axes, supplement_counts
 from catalog.store import Snapshot
+from kpzsolve.sampling import SAMPLES
 from workflow import _figures, _headline, _status
 from workflow._figures import FIGURES
 from workflow._progress import note
@@ -42,7 +44,7 @@ def headline(folder: Path) -> str:
 
 def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
     """``lattice`` is the snapshot as a dataset. Returns the report's path."""
-    folder, layout, attrs = snapshot.folder, snapshot.layout, lattice.attrs
+    folder, attrs = snapshot.folder, lattice.attrs
     stages, further = reporting.stages(lattice), reporting.further_axes(lattice)
     for sentence in reporting.store_stages(stages, folder):
         note(sentence)
@@ -55,14 +57,7 @@ def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
         name: base64.b64encode((folder / FIGURES / f"{name}.png").read_bytes()).decode()
         for name in figures.drawn
     }
-    # The whole lattice, which later runs may have extended, and nothing of anyone's cluster.
-    study = {key: value for key, value in attrs["study"].items() if key != "cluster"}
-    study |= {axis: layout.axes[axis].labels for axis in ("Lambda", "resolution")}
-    study["histories"] = "h" in layout.variables
-    if prefactors := prefactor_counts(snapshot):
-        study["prefactor"] = True
-    if further:
-        study["initial"] = dict(attrs["initial"]) | {a: layout.axes[a].labels for a in further}
+    supplements = supplement_counts(snapshot)
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("workflow"), autoescape=True, undefined=jinja2.StrictUndefined
     )
@@ -72,18 +67,21 @@ def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
         further=further,
         has_theory="exponent_theory" in stages["tails"],
         counts=counts(snapshot),
-        prefactors=_status.in_words(prefactors),
+        supplements={name: _status.in_words(tally) for name, tally in supplements.items()},
+        sampled=_sampled_rows(stages["sampled"]) if "sampled" in stages else None,
+        sampling=_headline.sampling(stages),
+        within=_status.within,
         has_order=bool((stages["convergence"].order > 0).any()),
         headline=_headline.rows(stages),
         headline_text=_headline.text(stages),
         left_out=_headline.left_out(stages["convergence"]),
         accuracy=_headline.accuracy(stages["convergence"]),
         convergence=_tables(stages["convergence"]),
-        most_failures=MOST_ROWS if further else None,
+        most_failures=MOST_ROWS if further or "sampled" in stages else None,
         failures=_status.failures(lattice),
         figures=images,
         troubles=figures.troubles,
-        study=syntax.dump(study),
+        study=syntax.dump(_whole_study(snapshot)),
         # A report that lacks a figure is never current, so the next run tries again.
         fingerprint="" if figures.troubles else _fingerprint(snapshot),
         with_error=reporting.with_error,
@@ -91,6 +89,30 @@ def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
     with disk.replacing(folder / REPORT) as draft:
         disk.write(draft, page.encode(errors="backslashreplace"))
     return folder / REPORT
+
+
+def _whole_study(snapshot: Snapshot) -> dict[str, Any]:
+    """The keys of all that the folder holds, after any number of runs, less anyone's cluster."""
+    layout, attrs = snapshot.layout, snapshot.attrs
+    labels = {name: axis.labels for name, axis in layout.axes.items()}
+    study = {key: value for key, value in attrs["study"].items() if key != "cluster"}
+    study |= {axis: labels[axis] for axis in ("Lambda", "resolution")}
+    study["histories"] = "h" in layout.variables
+    if "F" in layout.variables:
+        study["prefactor"] = True
+    if further := further_axes(layout):
+        study["initial"] = dict(attrs["initial"]) | {axis: labels[axis] for axis in further}
+    if "seed" in labels:
+        drawn = np.nan_to_num(snapshot.columns[f"{RAW}samples"]).max()
+        asked = study.get("sampling", {"samples": int(drawn) or SAMPLES})
+        study["sampling"] = asked | {axis: labels[axis] for axis in ("epsilon", "seed")}
+    return study
+
+
+def _sampled_rows(sampled: xr.Dataset) -> list[dict[Any, Any]]:
+    """The first points that have samples."""
+    table = sampled.to_dataframe(list(sampled.note.dims)).reset_index()
+    return table[table.samples > 0].head(MOST_ROWS).to_dict("records")
 
 
 def _tables(best: xr.Dataset) -> list[tuple[str, Iterable[Any]]]:

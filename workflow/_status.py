@@ -7,24 +7,25 @@ from typing import Any
 
 import xarray as xr
 
-from catalog.lattice import Status, counts, prefactor_counts
+from catalog.lattice import SUPPLEMENTS, Status, counts, supplement_counts
 from catalog.store import StudyError, is_study, live_run, read, to_dataset
 from workflow._progress import clock
 
 MOST_FAILURES = 20
+_INNER_AXES = ("resolution", "epsilon", "seed")
 
 
 def status(folder: Path) -> dict[str, Any]:
     snapshot, run = read(folder, thorough=True), live_run(folder)
-    attrs, prefactors = snapshot.attrs, prefactor_counts(snapshot)
+    attrs = snapshot.attrs
     return {
         "folder": str(folder),
         "name": attrs["name"],
         "initial": attrs["initial"]["kind"],
         "method": attrs["method"],
-        "axes": {name: len(axis) for name, axis in snapshot.layout.axes_of("status").items()},
+        "axes": {name: len(axis) for name, axis in snapshot.layout.axes.items() if name != "t"},
         "cells": counts(snapshot),
-        **({"prefactors": prefactors} if prefactors else {}),
+        **supplement_counts(snapshot),
         "running": str(run) if run else None,
         "seconds_left": run.seconds_left if run else None,
         "damaged": sorted(snapshot.damaged),
@@ -33,14 +34,14 @@ def status(folder: Path) -> dict[str, Any]:
 
 
 def failures(lattice: xr.Dataset) -> list[dict[str, Any]]:
-    """The cells that were tried, and have no answer; then those that have no prefactor."""
-    prefixes = [prefix for prefix in ("", "prefactor_") if f"{prefix}status" in lattice.data_vars]
+    """The cells that were tried, and have no answer; then those that lack a supplement."""
+    prefixes = ["", *(f"{key}_" for key in SUPPLEMENTS if f"{key}_status" in lattice.data_vars)]
     return [cell for prefix in prefixes for cell in _failures(lattice, prefix)]
 
 
 def _failures(lattice: xr.Dataset, prefix: str) -> list[dict[str, Any]]:
     outcomes = xr.Dataset({name: lattice[prefix + name] for name in ("status", "message")})
-    cells = outcomes.to_dataframe(list(lattice.status.dims)).reset_index()
+    cells = outcomes.to_dataframe(list(outcomes.status.dims)).reset_index()
     cells = cells[cells.status.isin([Status.NOT_CONVERGED, Status.FAILED])]
     return [
         cell | {"status": prefix + Status(cell["status"]).name.lower()}
@@ -77,11 +78,14 @@ def _folders(root: Path) -> Iterator[Path]:
 def one_line(state: dict[str, Any]) -> str:
     if "error" in state:
         return f"{state['folder']}: {state['error']}"
-    cells = in_words(state["cells"])
-    if "prefactors" in state:
-        cells += f"; prefactors: {in_words(state['prefactors'])}"
+    named = (f"{name}: {in_words(tally)}" for name, tally in _supplements(state).items())
+    cells = "; ".join([in_words(state["cells"]), *named])
     about = f"{state['name']} ({state['initial']}, {state['method']})"
     return f"{state['folder']}: {about}: {cells}" + ", running" * bool(state["running"])
+
+
+def _supplements(state: dict[str, Any]) -> dict[str, dict[str, int]]:
+    return {name: state[name] for name in SUPPLEMENTS.values() if name in state}
 
 
 def in_words(tally: dict[str, int]) -> str:
@@ -94,7 +98,7 @@ def in_full(state: dict[str, Any]) -> str:
     if state["running"]:
         left = "unknown" if state["seconds_left"] is None else clock(state["seconds_left"])
         lines.append(f"It is run by {state['running']}. Time left: {left}")
-    elif state["cells"]["pending"] or state.get("prefactors", {}).get("pending"):
+    elif any(tally["pending"] for tally in (state["cells"], *_supplements(state).values())):
         lines.append("No run is under way. `kpz run` solves the pending cells that its file lists.")
     if state["damaged"]:
         lines.append(f"Damaged or missing, which a run mends: {', '.join(state['damaged'][:5])}")
@@ -103,7 +107,7 @@ def in_full(state: dict[str, Any]) -> str:
 
 def failure_lines(cells: list[dict[str, Any]]) -> list[str]:
     lines = [
-        f"  {_place(cell)}, resolution {cell['resolution']}: {cell['status']}: {cell['message']}"
+        f"  {_place(cell)}, {within(cell)}: {cell['status']}: {cell['message']}"
         for cell in cells[:MOST_FAILURES]
     ]
     if more := cells[MOST_FAILURES:]:
@@ -111,6 +115,11 @@ def failure_lines(cells: list[dict[str, Any]]) -> list[str]:
     return lines
 
 
+def within(cell: dict[str, Any]) -> str:
+    """Which of its Lambda's cells a failure is."""
+    return ", ".join(f"{name} {cell[name]}" for name in _INNER_AXES if name in cell)
+
+
 def _place(cell: dict[str, Any]) -> str:
-    others = "resolution", "status", "message"
+    others = *_INNER_AXES, "status", "message"
     return ", ".join(f"{name} = {label:g}" for name, label in cell.items() if name not in others)

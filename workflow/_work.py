@@ -6,6 +6,8 @@ from abc import ABC, abstractmethod
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
+import numpy as np
+
 import kpzsolve
 from catalog.lattice import TIMES, Status
 from catalog.store import Cell, Layout, Snapshot
@@ -37,6 +39,11 @@ class Work(ABC):
 
     def labels(self, cell: Cell) -> dict[str, Any]:
         return dict(zip(self.axes, cell, strict=True))
+
+    def cells_where(self, condition: np.ndarray) -> dict[Cell, None]:
+        """As an ordered set. ``condition`` lies over the axes."""
+        cells = itertools.product(*(axis.labels for axis in self.axes.values()))
+        return dict.fromkeys(itertools.compress(cells, condition.flat))
 
     def start(self, cell: Cell) -> kpzsolve.Initial:
         return self._family.at(self.labels(cell))
@@ -122,6 +129,4 @@ class Paths(Work):
         if not (self.study.histories and self.found.columns):
             return {}
         converged = self.found.take("status", self.axes) == Status.CONVERGED
-        lacking = converged & ~self.found.take("has_history", self.axes)
-        cells = itertools.product(*(axis.labels for axis in self.axes.values()))
-        return dict.fromkeys(itertools.compress(cells, lacking.flat))
+        return self.cells_where(converged & ~self.found.take("has_history", self.axes))

@@ -10,10 +10,11 @@ from pathlib import Path
 import xarray as xr
 
 from catalog import disk
+from catalog._analysis.sampled import has_sampling, sampled
 from catalog._further import PREFIX
 
 ANALYSIS = "analysis.zarr"
-_OWN_AXES = ("Lambda", "tail", "n")
+_OWN_AXES = ("Lambda", "epsilon", "tail", "n")
 _CHUNK = re.compile(r"[^/]+/[^/]+/c(/\d+)*")
 
 
@@ -22,6 +23,8 @@ def stages(lattice: xr.Dataset) -> dict[str, xr.Dataset]:
     results = {name: getattr(lattice.kpz, name)() for name in ("convergence", "tails", "cumulants")}
     if "order_parameter" in results["convergence"]:
         results["transition"] = lattice.kpz.transition()
+    if has_sampling(lattice):
+        results["sampled"] = sampled(lattice)
     return results
 
 

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from catalog import disk
 from catalog._further import further_axes
 from catalog._kept_figures import FORMATS, SIGNATURE, is_signed
-from catalog._plots import curves, families, grids, histories, probability
+from catalog._plots import curves, families, grids, histories, probability, sampling
 from catalog._plots.style import PANEL, STYLE, Draw, NothingToDraw
 
 #: The values of Lambda in the paper's Figs. 2 and 3.
@@ -51,6 +51,14 @@ class Plots:
     ) -> Axes:
         """ln P(H) at each ``epsilon``, beside the Gaussian and the bare -S/ε."""
         return self._draw(partial(probability.distribution, epsilon), ax)
+
+    def sampled(self, ax: Axes | None = None) -> Axes:
+        """The sampled P(H) at up to six values of ε, with the weak-noise curves over it."""
+        return self._draw(sampling.density, ax)
+
+    def gap(self, ax: Axes | None = None) -> Axes:
+        """The sampled ln P(H) less the weak-noise one, against ε, at up to six values of Lambda."""
+        return self._draw(sampling.gap, ax)
 
     def transition(self, ax: Axes | None = None) -> Axes:
         """The order parameter of a stationary start, against H."""
@@ -113,6 +121,8 @@ class Plots:
             "exponents": [self.exponents],
             "prefactor": [self.prefactor],
             "distribution": [partial(self.distribution, probability.EPSILONS)],
+            "sampled": [self.sampled],
+            "gap": [self.gap],
             "transition": [self.transition],
             **{
                 f"history_{side}": [

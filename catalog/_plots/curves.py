@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from scipy.interpolate import PchipInterpolator
 
 from catalog._analysis.tails import SIDES
 from catalog._digits import with_error
@@ -101,7 +102,23 @@ def smooth(lattice: xr.Dataset, H: Array, S: Array) -> tuple[Array, Array]:
     start = start_of(lattice)
     line = np.linspace(H.min(), H.max(), 400)
     side = np.sign(H - (start.noise_free_H() if start else 0))
-    return line, np.interp(line, H, side * np.sqrt(S)) ** 2
+    return line, _joined(line, H, side * np.sqrt(S)) ** 2
+
+
+def smooth_density(
+    lattice: xr.Dataset, H: Array, S: Array, log_density: Array, epsilon: float
+) -> tuple[Array, Array]:
+    """A line through ln P(H), with a gap on each side of a point that has none."""
+    (line, action), rest = smooth(lattice, H, S), log_density + S / epsilon
+    known, has_gap = np.isfinite(rest), np.isnan(np.interp(line, H, rest))
+    return line, np.where(has_gap, np.nan, _joined(line, H[known], rest[known]) - action / epsilon)
+
+
+def _joined(line: Array, x: Array, y: Array) -> Array:
+    x, first = np.unique(x, return_index=True)
+    if x.size < 2:
+        return np.full(line.shape, y[0] if x.size else np.nan)
+    return PchipInterpolator(x, y[first])(line)
 
 
 def _room(H: Array, S: Array) -> float:

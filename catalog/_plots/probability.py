@@ -78,7 +78,7 @@ def distribution(epsilon: ArrayLike, lattice: xr.Dataset, ax: Axes) -> None:
     line, action = curves.smooth(lattice, H, S)
     seen = [*best.H.values[shown]]
     for strength, values, colour in zip(result.epsilon.values, log_density.T, cycle(COLOURS)):
-        curve = np.interp(line, H, values + S / strength) - action / strength
+        _, curve = curves.smooth_density(lattice, H, S, values, strength)
         ax.plot(line, curve, color=colour, linewidth=1, label=rf"$\epsilon$ = {typeset(strength)}")
         ax.plot(H, values, "o", ms=2, color=colour)
         ax.plot(line, -action / strength, color=colour, **BARE)

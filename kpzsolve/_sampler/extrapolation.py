@@ -24,6 +24,8 @@ GAP_SHARE = 0.27
 FEWEST_ISLANDS, LARGEST_ISLAND = 40, 100
 #: Samples walked at once: few enough to stay in the processor's cache.
 BATCH = 500
+#: The noise-free heights at these x tell one start from another.
+PROBES = np.array([-0.5, 0.0, 0.3])
 
 
 def run(
@@ -34,7 +36,8 @@ def run(
     islands, at_once = math.ceil(samples / size), BATCH // size
     batches = range(0, islands, at_once)
     # Every start, Lambda and ε has a stream of its own, so the cells of a study are independent.
-    label = f"{path.Lambda:.9g} {epsilon:.9g} {path.H:.5g} {path.initial.kind}"
+    shape = " ".join(f"{h:z.6f}" for h in path.initial.noise_free(PROBES, np.array(1.0)))
+    label = f"{path.Lambda:z.9g} {epsilon:.9g} {path.initial.kind} {shape}"
     rng = np.random.default_rng([seed, int.from_bytes(hashlib.sha256(label.encode()).digest())])
     with one_thread(), np.errstate(all="ignore"):
         try:

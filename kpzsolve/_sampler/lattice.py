@@ -22,6 +22,8 @@ from kpzsolve.arrays import Array
 #: The steps in each unit of s = ∫dt/X²: the most of so many for each unit of the potential
 #: X² |rho|/2, so many for each unit of the squared coupling (εX/4)², and a least number.
 PER_POTENTIAL, PER_COUPLING, FEWEST = 38.0, 4.0, 40.0
+#: For Lambda > 0 the potential counts this much more: the bias is larger, and a step is cheaper.
+CLOUD = 1.6
 #: Steps grow as X falls, but to no more than this times the root of the usual one.
 LONGEST = 1.5
 #: One step is left once X over its greatest value is below this times the root of the usual step.
@@ -100,9 +102,8 @@ def _steps(background: Background, epsilon: float, coarseness: int) -> tuple[Arr
     y, dy = (part.ravel() for part in quadrature(background.panels, 6))
     q, p, _ = background.at(clock, y)
     sharpness = (p * q) ** 2 @ dy
-    potential = (
-        abs(background.Lambda) / 2 * np.average(X * np.minimum(sharpness, SHARP), weights=dt / X)
-    )
+    strength = abs(background.Lambda) * (CLOUD if background.Lambda > 0 else 1)
+    potential = strength / 2 * np.average(X * np.minimum(sharpness, SHARP), weights=dt / X)
     coupling = epsilon * X.max() / 4
     usual = coarseness / max(PER_POTENTIAL * potential, PER_COUPLING * coupling**2, FEWEST)
 

@@ -51,7 +51,7 @@ class Saddle:
     log_Z: float
     #: S/ε.
     action: float
-    #: ln of the product of the spreads' determinants.
+    #: ln of the product of the spreads' determinants, without a rough start's.
     log_volume: float
 
 
@@ -69,6 +69,11 @@ def find_saddle(lattice: Lattice, power: float) -> Saddle:
     raise ConvergenceError("the lattice has no optimal path near the solver's")
 
 
+def hessian_of(C: Array, shares: Array, power: float) -> Array:
+    """The Hessian of ln⟨Z^power⟩ in ln u."""
+    return C + power * (np.diag(shares) - np.outer(shares, shares))
+
+
 def _linearise(
     kicks: list[Kick], log_start: Array, power: float, normals: list[Array]
 ) -> tuple[Saddle, list[Array]]:
@@ -81,13 +86,12 @@ def _linearise(
     for n in reversed(range(len(kicks))):
         onward, root = onwards[n], kicks[n].root
         shares, C, gradient = shares @ onward, onward.T @ C @ onward, gradient @ onward
-        hessian = C + power * (np.diag(shares) - np.outer(shares, shares))  # in ln u
-        rooted = np.dot(hessian, root)
+        rooted = np.dot(hessian_of(C, shares, power), root)
         spread = _inverse_root(np.eye(shares.size) - np.dot(root.T, rooted), clip=root.ndim > 0)
         gain = rooted @ spread
         misfit = (np.dot(power * shares + gradient, root) - normals[n]) @ spread
         C, gradient = C + gain @ gain.T, gradient + gain @ misfit
-        log_volume += np.linalg.slogdet(spread)[1] if root.ndim else np.log(np.diag(spread)).sum()
+        log_volume += 0 if root.ndim else np.log(np.diag(spread)).sum()
         legs.append(Leg(kicks[n], etas[n], weights[n], shares, onward, C, spread))
         nudges.append(spread @ misfit)
 

@@ -13,10 +13,11 @@ sample's own state. Two more things keep the weights even, and neither biases th
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from kpzsolve._sampler.rough import RoughStart
 from kpzsolve._sampler.saddle import Leg, Saddle
 from kpzsolve.arrays import Array
 
@@ -26,7 +27,7 @@ RECENTRE_EVERY, RESAMPLE_EVERY = 3, 24
 MOST_CELLS = 12
 #: A rough start's law is the least Gaussian. It is drawn so many times over, and the crowd is
 #: halved at each kick.
-CROWD = 16
+CROWD = 4
 #: Where a move of the weights moves the bridges by less than this share of it, it is not made.
 RESPONSIVE = 0.03
 #: Resampling trusts the model's quadratic term up to about this much in a weight's logarithm.
@@ -75,6 +76,7 @@ class Walk:
         single = self.uniform_variance > LEAST_VARIANCE and abs(self.power) < GREATEST_POWER
         self._type = np.float32 if single else np.float64
         self._legs = [self._cast(leg) for leg in saddle.legs]
+        self._rough = None if kicks[0].variance else RoughStart(saddle)
         self._log_volume, self._drift = saddle.log_volume, sum(kick.variance for kick in kicks) / 2
         self._recentre_every = RECENTRE_EVERY // coarseness
         self._resample_every = RESAMPLE_EVERY // coarseness
@@ -83,7 +85,7 @@ class Walk:
             self._border = int(np.argmin([abs(kick.tau - region.tau) for kick in kicks]))
 
     def run(self, islands: int, size: int, rng: np.random.Generator) -> Samples:
-        crowd = 1 if self._legs[0].kick.variance else CROWD
+        crowd = CROWD if self._rough else 1
         u = np.ones((islands * size * crowd, self._legs[0].shares.size), self._type)
         samples = Samples(u, *np.zeros((4, len(u))))
         for n, leg in enumerate(self._legs):
@@ -111,17 +113,24 @@ class Walk:
         return pull
 
     def _kick(self, leg: Leg, samples: Samples, rng: np.random.Generator) -> None:
-        root = np.sqrt(self._type(leg.kick.variance)) if leg.kick.variance else leg.kick.root
-        drawn = rng.standard_normal(samples.u.shape, self._type)
-        normals = drawn @ leg.spread.T
-        normals += _times(self._pull(leg, samples.u), root)
-        samples.log_ratio += (np.vecdot(drawn, drawn) - np.vecdot(normals, normals)) / 2
-        eta = _times(normals, root.T)
-        if leg.kick.variance:
-            samples.uniform += eta @ np.full(eta.shape[1], 1 / eta.shape[1], self._type)
+        if self._rough and leg is self._legs[0]:
+            normals, samples.log_ratio = self._rough.draw(len(samples.u), rng)
+            eta: Array = (normals @ leg.kick.root.T).astype(self._type)
+        else:
+            eta = self._steered_noise(leg, samples, rng)
         eta -= leg.eta
         samples.u *= np.exp(eta, out=eta)
         samples.u = samples.u @ leg.onward.T
+
+    def _steered_noise(self, leg: Leg, samples: Samples, rng: np.random.Generator) -> Array:
+        root = np.sqrt(self._type(leg.kick.variance))
+        drawn = rng.standard_normal(samples.u.shape, self._type)
+        normals = drawn @ leg.spread.T
+        normals += root * self._pull(leg, samples.u)
+        samples.log_ratio += (np.vecdot(drawn, drawn) - np.vecdot(normals, normals)) / 2
+        eta = np.multiply(normals, root, out=normals)
+        samples.uniform += eta @ np.full(eta.shape[1], 1 / eta.shape[1], self._type)
+        return eta
 
     def _recentre(self, leg: Leg, samples: Samples) -> None:
         cell, log_weights = np.arange(leg.shares.size), np.log(leg.weights)
@@ -167,10 +176,5 @@ class Walk:
             return (array * (abs(array) > math.sqrt(np.finfo(self._type).tiny))).astype(self._type)
 
         names = "eta", "shares", "onward", "C", "spread"
-        arrays = {name: cast(getattr(leg, name)) for name in names}
-        return replace(leg, kick=replace(leg.kick, root=leg.kick.root.astype(self._type)), **arrays)
-
-
-def _times(rows: Array, root: Array) -> Array:
-    """It may overwrite ``rows``."""
-    return rows @ root if root.ndim else np.multiply(rows, root, out=rows)
+        arrays: dict[str, Any] = {name: cast(getattr(leg, name)) for name in names}
+        return replace(leg, **arrays)

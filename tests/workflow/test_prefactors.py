@@ -13,7 +13,7 @@ import xarray as xr
 
 import kpzsolve
 from catalog import open_study
-from catalog.lattice import PrefactorStatus, check_axis_name
+from catalog.lattice import SupplementStatus, check_axis_name
 from catalog.store import preview, read
 from kpzsolve import ConvergenceError, Flat, tasks, theory
 from kpzsolve.methods import METHODS
@@ -76,7 +76,7 @@ def test_a_cell_beyond_the_reach_keeps_H_and_S_and_is_no_failure(store, tmp_path
     ds, state = open_study(tmp_path), _status.status(tmp_path)
     assert ds.S.notnull().all()
     assert ds.F.isnull().all()
-    assert (ds.prefactor_status == PrefactorStatus.OUT_OF_REACH).all()
+    assert (ds.prefactor_status == SupplementStatus.OUT_OF_REACH).all()
     assert not state["failures"]
     assert "2 converged; prefactors: 2 out of reach" in _status.in_full(state)
     stored = read(tmp_path).fingerprint()

@@ -99,7 +99,7 @@ def solve(initial: str | None, epsilon: float | None, as_json: bool, **problem: 
 @_point_options
 @click.option("--epsilon", type=NUMBER, required=True, help="The noise strength.")
 @click.option(
-    "--samples", type=int, help="How many to draw on each of two grids; 10,000 by default."
+    "--samples", type=int, help="How many to draw on each of two grids; 16,000 by default."
 )
 @click.option("--seed", type=int, default=0, help="The same seed gives the same answer.")
 @json_flag
@@ -122,7 +122,7 @@ def sample(initial: str | None, as_json: bool, **point: Any) -> None:
     event = _event("H", found.H if point["H"] is None else point["H"], found.Lambda >= 0)
     rows = {event: spell_probability(found.log_tail, found.log_tail_error + found.grid_error)}
     for name in reversed(LOGS):
-        value, error = values.pop(name), values.pop(f"{name}_error")
+        value, error = (float(values.pop(key)) for key in (name, f"{name}_error"))
         rows[name] = "unknown" if math.isnan(value) else f"{value:.4f} ± {error:.4f}"
     rows["grid_error"] = f"{values.pop('grid_error'):.4f}".replace("nan", "unknown")
     _echo_table(rows | values | {"effective_samples": f"{found.effective_samples:.0f}"}, notes)

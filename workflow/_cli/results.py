@@ -86,16 +86,15 @@ def export(folder: Path, file: Path) -> None:
 
 
 def _open(folder: Path) -> tuple["Snapshot", "xr.Dataset"]:
-    from catalog.lattice import counts, prefactor_counts
+    from catalog.lattice import counts, supplement_counts
     from catalog.store import read, to_dataset
 
     snapshot = read(folder, thorough=True)
     if snapshot.damaged:
         click.echo(f"kpz: {snapshot.damage_report()}", err=True)
-    if pending := counts(snapshot)["pending"]:
-        click.echo(f"kpz: the study is unfinished; cells pending: {pending:,}", err=True)
-    if pending := prefactor_counts(snapshot).get("pending", 0):
-        click.echo(f"kpz: the study is unfinished; prefactors pending: {pending:,}", err=True)
+    for name, tally in ({"cells": counts(snapshot)} | supplement_counts(snapshot)).items():
+        if pending := tally["pending"]:
+            click.echo(f"kpz: the study is unfinished; {name} pending: {pending:,}", err=True)
     return snapshot, to_dataset(snapshot)
 
 

@@ -51,8 +51,8 @@ def run(
 ) -> None:
     """Solve what is missing, analyse, and write the report.
 
-    With no file, this is the paper's study. The words flat, droplet, stationary and crossover name
-    the studies that ship with the package.
+    With no file, this is the paper's study. The words flat, droplet, stationary, crossover and
+    noise name the studies that ship with the package.
     """
     from workflow import _plan, _report, _run, _status, _submit
 

@@ -17,10 +17,11 @@ from kpzsolve.text import read_text
 from workflow._study import syntax
 from workflow._study.cluster import Cluster
 from workflow._study.family import Family, numeric_keys, read_initial, spell_out
-from workflow._study.values import MOST_CELLS, axis, choice, fold, spelled, stated_count
+from workflow._study.sampling import Sampling
+from workflow._study.values import MOST_CELLS, Reals, Wholes, choice, fold, spelled, stated_count
 
 SHIPPED = Path(str(resources.files("workflow") / "studies"))
-_TABLES = ("initial", "cluster")
+_TABLES = ("initial", "sampling", "cluster")
 
 
 def _name(value: Any) -> str:
@@ -47,9 +48,9 @@ class Study(BaseModel, frozen=True):
     """
 
     name: Annotated[str, PlainValidator(_name)] = "study"
-    Lambda: Annotated[tuple[float, ...], BeforeValidator(lambda given: axis(given))]
+    Lambda: Reals
     #: By default, the method's own ladder for these values of Lambda.
-    resolution: Annotated[tuple[int, ...], BeforeValidator(lambda given: axis(given, True))] = ()
+    resolution: Wholes = ()
     #: By default, the best one for the start.
     method: Annotated[str, BeforeValidator(lambda given: choice(given, METHODS))] | None = None
     histories: bool = True
@@ -57,6 +58,8 @@ class Study(BaseModel, frozen=True):
     prefactor: bool = False
     #: A start, or a family of them if a key lists several values.
     initial: Annotated[Initial | Family, PlainValidator(_initial)] = Flat()
+    #: Where the noisy equation is sampled too, if anywhere.
+    sampling: Sampling | None = None
     cluster: Cluster = Cluster()
 
     @classmethod
@@ -96,6 +99,7 @@ class Study(BaseModel, frozen=True):
             "histories": self.histories,
             **({"prefactor": True} if self.prefactor else {}),
             "initial": self.initial.describe(),
+            **({"sampling": self.sampling.model_dump(mode="json")} if self.sampling else {}),
             "cluster": {"kind": self.cluster.kind}
             | self.cluster.model_dump(mode="json", exclude_defaults=True),
         }
@@ -120,6 +124,8 @@ class Study(BaseModel, frozen=True):
         sizes = {name: len(values) for name, values in family.axes.items()}
         sizes["Lambda"] = len(self.Lambda)
         check_size(sizes | ({"resolution": len(self.resolution)} if self.resolution else {}))
+        if sampling := self.sampling:
+            check_size(sizes | {"epsilon": len(sampling.epsilon), "seed": len(sampling.seed)})
         solver = self.solver
         extremes = self.Lambda[0], self.Lambda[-1], *sorted(self.Lambda, key=abs)[:2]
         for cell, start in family.starts.items():
@@ -159,7 +165,7 @@ def _real_keys() -> set[str]:
 
 
 def _hoisted(keys: dict[str, Any]) -> dict[str, Any]:
-    """TOML gives a key that is typed below [initial] or [cluster] to that table. Take it back."""
+    """TOML gives a key that is typed below a table's heading to that table. Take it back."""
     free = {fold(key): key for key in Study.model_fields if key not in (*keys, *_TABLES)}
     for table in (keys[name] for name in _TABLES if isinstance(keys.get(name), dict)):
         for key in list(table):
@@ -171,5 +177,5 @@ def _hoisted(keys: dict[str, Any]) -> dict[str, Any]:
 def _plain(error: Mapping[str, Any]) -> str:
     key = ".".join(map(str, error["loc"]))
     if error["type"] == "missing":
-        return f"{key} is missing; add a line such as {key} = [-10, 1, 100]"
+        return f"{key} is missing; add a line such as {error['loc'][-1]} = [1, 2, 8]"
     return f"{key}: " * bool(key) + error["msg"].removeprefix("Value error, ")

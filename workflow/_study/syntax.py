@@ -15,13 +15,13 @@ _STRING = r'''"""(?s:.*?)"""|\'\'\'(?s:.*?)\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*\'
 _CURLY = r"[“”„][^“”\"\n]*[“”\"]|[‘’‚][^‘’'\n]*[‘’']"
 #: Splits a file into code, and the strings and comments between.
 _VERBATIM = re.compile(f"({_STRING}|{_CURLY}|#.*)")
-#: Applied to the code alone: dashes, Markdown fences, odd spaces, a bare Λ, TRUE, and .5 or 5.
+#: Applied to the code alone: dashes, Markdown fences, odd spaces, a bare Λ or ε, TRUE, and .5 or 5.
 _MENDS = (
     (f"[{MINUS_SIGNS}]", "-"),
     (r"(?m)^```\w*$", ""),
     (r"[\u200b\u2060]", ""),
     (r"[^\S\n]", " "),
-    (r"(?<!\w)([Λλ])(?= *=)", r'"\1"'),
+    (r"(?<!\w)([Λλεϵ])(?= *=)", r'"\1"'),
     (r"(?i)\btrue\b", "true"),
     (r"(?i)\bfalse\b", "false"),
     (r"(?<![\w.])\.(?=\d)", "0."),
@@ -41,7 +41,7 @@ _HINTS = (
 
 
 def parse(text: str, axes: Collection[str] = ()) -> dict[str, Any]:
-    """``axes`` are the keys, besides Lambda, that may list real numbers."""
+    """``axes`` are the keys, besides Lambda and epsilon, that may list real numbers."""
     pieces = _VERBATIM.split(text)
     _refuse_undecoded(pieces)
     pieces[::2] = map(_mend, pieces[::2])
@@ -51,7 +51,7 @@ def parse(text: str, axes: Collection[str] = ()) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         raise ValueError(_explain(str(error), text)) from None
     code = "".join(piece for piece in pieces if not piece.startswith("#"))
-    for key in ("Lambda", *axes):
+    for key in ("Lambda", "epsilon", *axes):
         _refuse_decimal_commas(code, key)
     return document
 
@@ -100,7 +100,7 @@ def _explain(error: str, text: str) -> str:
 
 def _refuse_decimal_commas(code: str, key: str) -> None:
     """[0,5, 1,5] is valid TOML, and almost surely not the four numbers that it holds."""
-    spelling = "lambdas?|λ" if key == "Lambda" else re.escape(key)
+    spelling = {"Lambda": "lambdas?|λ", "epsilon": "epsilons?|ε|ϵ"}.get(key, re.escape(key))
     for values in re.findall(rf'(?im)(?:^|[{{,.]) *"?(?:{spelling})"? *= *\[([^\]]*)\]', code):
         values = re.sub(_STRING, '""', values)
         pair = re.search(r"(?<![\w.,])(-?\d+),(\d+)(?![\d.]|,[-\d])", values)

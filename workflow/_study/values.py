@@ -4,9 +4,10 @@ import difflib
 import math
 from collections.abc import Collection, Iterable, Mapping
 from fractions import Fraction
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import BeforeValidator
 
 from kpzsolve.text import parse_number
 
@@ -16,6 +17,7 @@ MOST_CELLS = 100_000
 DIGITS = 12
 
 _SYNONYMS = {"λ": "lambda", "lambdas": "lambda", "resolutions": "resolution", "partition": "queue"}
+_SYNONYMS |= {"ε": "epsilon", "ϵ": "epsilon", "epsilons": "epsilon", "seeds": "seed"}
 
 
 def fold(key: object) -> str:
@@ -77,6 +79,11 @@ def axis(value: Any, integers: bool = False) -> tuple[float, ...]:
     if not values:
         raise ValueError("the list is empty; give at least one value")
     return tuple(sorted(values))
+
+
+#: The types of keys that take what ``axis`` takes.
+Reals = Annotated[tuple[float, ...], BeforeValidator(lambda given: axis(given))]
+Wholes = Annotated[tuple[int, ...], BeforeValidator(lambda given: axis(given, integers=True))]
 
 
 def stated_count(value: Any) -> int:

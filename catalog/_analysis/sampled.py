@@ -1,0 +1,65 @@
+"""The sampled stage: the seeds pooled and judged, with the weak-noise values beside them."""
+
+import warnings
+
+import numpy as np
+import xarray as xr
+
+from catalog._columns import RAW, RUN, UNSAMPLED
+from catalog._further import further_axes, labelled
+from kpzsolve.arrays import Array
+from kpzsolve.sampling import LOGS, SamplingWarning, pool
+
+NO_SAMPLING = "the study has no samples; add [sampling] with an epsilon to its file, and run it"
+TOO_FEW = "too few samples count"
+_AXES = ("Lambda", "epsilon", "seed")
+_TITLES = UNSAMPLED | {
+    "log_density": "ln P(H)",
+    "log_tail": "ln Prob(height >= H) if Lambda >= 0, and else ln Prob(height <= H)",
+    "log_mgf": "ln<exp(Lambda H/epsilon)>",
+    **{f"{name}_error": f"standard error of {name}" for name in LOGS},
+    "grid_error": "absolute bias that the lattice and the solver may leave in each logarithm",
+    "samples": RUN["samples"],
+    "effective_samples": RUN["effective_samples"],
+    "note": "why a number is missing",
+}
+
+
+def has_sampling(lattice: xr.Dataset) -> bool:
+    return all(RAW + name in lattice.data_vars for name in RUN)
+
+
+def sampled(lattice: xr.Dataset) -> xr.Dataset:
+    if not has_sampling(lattice):
+        raise ValueError(NO_SAMPLING)
+    cells = _cells(lattice)
+    pooled = pool({name: cells[RAW + name].values for name in RUN})
+    results = {name: np.fmax.reduce(cells[RAW + name].values, -1) for name in UNSAMPLED} | pooled
+    refused = np.isnan([pooled[name] for name in LOGS]).any(0)
+    tried = np.where(refused, f"{TOO_FEW}; add seeds or samples", "")
+    results["note"] = np.where(pooled["samples"] > 0, tried, _why_none(cells)).astype(object)
+    variables = {
+        name: (_AXES[:2], values, {"long_name": _TITLES[name]}) for name, values in results.items()
+    }
+    return labelled(variables, {axis: cells[axis].variable for axis in _AXES[:2]}, lattice)
+
+
+def warn_of_refusals(result: xr.Dataset) -> None:
+    if count := sum(note.startswith(TOO_FEW) for note in result.note.values.flat):
+        message = f"{TOO_FEW} at {count:,} of {result.note.size:,} points, which have NaN"
+        warnings.warn(f"{message}; add seeds or samples", SamplingWarning, stacklevel=3)
+
+
+def _cells(lattice: xr.Dataset) -> xr.Dataset:
+    """Over (..., Lambda, epsilon, seed), even after a ``sel`` has dropped some of those."""
+    cells = lattice[[*(RAW + name for name in RUN | UNSAMPLED), "sampling_message"]]
+    cells = cells.expand_dims([axis for axis in _AXES if axis not in cells.dims])
+    if not cells.indexes["seed"].is_unique:
+        raise ValueError("the dataset repeats a seed, whose samples would count twice")
+    return cells.sortby(list(_AXES)).transpose(*further_axes(lattice), *_AXES)
+
+
+def _why_none(cells: xr.Dataset) -> Array:
+    """The message of any seed that has one. An outer merge leaves NaN among them."""
+    messages = cells.sampling_message.fillna("").values.astype(object).max(-1)
+    return np.where(messages == "", "no seed is finished", messages)

@@ -1,0 +1,75 @@
+"""Figures of the sampled distribution, beside the weak-noise one."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from catalog._analysis.sampled import NO_SAMPLING, has_sampling, sampled
+from catalog._further import spread
+from catalog._plots import curves
+from catalog._plots.style import COLOURS, NothingToDraw, typeset
+
+#: log₁₀ P is drawn down to this, if that leaves enough points.
+FLOOR = -120.0
+#: This share of the panel is left free above the curves, for the legend.
+HEADROOM = 0.22
+
+
+def density(lattice: xr.Dataset, ax: Axes) -> None:
+    result, decade = _with_numbers(lattice), math.log(10)
+    seen = list[float]()
+    for colour, epsilon, row in _rows(result, "epsilon"):
+        label = rf"$\epsilon$ = {typeset(epsilon)}"
+        y, error = row.log_density / decade, _error(row) / decade
+        ax.errorbar(row.H, y, error, fmt="o", color=colour, label=label)
+        seen += [*row.H.values[y.values > FLOOR]]
+        if (weak := row.dropna("Lambda", subset=["H", "S"])).H.size > 1:
+            points = weak.H.values, weak.S.values, weak.weak_log_density.values
+            line, curve = curves.smooth_density(lattice, *points, epsilon)
+            ax.plot(line, curve / decade, color=colour, linewidth=0.8)
+    ax.plot([], [], color="grey", linewidth=0.8, label="weak noise")
+    lowest = float(result.log_density.min()) / decade
+    if lowest < FLOOR and len(set(seen)) >= curves.POINTS:
+        margin = 0.04 * np.ptp(seen)
+        ax.set(xlim=(min(seen) - margin, max(seen) + margin), ylim=(FLOOR, -HEADROOM * FLOOR))
+        ax.legend(loc="upper center", ncols=3, columnspacing=1)
+    else:
+        ax.legend()
+    ax.set(xlabel="$H$", ylabel=r"$\log_{10} P(H)$")
+
+
+def gap(lattice: xr.Dataset, ax: Axes) -> None:
+    result = _with_numbers(lattice)
+    result["gap"] = result.log_density - result.weak_log_density
+    result = result.dropna("Lambda", how="all", subset=["gap"])
+    if not result.Lambda.size:
+        raise NothingToDraw("the weak-noise expansion fails wherever the study has samples")
+    for colour, Lambda, row in _rows(result, "Lambda"):
+        label = rf"$\Lambda$ = {typeset(Lambda)}"
+        ax.errorbar(row.epsilon, row.gap, _error(row), fmt="o-", c=colour, lw=0.8, label=label)
+    ax.axhline(0, color="grey", linewidth=0.5)
+    ax.set_xlim(left=0)
+    ax.set(xlabel=r"$\epsilon$", ylabel=r"$\ln P(H)$, sampled less weak-noise")
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, columnspacing=1)
+
+
+def _with_numbers(lattice: xr.Dataset) -> xr.Dataset:
+    if not has_sampling(lattice):
+        raise NothingToDraw(NO_SAMPLING)
+    result = sampled(lattice).dropna("epsilon", how="all", subset=["log_density"])
+    if not result.epsilon.size:
+        raise NothingToDraw("no point of the study has enough samples")
+    return result
+
+
+def _rows(result: xr.Dataset, axis: str) -> Iterator[tuple[str, float, xr.Dataset]]:
+    """As many as there are colours, evenly spread along the axis."""
+    for colour, index in zip(COLOURS, spread(result.sizes[axis], len(COLOURS)), strict=False):
+        yield colour, float(result[axis][index]), result.isel({axis: index})
+
+
+def _error(row: xr.Dataset) -> xr.DataArray:
+    return (row.log_density_error + row.grid_error).fillna(0)
