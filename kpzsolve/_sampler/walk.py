@@ -32,6 +32,9 @@ CROWD = 4
 RESPONSIVE = 0.03
 #: Resampling trusts the model's quadratic term up to about this much in a weight's logarithm.
 TRUST = 1.0
+#: For Lambda > 0 the feedback sees no u above this. Far off the saddle it would overshoot, and
+#: leave a rare sample with a huge weight.
+SATURATION = 10.0
 #: Single precision is twice as fast. It serves while its rounding of ln Z is far below the spread
 #: of ln Z, and its rounding of ln Z^power far below 1.
 LEAST_VARIANCE, GREATEST_POWER = 1e-4, 1e3
@@ -107,6 +110,8 @@ class Walk:
 
     def _pull(self, leg: Leg, u: Array) -> Array:
         """The model's gradient of ln⟨Z^power⟩ by ln u."""
+        if self.power < 0:
+            u = np.minimum(u, SATURATION)
         pull = (u - 1) @ leg.C
         pull += np.outer(self.power - np.vecdot(u, pull), leg.shares)
         pull *= u
