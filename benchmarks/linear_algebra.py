@@ -14,7 +14,7 @@ from scipy.linalg import lapack
 from threadpoolctl import threadpool_limits
 
 from kpzsolve import solve
-from kpzsolve._spectral import newton
+from kpzsolve._solver.spectral import newton
 
 SIZE = 2000
 

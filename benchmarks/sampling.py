@@ -51,12 +51,12 @@ class ShiftAlone(FeedbackAlone):
         legs = [replace(leg, spread=np.eye(leg.shares.size)) for leg in saddle.legs]
         super().__init__(replace(saddle, legs=legs, log_volume=0.0), *rest)
 
-    def _pull(self, leg: object, u: np.ndarray) -> np.ndarray:
+    def _feedback(self, leg: object, u: np.ndarray) -> np.ndarray:
         return np.ones_like(u) * (self.power * leg.shares)
 
 
 class Plain(ShiftAlone):
-    def _pull(self, leg: object, u: np.ndarray) -> np.ndarray:
+    def _feedback(self, leg: object, u: np.ndarray) -> np.ndarray:
         return np.zeros_like(u)
 
 

@@ -26,7 +26,7 @@ def judged(case: Case, Lambda: float) -> list[tuple[float, float]]:
     is_exact = case.twin or theory.has_exact(case.initial)
     for degree in DEGREES if is_exact else (*DEGREES, FINER):
         grid = METHOD.solve(Lambda, case.initial, degree, grid)
-        values.append((free + grid.rise, grid.S))
+        values.append((free + grid.delta_H, grid.S))
     H, S = truth(case, argparse.Namespace(Lambda=Lambda)) if is_exact else values.pop()
     lattice = xr.Dataset(
         {name: ("resolution", row) for name, row in zip("HS", np.transpose(values), strict=True)},

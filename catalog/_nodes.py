@@ -89,5 +89,5 @@ def _symmetric(margin: float, Lambda: float) -> Array:
 
 def _crowd(x: Array, centre: Array | float, width: float) -> Array:
     """The share of a crowd of nodes round ``centre`` that lies below each x."""
-    rise = np.arcsinh((x - centre) / width) - np.arcsinh((x - centre) / (8 * width))
-    return (rise - rise[..., :1]) / (rise[..., -1:] - rise[..., :1])
+    count = np.arcsinh((x - centre) / width) - np.arcsinh((x - centre) / (8 * width))
+    return (count - count[..., :1]) / (count[..., -1:] - count[..., :1])

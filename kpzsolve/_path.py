@@ -4,17 +4,20 @@ import math
 import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import kpzsolve.weak_noise as weak_noise
 from kpzsolve._errors import ConvergenceError
-from kpzsolve._history import History
 from kpzsolve._initial import Initial
-from kpzsolve._method import Solution
 from kpzsolve._prefactor import Prefactor, find_prefactor
+from kpzsolve._solver.method import Solution
 from kpzsolve.arrays import Array
+
+if TYPE_CHECKING:
+    from kpzsolve._history import History
 
 #: dF/dLambda, of which only the size is needed, is a difference over this share of |Lambda| + 1,
 #: between values of this accuracy.
@@ -134,7 +137,9 @@ class Path:
         return self._solution.density(table, times, 1 - times)[row, column]
 
     @cached_property
-    def _history(self) -> History:
+    def _history(self) -> "History":
+        from kpzsolve._history import History  # It loads a compiler.
+
         return History(self.Lambda, self.initial, self._solution)
 
 

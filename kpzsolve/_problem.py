@@ -7,8 +7,8 @@ from typing import Any
 
 from kpzsolve._errors import ConvergenceError
 from kpzsolve._initial import Initial
-from kpzsolve._method import Estimate, Method, Solution
 from kpzsolve._path import Path
+from kpzsolve._solver.method import Estimate, Method, Solution
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,17 +31,16 @@ class Problem:
             return self._refine(Lambda, rtol)
         self.method.check_memory(Lambda, self.resolution)
         grid = self.method.solve(Lambda, self.initial, self.resolution)
-        return grid, Estimate(grid.rise, grid.S, grid.order_parameter, math.nan)
+        return grid, Estimate(grid.delta_H, grid.S, grid.order_parameter, math.nan)
 
     def path(self, Lambda: float, solution: Solution, best: Estimate) -> Path:
         """The path that users get. Its errors also count what no finer grid would remove."""
-        H = self.free_H + best.rise
+        H = self.free_H + best.delta_H
         doubt, S_doubt = self.initial.doubt(Lambda)
         S_error = best.error * best.S + S_doubt
-        rise_error = best.error * abs(best.rise) + doubt
-        error = (
-            max(rise_error / abs(best.rise), S_error / best.S) if doubt and Lambda else best.error
-        )
+        H_error, error = best.error * abs(best.delta_H) + doubt, best.error
+        if doubt and Lambda:
+            error = max(H_error / abs(best.delta_H), S_error / best.S)
         return Path(
             Lambda=Lambda,
             H=H,
@@ -54,7 +53,7 @@ class Problem:
             iterations=solution.iterations,
             residual=solution.residual,
             _solution=solution,
-            H_error=rise_error + self.initial.rounding(),
+            H_error=H_error + self.initial.rounding(),
             S_error=S_error,
         )
 

@@ -1,11 +1,11 @@
 """``solve``: check the arguments, and choose the method."""
 
 from kpzsolve._errors import ConvergenceError
+from kpzsolve._given_height import find
 from kpzsolve._initial import Initial
 from kpzsolve._initial.parabola import Flat
 from kpzsolve._path import Path
 from kpzsolve._problem import Problem
-from kpzsolve._search import find
 from kpzsolve._threads import one_thread
 from kpzsolve.arrays import real_number
 from kpzsolve.methods import choose_method

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from kpzsolve._chernykh import ChernykhStepanov
-from kpzsolve._elements import SpectralElements
 from kpzsolve._initial import Initial
-from kpzsolve._method import Method
-from kpzsolve._spectral import Spectral
+from kpzsolve._solver.chernykh import ChernykhStepanov
+from kpzsolve._solver.elements import SpectralElements
+from kpzsolve._solver.method import Method
+from kpzsolve._solver.spectral import Spectral
 
 __all__ = ["METHODS", "Method", "choose_method"]
 

@@ -18,6 +18,9 @@ EPSILON_REACH = (1e-6, 40.0)
 WORST_ERROR, WORST_TAIL_INDEX, WORST_BIAS = 0.2, 0.5, 0.3
 #: With fewer samples than this, the standard error itself is not known.
 FEWEST = 40
+#: For scheduling: a sample's seconds in the body, and for each unit of a soliton's Lambda², of a
+#: cloud's Lambda and of ε². To build the lattices costs as much as so many samples.
+SAMPLE_SECONDS, SETUP_SAMPLES = (1e-4, 1.6e-6, 8e-6, 6e-7), 2000
 
 
 class SamplingWarning(UserWarning):
@@ -60,8 +63,8 @@ def check_samples(samples: Any, seed: Any) -> None:
 
 def seconds(Lambda: float, epsilon: float, samples: int) -> float:
     """Roughly how long one run takes on one core, for scheduling."""
-    each = 1e-4 + 1.6e-6 * min(Lambda, 0) ** 2 + 8e-6 * max(Lambda, 0) + 6e-7 * epsilon**2
-    return (samples + 2000) * each
+    each = np.dot(SAMPLE_SECONDS, [1, min(Lambda, 0) ** 2, max(Lambda, 0), epsilon**2])
+    return float((samples + SETUP_SAMPLES) * each)
 
 
 def pool(runs: Mapping[str, Array]) -> dict[str, Array]:

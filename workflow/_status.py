@@ -101,7 +101,7 @@ def in_full(state: dict[str, Any]) -> str:
     elif any(tally["pending"] for tally in (state["cells"], *_supplements(state).values())):
         lines.append("No run is under way. `kpz run` solves the pending cells that its file lists.")
     if state["damaged"]:
-        lines.append(f"Damaged or missing, which a run mends: {', '.join(state['damaged'][:5])}")
+        lines.append(f"Damaged or missing, which a run repairs: {', '.join(state['damaged'][:5])}")
     return "\n".join([*lines, *failure_lines(state["failures"])])
 
 

@@ -107,10 +107,10 @@ def _row(
     if broken.size:  # H and S have a kink where the symmetry breaks: use the finest grid's side.
         usable &= (Delta > UNBROKEN) == broken[-1]
     n, H, S = n[usable], H[usable], S[usable]
-    # H may pass through zero, if the start has a height of its own. Its rise is about S/Lambda.
+    # H may pass through zero, if the start has a height of its own. H - H(0) is about S/Lambda.
     size = abs(S[-1]) if S.size else 0.0
-    rise = size / abs(Lambda) if Lambda else 0.0
-    height, action = judge(n, H, rise, 2 * unsolved * rise), judge(n, S, 0, unsolved * size)
+    delta_H = size / abs(Lambda) if Lambda else 0.0
+    height, action = judge(n, H, delta_H, 2 * unsolved * delta_H), judge(n, S, 0, unsolved * size)
     verdict = max(height.verdict, action.verdict, key=VERDICTS.index)
     order = action.order if math.isfinite(action.order) else height.order
     H_error, S_error = _pooled(Lambda, height, action)
@@ -135,8 +135,8 @@ def _adaptive_row(
     usable = np.isfinite(H) & np.isfinite(S)
     n, H, S, squared = n[usable], H[usable], S[usable], Delta[usable] ** 2
     size = abs(S[-1]) if S.size else 0.0
-    rise = 2 * size / abs(Lambda) if Lambda else 0.0
-    height, action = judge_degrees(n, H, rise), judge_degrees(n, S, size)
+    delta_H = 2 * size / abs(Lambda) if Lambda else 0.0
+    height, action = judge_degrees(n, H, delta_H), judge_degrees(n, S, size)
     verdict = max(height.verdict, action.verdict, key=VERDICTS.index)
     H_error, S_error = _pooled(Lambda, height, action)
     order_parameter = Extrapolation(math.nan, math.nan, math.nan, "insufficient")

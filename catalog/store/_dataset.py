@@ -68,7 +68,7 @@ class _Fields:
             self._latest = latest
         raise StudyError(
             f"{opened.folder}: {name} is damaged or missing in some cells; run the study again to "
-            "mend it, and open it again"
+            "repair it, and open it again"
         )
 
 

@@ -52,10 +52,10 @@ class Snapshot:
         names = sorted(self.lost or self.damaged)
         listed = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if names[3:] else "")
         if self.lost:
-            return f"{self.folder} has damaged or missing files ({listed}); a run mends them"
+            return f"{self.folder} has damaged or missing files ({listed}); a run repairs them"
         return (
             f"{self.folder} has altered, damaged or missing files ({listed}). No result is lost, "
-            "and a run mends them"
+            "and a run repairs them"
         )
 
     def missing(self, mark: str, wanted: Layout, again: Collection[Any] = ()) -> list[Cell]:
@@ -115,7 +115,7 @@ class Snapshot:
             return self.columns[name][region]
         gone = Gone(
             f"{self.folder}: {chunking.file(chunk)} is damaged or missing; run the study again to "
-            "mend it"
+            "repair it"
         )
         lost = mark and chunking.file(chunk) in self.lost
         data = None if lost else read_chunk(self.folder, self.manifest, chunking, chunk)

@@ -40,20 +40,20 @@ def describe(
         "resolution": Axis(tuple(stored["resolution"]), {"long_name": "grid resolution"}),
     }
     rows = math.ceil(max(len(axes["Lambda"]) / 64, 32 / len(axes["resolution"])))
-    band = rows, len(axes["resolution"]) + stored["revision"]
+    chunk = rows, len(axes["resolution"]) + stored["revision"]
     variables = {
         name: Variable(_CELL, dtype, {"long_name": title}, mark="status")
         for name, (dtype, title) in _COLUMNS.items()
     }
     variables["status"] = Variable(_CELL, "int8", {**variables["status"].attrs, **_FLAGS})
-    chunks: dict[str, tuple[int, ...]] = dict.fromkeys(variables, band)
+    chunks: dict[str, tuple[int, ...]] = dict.fromkeys(variables, chunk)
     sizes = {}
     if stored["histories"]:
         axes["t"], sizes["node"] = Axis(_TIMES, {"long_name": "time"}), _NODES
         for name, title in _FIELDS.items():
             about = {"long_name": title}
             variables[name] = Variable(_CELL, "float64", about, "has_history", ("t", "node"))
-            chunks[name] = (*band, len(_TIMES), _NODES)
+            chunks[name] = (*chunk, len(_TIMES), _NODES)
         about = {"long_name": "position"}
         variables["x"] = Variable(("Lambda",), "float64", about, within=("node",), coordinate=True)
         chunks["x"] = rows, _NODES + stored["revision"]

@@ -59,7 +59,7 @@ class Writer:
         self._synced, self._due = time.monotonic(), time.monotonic() + PAUSE
 
     def extend(self, wanted: Layout, attrs: Mapping[str, Any]) -> None:
-        """Make room for the wanted cells, set the attributes, and mend what is damaged.
+        """Make room for the wanted cells, set the attributes, and repair what is damaged.
 
         If there is nothing of that to do, nothing is written, whatever the study's format.
         """

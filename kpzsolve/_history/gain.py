@@ -12,7 +12,7 @@ import numpy as np
 from kpzsolve._history.fitted import FittedMesh
 from kpzsolve._history.march import Stepper
 from kpzsolve._history.mesh import Mesh
-from kpzsolve._method import Solution
+from kpzsolve._solver.method import Solution
 from kpzsolve.arrays import Array
 
 #: Below this Lambda the fronts are sharp enough to need the split.
@@ -51,11 +51,6 @@ def _march(stepper: Stepper, rate: Array, start: Array, log_share: Array | None)
     # Taking the free march away also takes away what the mesh's far ends do to it.
     free = stepper.march(start) if start.any() else 0
     if log_share is None:
-        return stepper.march(start, lambda n, d: (rate[n], None))[None] - free
+        return stepper.march(start, rate)[None] - free
     A = stepper.march(start + np.log1p(-np.exp(log_share)))
-
-    def growth(n: int, W: Array) -> tuple[Array, Array]:
-        fed = rate[n] * np.exp(np.minimum(A[n] - W, 30))
-        return fed + rate[n], -fed
-
-    return np.stack([A, stepper.march(start + log_share, growth)]) - free
+    return np.stack([A, stepper.march(start + log_share, rate, feed=A)]) - free

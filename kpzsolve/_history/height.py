@@ -14,7 +14,7 @@ from kpzsolve._history.fitted import FittedMesh, Plan
 from kpzsolve._history.gain import Gain
 from kpzsolve._history.mesh import Mesh
 from kpzsolve._initial import Initial
-from kpzsolve._method import Solution, Travelling
+from kpzsolve._solver.method import Solution, Travelling
 from kpzsolve.arrays import Array
 
 #: The refinements of a fitted mesh, and the most nodes times steps that one may have.
@@ -37,7 +37,9 @@ class History:
     ) -> None:
         self._start = solution.start
         #: The most of the response that may be left at the mesh's ends, and dropped past them.
-        self._negligible = GOAL * abs(solution.rise) + FAINTEST if initial.age is None else math.inf
+        self._negligible = (
+            GOAL * abs(solution.delta_H) + FAINTEST if initial.age is None else math.inf
+        )
         with np.errstate(all="ignore"):
             if initial.age is None and isinstance(solution, Travelling):
                 self._gain = _settled(Lambda, solution, refinement)
@@ -61,7 +63,7 @@ def _settled(Lambda: float, solution: Travelling, refinement: float) -> Gain:
     """Refine the mesh until two agree everywhere, and h(0,1) is the solver's H."""
     start, plan = solution.start, Plan(Lambda, solution.start, solution.centre)
     x, t = np.broadcast_arrays(plan.probes + plan.centre * (1 - CHECKED), CHECKED)
-    scale = abs(solution.rise) + FAINTEST * (1 + abs(start.height(x)))
+    scale = abs(solution.delta_H) + FAINTEST * (1 + abs(start.height(x)))
     gap, before = math.inf, np.full(x.shape, np.inf)
     for level in LEVELS:
         if plan.size(level) > MOST_POINTS:
@@ -72,8 +74,8 @@ def _settled(Lambda: float, solution: Travelling, refinement: float) -> Gain:
         if gap <= GOAL:
             break
     if gap <= WORST:
-        rise = start.noise_free_H() - solution.free_H - 2 * gain(np.zeros(1), np.ones(1)).item()
-        gap = abs(rise - solution.rise) / scale.min() - OWN_ERRORS * solution.floor
+        delta_H = start.noise_free_H() - solution.free_H - 2 * gain(np.zeros(1), np.ones(1)).item()
+        gap = abs(delta_H - solution.delta_H) / scale.min() - OWN_ERRORS * solution.floor
     if not gap <= WORST:
         why = f"is in doubt by {gap:.0e} of H" if gap < 1 else "did not settle"
         raise ConvergenceError(

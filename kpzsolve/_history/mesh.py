@@ -9,21 +9,20 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import expit
 
 from kpzsolve._history.surface import Surface
 from kpzsolve._initial import Initial
-from kpzsolve._spectral.frame import EDGE, choose_frame, clock_at
+from kpzsolve._solver.frame import EDGE, choose_frame, clock_at
 from kpzsolve.arrays import Array, invert
 
 #: Time steps for each unit of ``tick``.
 STEPS = 70
-#: Nodes: for each e-fold of z, and of the distance from the cloud's edge; over the rise of θ, and
+#: Nodes: for each e-fold of z, and of the distance from the cloud's edge; over the ramp of θ, and
 #: its summit, where the Hopf regions end; across the fronts' way; and for each unit of x,
 #: where the start has features of its own.
 PER_FOLD = 8
 EDGE_FOLD = 7
-RISE = 150
+RAMP = 150
 SUMMIT = 70
 ACROSS = 40
 PER_UNIT = 16
@@ -31,6 +30,8 @@ PER_UNIT = 16
 MARGIN = 1e-6
 #: A Gaussian start's mesh reaches this many widths: a droplet feels rho from afar, as 1/x.
 FAR = 1e5
+#: A flat start feels nothing past this many widths, so its nodes there are dropped.
+FELT = 3.0
 #: After so many halvings the mesh's maps are nearly straight, and so many secants reach rounding.
 HALVINGS, SECANTS = 16, 5
 
@@ -67,6 +68,8 @@ class Mesh:
         self._farthest = math.asinh(self.reach / self._edge)
         last = float(self._place(np.array(self.reach)))
         self._places = np.linspace(0, last, math.ceil(refinement * last))
+        if initial.age == math.inf:
+            self._places = self._places[self._places <= self._place(np.array(FELT * self._fronts))]
         z = self._label(_root(lambda u: self._place(self._label(u)), self._places, self._farthest))
         z[0] = 0
         if not self.half:
@@ -103,7 +106,7 @@ class Mesh:
     def _theta(self, z: Array, middle: float = 1.3) -> Array:
         """θ, continued as an odd function."""
         y = z / self._edge
-        return expit(24 * (y - middle)) - expit(-24 * (y + middle))
+        return (np.tanh(12 * (y - middle)) + np.tanh(12 * (y + middle))) / 2
 
     def _place(self, z: Array) -> Array:
         """The number of nodes between 0 and z."""
@@ -115,7 +118,7 @@ class Mesh:
         return (
             PER_FOLD * crowd(1.3 * self._edge, self._edge / 8) / 2
             + EDGE_FOLD * crowd(centre, scale)
-            + RISE * self._theta(z)
+            + RAMP * self._theta(z)
             + SUMMIT * self._theta(z, middle=1.48)
             + self._across * z / np.hypot(z, self._fronts)
             + self._per_unit * z

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from kpzsolve._background import Background, quadrature
+from kpzsolve._solver.background import Background, quadrature
 from kpzsolve.arrays import Array
 
 #: The density of nodes follows this power of ∫rho² dt, blurred over this distance in y.

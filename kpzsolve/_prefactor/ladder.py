@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from kpzsolve._background import Background, Rivals
 from kpzsolve._errors import ConvergenceError
 from kpzsolve._initial import Initial
 from kpzsolve._prefactor.grid import Grid, Stretch
 from kpzsolve._prefactor.riccati import Riccati
 from kpzsolve._prefactor.rough import over_the_start
+from kpzsolve._solver.background import Background, Rivals
 from kpzsolve._threads import one_thread
 from kpzsolve.arrays import Array
 from kpzsolve.methods import choose_method

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from kpzsolve._background import Background, brownian_modes
 from kpzsolve._errors import ConvergenceError
 from kpzsolve._prefactor.grid import Grid
 from kpzsolve._prefactor.riccati import known_part, size_of_B
+from kpzsolve._solver.background import Background, brownian_modes
 from kpzsolve.arrays import Array
 
 #: The slope of h(x, 0) has this many Legendre terms in each of the background's panels.

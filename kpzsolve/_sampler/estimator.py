@@ -11,10 +11,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
-from kpzsolve._background import Background
 from kpzsolve._sampler.lattice import Lattice
 from kpzsolve._sampler.saddle import find_saddle
 from kpzsolve._sampler.walk import Region, Walk
+from kpzsolve._solver.background import Background
 from kpzsolve.arrays import Array
 
 #: Another minimum is sampled too, unless its weight is below exp(-NEGLIGIBLE).
@@ -57,7 +57,7 @@ class Estimator:
         samples, power, variance = walk.run(count, size, rng), walk.power, walk.uniform_variance
         best = self._best
         # Each sample has H = the background's H - 2 log_Z. This log_Z gives the best path's H.
-        aim = (background.rise - best.rise) / 2
+        aim = (background.delta_H - best.delta_H) / 2
         log_weight = samples.log_ratio + walk.action - (background.S - best.S) / self._epsilon
         # The weight of the rest of the noise, once the uniform part's tilt is averaged out.
         log_rest = log_weight + power * samples.uniform - power**2 * variance / 2

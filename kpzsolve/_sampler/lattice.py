@@ -16,7 +16,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.special import expit, zeta
 
-from kpzsolve._background import Background, quadrature
+from kpzsolve._solver.background import Background, quadrature
 from kpzsolve.arrays import Array
 
 #: The steps in each unit of s = ∫dt/X²: the most of so many for each unit of the potential

@@ -97,8 +97,8 @@ def _linearise(
 
     steps, change = [], np.zeros_like(shares)  # of ln u
     for leg, nudge in zip(reversed(legs), reversed(nudges), strict=True):
-        pull = leg.C @ change + power * leg.shares * (change - leg.shares @ change)
-        steps.append(nudge + np.dot(pull, leg.kick.root))
+        feedback = leg.C @ change + power * leg.shares * (change - leg.shares @ change)
+        steps.append(nudge + np.dot(feedback, leg.kick.root))
         change = leg.onward @ (change + np.dot(leg.kick.root, steps[-1]))
     action = sum(normal @ normal for normal in normals) / 2
     return Saddle(legs[::-1], power, log_Z, float(action), float(log_volume)), steps

@@ -108,14 +108,14 @@ class Walk:
         samples.log_ratio += self._log_volume
         return samples
 
-    def _pull(self, leg: Leg, u: Array) -> Array:
+    def _feedback(self, leg: Leg, u: Array) -> Array:
         """The model's gradient of ln⟨Z^power⟩ by ln u."""
         if self.power < 0:
             u = np.minimum(u, SATURATION)
-        pull = (u - 1) @ leg.C
-        pull += np.outer(self.power - np.vecdot(u, pull), leg.shares)
-        pull *= u
-        return pull
+        gradient = (u - 1) @ leg.C
+        gradient += np.outer(self.power - np.vecdot(u, gradient), leg.shares)
+        gradient *= u
+        return gradient
 
     def _kick(self, leg: Leg, samples: Samples, rng: np.random.Generator) -> None:
         if self._rough and leg is self._legs[0]:
@@ -131,7 +131,7 @@ class Walk:
         root = np.sqrt(self._type(leg.kick.variance))
         drawn = rng.standard_normal(samples.u.shape, self._type)
         normals = drawn @ leg.spread.T
-        normals += root * self._pull(leg, samples.u)
+        normals += root * self._feedback(leg, samples.u)
         samples.log_ratio += (np.vecdot(drawn, drawn) - np.vecdot(normals, normals)) / 2
         eta = np.multiply(normals, root, out=normals)
         samples.uniform += eta @ np.full(eta.shape[1], 1 / eta.shape[1], self._type)

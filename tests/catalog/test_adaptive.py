@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from catalog import open_study
 from catalog._analysis.adaptive import METHOD, tolerance
 from kpzsolve import Flat, Parabola, Profile, solve, theory
-from kpzsolve._elements.minimum import tolerance_of
+from kpzsolve._solver.elements.minimum import tolerance_of
 
 
 def lattice(Lambda, degrees, **values):

@@ -76,7 +76,7 @@ def test_grids_that_agree_only_because_they_are_close_get_a_wide_bar():
     ("method", "resolution"),
     [("spectral", [12, 16, 20]), (PAPER, [32, 48, 64]), (PAPER, [60, 61, 62])],
 )
-def test_a_tiny_rise_on_a_large_noise_free_height_gets_an_honest_bar(method, resolution):
+def test_a_tiny_delta_H_on_a_large_noise_free_height_gets_an_honest_bar(method, resolution):
     start, values = Parabola(0.05), [-1e-7, -1e-9, 1e-9, 1e-8]
     best = solved(values, resolution, start, method).kpz.convergence()
     assert set(best.verdict.values) <= {"converged", "converging"}

@@ -125,12 +125,12 @@ def copies(folder, name):
     ].digest, folder / "lattice.zarr" / name
 
 
-def assert_mended(folder, original):
+def assert_repaired(folder, original):
     assert not read(folder, thorough=True).damaged
-    mended, sound = (
+    repaired, sound = (
         xr.open_zarr(f / "lattice.zarr").drop_vars("seconds") for f in (folder, original)
     )
-    xr.testing.assert_equal(mended, sound)
+    xr.testing.assert_equal(repaired, sound)
 
 
 @pytest.mark.parametrize("harm", ["delete", "flip"])
@@ -138,12 +138,12 @@ def assert_mended(folder, original):
     ("name", "cells"),
     [("S/c.0.0", 4), ("h/c.0.0.0.0", 4), ("x/c.0.0", 0), ("Lambda/c.0", 0), ("zarr.json", 0)],
 )
-def test_damage_to_both_copies_is_noticed_and_mended(store, original, folder, name, cells, harm):
+def test_damage_to_both_copies_is_noticed_and_repaired(store, original, folder, name, cells, harm):
     for file in copies(folder, name):
         spoil(file, harm)
     assert read(folder, thorough=True).damaged
     assert len(store(folder, **SMALL)) == cells
-    assert_mended(folder, original)
+    assert_repaired(folder, original)
 
 
 @pytest.mark.parametrize("harm", ["delete", "flip"])
@@ -155,14 +155,14 @@ def test_damage_to_one_copy_costs_no_cell(store, original, folder, pattern, harm
         spoil(file, harm)
     assert read(folder, thorough=True).damaged
     assert store(folder, **SMALL) == []
-    assert_mended(folder, original)
+    assert_repaired(folder, original)
 
 
 def test_deleting_the_lattice_costs_no_cell(store, original, folder):
     shutil.rmtree(folder / "lattice.zarr")
     xr.testing.assert_identical(open_study(folder), open_study(original))
     assert store(folder, **SMALL) == []
-    assert_mended(folder, original)
+    assert_repaired(folder, original)
 
 
 def test_a_damaged_study_opens_with_a_warning_and_no_false_number(folder):
@@ -186,7 +186,7 @@ def test_a_dataset_is_not_given_the_histories_of_another_study_in_its_path(store
 def test_the_users_settings_of_zarr_change_nothing(store, original, tmp_path):
     with zarr.config.set({"default_zarr_format": 2, "array.order": "F"}):
         store(tmp_path, **SMALL)
-        assert_mended(tmp_path, original)
+        assert_repaired(tmp_path, original)
         xr.testing.assert_equal(open_study(tmp_path).h, open_study(original).h)
 
 

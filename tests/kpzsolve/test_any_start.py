@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from kpzsolve import ConvergenceError, Flat, Parabola, Profile, Stationary, solve, theory
-from kpzsolve._elements import equations, method
+from kpzsolve._solver.elements import equations, method
 
 ELEMENTS = "spectral-elements"
 LAMBDA_C = theory.critical_point()[0]

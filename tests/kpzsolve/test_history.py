@@ -95,7 +95,7 @@ def test_a_height_does_not_depend_on_how_many_times_are_asked_for():
     assert path.h([], 1).shape == (0,)
 
 
-def rise_of(path):
+def delta_H_of(path):
     return abs(path.H - path.initial.noise_free_H())
 
 
@@ -105,7 +105,9 @@ def check_moved(path, twin, foot):
     u, t = np.broadcast_arrays(np.sinh(np.linspace(-4, 4, 81)), t)
     x = u + foot * (1 - t)
     response = path.h(x, t) - path.initial.noise_free(x, t)
-    assert abs(response - twin.h(u, t) + twin.initial.noise_free(u, t)).max() < 1e-4 * rise_of(twin)
+    assert abs(response - twin.h(u, t) + twin.initial.noise_free(u, t)).max() < 1e-4 * delta_H_of(
+        twin
+    )
     rho = twin.rho(u[:-1], t[:-1])
     assert (abs(path.rho(x[:-1], t[:-1]) - rho).max(1) < 1e-4 * abs(rho).max(1)).all()
 
@@ -142,7 +144,7 @@ STARTS = [
 @pytest.mark.parametrize(("initial", "Lambda"), STARTS)
 def test_any_history_leads_from_its_start_to_H_with_the_mass_Lambda(initial, Lambda):
     path = solve(Lambda, initial=initial, rtol=1e-6)
-    assert path.h(0, 1) == pytest.approx(path.H, abs=5e-5 * rise_of(path))
+    assert path.h(0, 1) == pytest.approx(path.H, abs=5e-5 * delta_H_of(path))
     x, t = np.linspace(-40, 40, 80_000), np.array([0, 0.01, 0.5, 0.99])[:, None]
     assert np.trapezoid(path.rho(x, t), x) == pytest.approx(Lambda, rel=1e-4)
     if not initial.rough:
@@ -170,7 +172,7 @@ def test_a_stationary_history_has_the_paths_action_and_its_order_parameter(Lambd
 def test_the_papers_method_gives_the_same_history_from_any_start(initial, Lambda):
     path, x = solve(Lambda, initial=initial), np.linspace(-8, 8, 81)
     other = solve(Lambda, initial=initial, method="chernykh-stepanov", resolution=256)
-    assert abs(path.h(x, TIMES) - other.h(x, TIMES)).max() < 1e-3 * rise_of(path)
+    assert abs(path.h(x, TIMES) - other.h(x, TIMES)).max() < 1e-3 * delta_H_of(path)
     rho = other.rho(x, TIMES[:3])
     assert abs(path.rho(x, TIMES[:3]) - rho).max() < 2e-3 * abs(rho).max()
 
@@ -189,7 +191,7 @@ def test_a_history_that_does_not_settle_says_so(monkeypatch):
 
 def test_a_history_that_misses_H_says_so():
     path = solve(3, initial=Profile(np.cos))
-    path._solution.rise *= 1.01
+    path._solution.delta_H *= 1.01
     with pytest.raises(ConvergenceError, match="in doubt by 1e-02"):
         path.h(0, 1)
 

@@ -87,8 +87,8 @@ def test_a_wedge_lies_inside_the_error_of_the_papers_method(slope):
         )
 
     path = solve(1e-7, initial=Profile(lambda x: slope * abs(x)), method=PAPERS, rtol=1e-4)
-    rise = 1e-7 * weak_variance(Q)
-    assert_inside(path, wedge_H(slope) + rise, 1e-7 * rise / 2)
+    delta_H = 1e-7 * weak_variance(Q)
+    assert_inside(path, wedge_H(slope) + delta_H, 1e-7 * delta_H / 2)
 
 
 @pytest.mark.parametrize(("size", "at"), [(0.3, 0), (3, 0), (-3, 0.77), (12, -1.3)])
@@ -97,8 +97,8 @@ def test_a_step_lies_inside_the_error_of_the_papers_method(size, at):
         return 1 + math.expm1(-size / 2) * erfc((at - x) / (2 * np.sqrt(t))) / 2
 
     path = solve(-1e-7, initial=Profile(lambda x: size * (x > at)), method=PAPERS, rtol=1e-4)
-    rise = -1e-7 * weak_variance(Q)
-    assert_inside(path, step_H(size, at) + rise, -1e-7 * rise / 2)
+    delta_H = -1e-7 * weak_variance(Q)
+    assert_inside(path, step_H(size, at) + delta_H, -1e-7 * delta_H / 2)
 
 
 @pytest.mark.parametrize("row", range(8))

@@ -133,7 +133,7 @@ def test_a_key_may_stand_below_a_table(tmp_path):
         ("L = 2", 'L = 2\n[cluster]\nkind = "slurm"\nqueue = "a\\nrm x"', "cluster.queue"),
     ],
 )
-def test_what_is_wrong_is_refused_with_the_key_and_the_mend(tmp_path, clean, typed, message):
+def test_what_is_wrong_is_refused_with_the_key_and_the_remedy(tmp_path, clean, typed, message):
     with pytest.raises(ValueError, match=f"study.toml: .*{message}|study.toml: .*\n.*{message}"):
         read(tmp_path, CLEAN.replace(clean, typed))
 
@@ -160,7 +160,7 @@ def test_a_profile_is_found_beside_its_study_and_copied_into_it(tmp_path):
 
 
 @given(st.text(st.characters(exclude_categories=["Cs"], exclude_characters="\x7f")))
-def test_any_text_survives_being_written_and_mended(text):
+def test_any_text_survives_being_written_and_read(text):
     written = syntax.dump({"name": text, "table": {"lines": [text]}})
     assert syntax.parse(written) == tomllib.loads(written)
     assert json.dumps(syntax.parse(written)["name"]) == json.dumps(text)

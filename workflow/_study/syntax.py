@@ -1,6 +1,6 @@
 """TOML as people type it, and TOML for them to keep.
 
-What has one plain meaning is mended before the parser sees it. The rest is refused, with its line.
+What has one plain meaning is repaired before it is parsed. The rest is refused, with its line.
 """
 
 import json
@@ -16,7 +16,7 @@ _CURLY = r"[“”„][^“”\"\n]*[“”\"]|[‘’‚][^‘’'\n]*[‘’']
 #: Splits a file into code, and the strings and comments between.
 _VERBATIM = re.compile(f"({_STRING}|{_CURLY}|#.*)")
 #: Applied to the code alone: dashes, Markdown fences, odd spaces, a bare Λ or ε, TRUE, and .5 or 5.
-_MENDS = (
+_REPAIRS = (
     (f"[{MINUS_SIGNS}]", "-"),
     (r"(?m)^```\w*$", ""),
     (r"[\u200b\u2060]", ""),
@@ -27,7 +27,7 @@ _MENDS = (
     (r"(?<![\w.])\.(?=\d)", "0."),
     (r"(?<=\d)\.(?![\d.])", ".0"),
 )
-#: For a line that the parser refuses: the first shape that it has, and the mend.
+#: For a line that the parser refuses: the first shape that it has, and the remedy.
 _HINTS = (
     (
         r"=[^\[{]*\d,\d|\d,\d+ *;|\d,0\d|= *-?\d+,\d",
@@ -44,7 +44,7 @@ def parse(text: str, axes: Collection[str] = ()) -> dict[str, Any]:
     """``axes`` are the keys, besides Lambda and epsilon, that may list real numbers."""
     pieces = _VERBATIM.split(text)
     _refuse_undecoded(pieces)
-    pieces[::2] = map(_mend, pieces[::2])
+    pieces[::2] = map(_repair, pieces[::2])
     pieces[1::2] = map(_straighten, pieces[1::2])
     try:
         document = tomllib.loads("".join(pieces))
@@ -75,8 +75,8 @@ def _refuse_undecoded(pieces: list[str]) -> None:
             raise ValueError(f"line {number} {NOT_UTF8}")
 
 
-def _mend(code: str) -> str:
-    for pattern, replacement in _MENDS:
+def _repair(code: str) -> str:
+    for pattern, replacement in _REPAIRS:
         code = re.sub(pattern, replacement, code)
     return code
 

@@ -1,5 +1,0 @@
-"""Any start, to high order: spectral elements in the moving frame, refined where they err."""
-
-from kpzsolve._elements.method import SpectralElements
-
-__all__ = ["SpectralElements"]

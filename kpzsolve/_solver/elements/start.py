@@ -1,0 +1,173 @@
+"""Where a path sets out from: its frame, the interval that matters, and q(y, 0) on a grid.
+
+The frame is the spectral method's, carried along the straight line from (centre, 0) to (0, 1):
+
+    x = centre (1 - t) + X(t) y.
+
+By Galilean invariance that changes nothing but the start. With u = x - centre and the cost
+h(x,0) + x²/2, it becomes ln Q(u, 0) = u²/4 - cost/2.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.linalg import cho_solve_banded, cholesky_banded
+
+from kpzsolve._initial import Initial
+from kpzsolve._initial.landscape import SCAN, STEP
+from kpzsolve._solver.elements.grid import Space
+from kpzsolve._solver.frame import WEAK, Frame, choose_frame
+from kpzsolve.arrays import Array
+
+#: No start's H rises by more than this times Lambda^(2/3): the droplet's comes nearest.
+MOST_HEIGHT = 2.2
+#: The frame's age is that of the parabola which is as wide as the start, this many e-folds down.
+FITTING_DEPTH = 20.0
+#: For Lambda > 1, the age of the frame that holds both a rough start's sharp tip and its skirts.
+ROUGH_AGE = 4.0
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One start and one Lambda, seen from one frame."""
+
+    Lambda: float
+    initial: Initial
+    centre: float
+    age: float
+    frame: Frame
+    #: H without noise.
+    free_H: float
+
+    @classmethod
+    def around(cls, Lambda: float, initial: Initial, centre: float) -> Self:
+        if initial.symmetric(Lambda):
+            centre = 0.0
+        if initial.rough:
+            age = ROUGH_AGE if Lambda > 1 else math.inf
+        else:
+            low, high = _interval(max(Lambda, 0), initial, centre, FITTING_DEPTH)
+            drop = 2 * FITTING_DEPTH + MOST_HEIGHT * max(Lambda, 0) ** (2 / 3)
+            curvature = 8 * drop / (high - low) ** 2 - 1
+            age = 1 / curvature if curvature > 1e-3 else math.inf
+        return cls(
+            Lambda, initial, centre, age, choose_frame(Lambda, age), initial.landscape().free_H
+        )
+
+    def moved(self, Lambda: float, centre: float) -> Self:
+        return self.around(Lambda, self.initial, centre)
+
+    @property
+    def even(self) -> bool:
+        """Whether the path is known to be even in y, with no soliton whose foot could move."""
+        return self.Lambda >= -WEAK and self.initial.symmetric(self.Lambda)
+
+    @property
+    def mirrored(self) -> bool:
+        """Whether the mesh is even in y. An uneven one would blur a rough start's transition."""
+        return self.centre == 0 and (self.even or self.initial.rough)
+
+    @property
+    def focus(self) -> float:
+        """The noise-free Z² of the frame's own parabola."""
+        return 1 / (1 + 1 / self.age)
+
+    @property
+    def width(self) -> float:
+        """X at t = 0."""
+        return math.sqrt(2 * self.focus / self.frame.start_squeeze)
+
+    def x(self, y: Array) -> Array:
+        return self.centre + self.width * y
+
+    def y(self, x: Array) -> Array:
+        return (x - self.centre) / self.width
+
+    def interval(self, depth: float) -> tuple[float, float]:
+        """The y beyond which rho(x, 0) is below exp(-depth)."""
+        if self.initial.rough:
+            return 0.0, 0.0
+        low, high = self.y(np.array(_interval(self.Lambda, self.initial, self.centre, depth)))
+        return float(low), float(high)
+
+    def breaks(self) -> Array:
+        """The y at which q(y, 0) or its slope jumps."""
+        return self.y(np.zeros(1) if self.initial.rough else self.initial.landscape().survey.breaks)
+
+    def log_q(self, y: Array) -> Array:
+        """ln q(y, 0), scaled so that Z is the overlap of q(y, 1) with the unit Gaussian."""
+        x, X = self.x(y), self.width
+        lens = X**2 / self.age - self.frame.start_curvature
+        scale = math.log(X**2 * self.focus / (4 * math.pi)) / 4
+        tilt = self.centre * (x - self.centre / 2)
+        return scale + lens * y**2 / 4 - (self.initial.height(x) + tilt) / 2
+
+
+def _interval(Lambda: float, initial: Initial, centre: float, depth: float) -> tuple[float, float]:
+    """The x beyond which rho(x, 0) is below exp(-depth), if a soliton sets out from ``centre``."""
+    initial.span(Lambda)  # It refuses a start that has no optimal path.
+    landscape, kappa = initial.landscape(), max(-Lambda, 0) / 8
+    distance = np.minimum(abs(SCAN - centre), 2 * kappa)
+    binding = kappa * distance - distance**2 / 4
+    # A dip too narrow to hold much weight must not cut off the rest.
+    level = -np.logaddexp.reduce(landscape.log_weights - binding) - math.log(1 + kappa)
+    cloud = MOST_HEIGHT / 2 * max(Lambda, 0) ** (2 / 3)
+    slack = level + depth + cloud - landscape.cost / 2 - binding
+    inside = SCAN[slack >= 0]
+    return float(inside[0] - STEP), float(inside[-1] + STEP)
+
+
+class Start:
+    """q(y, 0) enters by its integrals against the basis, so a jump or a thin dip loses nothing."""
+
+    def __init__(self, setting: Setting, space: Space) -> None:
+        self._setting, self._space = setting, space
+        x, dx = setting.initial.landscape().survey.quadrature(setting.x(space.edges))
+        self._y, self._dy = setting.y(x), dx / setting.width
+        log_q = setting.log_q(self._y)
+        self._log_scale = float(log_q.max())
+        self._exact = np.exp(log_q - self._log_scale)
+        self._q = space.project(self._y, self._dy * self._exact)
+
+    def at(self, weights: Array) -> tuple[Array, float]:
+        """q(y, 0) over a scale, and ln of the scale, if rho(x, 0)/Lambda has these weights."""
+        return self._q, self._log_scale
+
+    def roughness(self, weights: Array) -> Array:
+        """What those weights add to h(x, 0), over Lambda."""
+        return np.zeros_like(weights)
+
+    def defect(self, p: Array) -> Array:
+        """For each element, the integral of the square of what the grid leaves out of p q."""
+        space = self._space
+        held, p = space.evaluate(np.stack([self._q, p]) / space.roots, self._y)
+        element = np.searchsorted(space.edges[1:-1], self._y)
+        squares = self._dy * (p * (self._exact - held)) ** 2
+        return np.bincount(element, squares, space.widths.size).astype(float)
+
+
+class RoughStart(Start):
+    """The slopes of h(x, 0) cost ∫h_x² dx, so -2 h_xx = rho(x, 0) but at x = 0, where h = 0."""
+
+    def __init__(self, setting: Setting, space: Space) -> None:
+        super().__init__(setting, space)
+        # x = 0 is an edge of the grid, unless it lies beyond. A straight ramp then leads there.
+        self._anchor = int(np.argmin(abs(setting.x(space.y))))
+        self._ramp = abs(float(setting.x(space.y)[self._anchor]))
+        matrix = space.stiffness[:, space.degree :].T.copy()
+        matrix[0, self._anchor] *= 2  # A spring holds the anchor, and its give is taken off again.
+        self._factor = cholesky_banded(matrix, lower=True)
+
+    def at(self, weights: Array) -> tuple[Array, float]:
+        lift = -self._setting.Lambda * self.roughness(weights) / 2
+        return self._q * np.exp(lift - lift.max()), self._log_scale + float(lift.max())
+
+    def roughness(self, weights: Array) -> Array:
+        roots = self._space.roots
+        h = cho_solve_banded((self._factor, True), weights / roots, check_finite=False) / roots
+        return (self._setting.width * (h - h[self._anchor]) + self._ramp * weights.sum()) / 2
+
+    def defect(self, p: Array) -> Array:
+        return np.zeros_like(self._space.widths)

@@ -1,0 +1,170 @@
+"""What ``solve`` needs of a method, and what a method gives back."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar, runtime_checkable
+
+import numpy as np
+import psutil
+
+from kpzsolve._initial import Initial
+from kpzsolve._solver.background import Background
+from kpzsolve.arrays import Array
+
+#: Below this |Lambda|, S is about to underflow.
+SMALLEST = 1e-100
+#: So few bytes are not worth asking the system about.
+TRIFLE = 1e7
+
+
+class Solution(Protocol):
+    """The optimal path on one grid."""
+
+    @property
+    def delta_H(self) -> float:
+        """H less its noise-free value."""
+
+    @property
+    def start(self) -> Initial:
+        """The interface that this path sets out from."""
+
+    S: float
+    resolution: int
+    iterations: int
+    residual: float
+    #: h(+∞, 0) - h(-∞, 0) if the start is rough, and otherwise NaN.
+    order_parameter: float
+
+    def density(self, x: Array, t: Array, tau: Array) -> Array:
+        """rho at times t = 1 - tau, of shape (n,), and places x, of shape (n, m)."""
+
+
+@runtime_checkable
+class Travelling(Solution, Protocol):
+    """A solution whose grid is carried along the straight line from (centre, 0) to (0, 1)."""
+
+    centre: float
+    #: H without noise, from which ``delta_H`` is counted.
+    free_H: float
+    #: The relative error of H that the grid's own estimate allows.
+    floor: float
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The best values from a ladder of grids, and their relative error."""
+
+    delta_H: float
+    S: float
+    order_parameter: float
+    error: float
+
+
+OwnSolution = TypeVar("OwnSolution", bound=Solution)
+
+
+class Method(ABC, Generic[OwnSolution]):
+    """A discretisation, with its limits."""
+
+    name: str
+    #: The least error that it can vouch for.
+    tightest_rtol: float
+    #: The least and the greatest resolution.
+    resolutions: tuple[int, int]
+
+    @abstractmethod
+    def takes(self, initial: Initial) -> bool:
+        """Whether it can solve this start."""
+
+    @abstractmethod
+    def reach(self, initial: Initial) -> tuple[float, float]:
+        """The least and the greatest Lambda."""
+
+    @abstractmethod
+    def default_rtol(self, Lambda: float, initial: Initial) -> float:
+        """What it reaches in seconds."""
+
+    @abstractmethod
+    def ladder(self, Lambda: float) -> Sequence[int]:
+        """The resolutions through which ``solve`` refines."""
+
+    @abstractmethod
+    def study_ladder(self, low: float, high: float, starts: Collection[Initial]) -> Sequence[int]:
+        """The resolutions of a study that names none, for Lambda from ``low`` to ``high``.
+
+        They are a stretch of one fixed ladder, so a study that grows keeps its grids.
+        """
+
+    @abstractmethod
+    def solve(
+        self, Lambda: float, initial: Initial, resolution: int, coarser: OwnSolution | None = None
+    ) -> OwnSolution:
+        """The path on one grid. ``coarser`` may serve as a first guess."""
+
+    @abstractmethod
+    def estimate(self, solutions: Sequence[OwnSolution]) -> Estimate:
+        """Judge a ladder, coarsest first. The error is infinite if it is too short to tell."""
+
+    @abstractmethod
+    def seconds(self, Lambda: float, initial: Initial, resolution: int) -> float:
+        """Roughly how long one grid takes, for scheduling."""
+
+    @abstractmethod
+    def memory(self, Lambda: float, resolution: int) -> float:
+        """Roughly how many bytes one grid takes, erring high."""
+
+    def backgrounds(self, Lambda: float, initial: Initial) -> Iterator[Background]:
+        """Ever finer paths, for the noise to fluctuate about. Each start's best method has them."""
+        raise NotImplementedError
+
+    def last_chance(self, Lambda: float) -> float:
+        """If the iteration fails at this resolution or above, a finer grid will not help."""
+        return math.inf
+
+    def least_error(self, error: float, resolution: int) -> float:
+        """The best to be hoped for from the rest of a ladder that has this error so far."""
+        return 0.0
+
+    def advice(self, solutions: Sequence[OwnSolution]) -> str:
+        """What to try when a ladder has ended with these solutions, short of its goal."""
+        return ""
+
+    def posed(self, initial: Initial) -> Initial:
+        """The start as this method solves it."""
+        return initial
+
+    def check_Lambda(self, Lambda: float, initial: Initial) -> None:
+        low, high = self.reach(initial)
+        if not low <= Lambda <= high:
+            raise ValueError(
+                f"Lambda = {Lambda:g} is out of range: the {self.name} method solves a "
+                f"{initial.kind} start from {low:g} to {high:g}"
+            )
+        if 0 < abs(Lambda) < SMALLEST:
+            raise ValueError(f"Lambda = {Lambda:g} is out of range: use 0, or {SMALLEST:g} or more")
+
+    def check_resolution(self, resolution: int) -> None:
+        low, high = self.resolutions
+        if isinstance(resolution, bool) or not isinstance(resolution, int | np.integer):
+            raise ValueError(f"resolution must be a whole number, not {resolution!r}")
+        if not low <= resolution <= high:
+            why = "; a finer grid would exhaust memory" if resolution > high else ""
+            raise ValueError(
+                f"resolution = {resolution} is out of range: the {self.name} method takes "
+                f"{low} to {high}{why}"
+            )
+
+    def check_memory(self, Lambda: float, resolution: int) -> None:
+        needed = self.memory(Lambda, resolution)
+        if needed > TRIFLE and needed > (free := psutil.virtual_memory().available):
+            raise ValueError(
+                f"resolution = {resolution} needs about {needed / 1e9:.1f} GB of memory at "
+                f"Lambda = {Lambda:g}, and {free / 1e9:.1f} GB are free"
+            )
+
+
+def relative_gap(a: Array, b: Array) -> float:
+    """The greatest relative difference between two arrays; equal zeros differ by nothing."""
+    return float(np.max(abs(a - b) / np.maximum(abs(a), np.finfo(float).tiny)))

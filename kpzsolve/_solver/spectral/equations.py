@@ -1,0 +1,114 @@
+"""The discrete equations for q, p and mu, and the H and S of their solution.
+
+With g the unit Gaussian, and A the operator of ``frame``:
+
+    q_t + A q = 0,  q(0) given;      -p_t + A p = 0,  p(1) = g;      ∫g q dy = 1 at every node.
+
+The last line fixes mu(t), the rate at which Q decays, so that H is essentially 2∫mu dt. The
+operator on p is the exact transpose of that on q. The solution is then a stationary point of a
+discrete action, and H and S get twice as many digits as p and q have.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from kpzsolve._solver.frame import choose_frame
+from kpzsolve._solver.spectral.grid import ADVANCE, EARLY, LATE, Space, Time
+from kpzsolve.arrays import Array
+
+
+@dataclass(frozen=True)
+class Fields:
+    """The unknowns, or a step in them, or the residuals of their equations."""
+
+    q: Array  # (element, stage, node)
+    p: Array
+    mu: Array  # (element, stage); mu times the node's weight in time
+
+
+class Equations:
+    """One Lambda on one grid. Each term carries its node's quadrature weight in time."""
+
+    def __init__(self, Lambda: float, age: float, nodes: int, finer: float = 1.0) -> None:
+        """The steps in time are ``finer`` times as many as H and S need on these nodes."""
+        self.Lambda, self.age = Lambda, age
+        self.frame = choose_frame(Lambda, age)
+        self.space, self.time = Space(self.frame, nodes), Time(self.frame, round(finer * nodes))
+        now, dt = self.time.now, self.time.weights
+
+        self.diffusion = (dt / now.X**2)[..., None]
+        self.trap = self.diffusion * now.trap[..., None] * self.space.y**2
+        self.coupling = (Lambda * dt / (2 * now.X))[..., None] / self.space.weights
+        self.gaussian = self.space.gaussian(1)
+        start = self.space.gaussian(self.frame.start_curvature)
+        self._start_overlap = start @ self.gaussian
+        self.start = start / self._start_overlap
+
+    def first_guess(self) -> Fields:
+        """p and q as equal halves of the frame's rough cloud."""
+        cloud = self.frame.cloud(self.space.y, self.time.now) * self.space.weights
+        half = np.sqrt(cloud / cloud.sum(-1, keepdims=True))
+        return self.complete(half, half)
+
+    def complete(self, q: Array, p: Array) -> Fields:
+        """Scale q and p to the gauge, and give them the mu that would keep them steady."""
+        overlap = (q @ self.gaussian)[..., None]
+        q, p = q / overlap, p * overlap
+        energy = self.diffusion * (q @ self.space.stiffness) + self.potential(p * q) * q
+        return Fields(q, p, (p * energy).sum(-1) / (p * q).sum(-1))
+
+    def potential(self, density: Array) -> Array:
+        return self.trap + self.coupling * density
+
+    def jumps(self, fields: Fields) -> tuple[Array, Array]:
+        """What enters each element less its own value there: q from the past, p from the future."""
+        q, p = fields.q, fields.p
+        return (
+            np.vstack([self.start, LATE @ q[:-1]]) - EARLY @ q,
+            np.vstack([EARLY @ p[1:], self.gaussian]) - LATE @ p,
+        )
+
+    def fields_at(self, fields: Fields, clock: Array) -> tuple[Array, Array]:
+        """q and p at any clock readings."""
+        time, (q_jump, p_jump) = self.time, self.jumps(fields)
+        return (
+            time.evaluate(fields.q, clock) + time.correction(q_jump, clock, +1),
+            time.evaluate(fields.p, clock) + time.correction(p_jump, clock, -1),
+        )
+
+    def residual(self, fields: Fields) -> Fields:
+        q, p = fields.q, fields.p
+        potential = self.potential(p * q) - fields.mu[..., None]
+        Aq, Ap = (self.diffusion * (f @ self.space.stiffness) + potential * f for f in (q, p))
+        # A is symmetric, so this is pure rounding. Left in, it would drain a soliton's mass at a
+        # rate of kappa² times the machine epsilon.
+        leak = (p * Aq - q * Ap).sum(-1, keepdims=True) / (p * q).sum(-1, keepdims=True)
+
+        def change(field: Array, advance: Array, end: Array, jump: Array) -> Array:
+            return (advance - np.outer(end, end)) @ field - end[:, None] * jump[:, None]
+
+        q_jump, p_jump = self.jumps(fields)
+        return Fields(
+            change(q, ADVANCE, EARLY, q_jump) + (Aq - leak * q),
+            change(p, ADVANCE.T, LATE, p_jump) + Ap,
+            q @ self.gaussian - 1,
+        )
+
+    def delta_H(self, fields: Fields) -> float:
+        """H less its noise-free value.
+
+        This is 2∫(mu - mu_free) dt, with mu = ∫g (A + mu) q dy and ∂y²g taken by hand. In the
+        noise-free frame every term but rho's is then exactly zero, and small H loses no digits.
+        """
+        now, g = self.time.now, self.gaussian
+        bending = (1 - 1 / now.squeeze) / 2 + (now.trap - 0.25) * (fields.q @ (self.space.y**2 * g))
+        rate = self.diffusion[..., 0] * bending + (self.coupling * fields.p * fields.q**2) @ g
+        start = math.log(self.frame.start_squeeze) / 2
+        overlap = math.log(self._start_overlap / (g @ g))
+        return float(2 * rate.sum() + start - 2 * overlap)
+
+    def action(self, fields: Fields) -> float:
+        """S = ½∬rho², the paper's Eq. (7)."""
+        return float(self.Lambda * (self.coupling * (fields.p * fields.q) ** 2).sum())
