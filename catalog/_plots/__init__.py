@@ -11,13 +11,14 @@ import matplotlib as mpl
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from numpy.typing import ArrayLike
 
 from catalog import disk
 from catalog._further import further_axes
 from catalog._kept_figures import FORMATS, SIGNATURE, is_signed
 from catalog._plots import curves, families, grids, histories, probability, sampling
-from catalog._plots.style import PANEL, STYLE, Draw, NothingToDraw
+from catalog._plots.style import PANEL, STYLE, Draw, NothingToDraw, plain_ticks
 
 #: The values of Lambda in the paper's Figs. 2 and 3.
 PAPER = {"positive": 1000.0, "negative": -100.0}
@@ -162,13 +163,16 @@ def _save(files: list[Path], panels: list[Callable[[Axes], Axes]]) -> None:
     # Files need no back end, and rc_context would not give the user's back.
     defaults = {key: mpl.rcParamsDefault[key] for key in mpl.rcParamsDefault if key != "backend"}
     with mpl.rc_context(defaults | STYLE):
-        figure = Figure(figsize=(PANEL[0] * len(panels), PANEL[1]), layout="constrained")
+        figure = Figure(
+            (PANEL[0] * len(panels), PANEL[1]), STYLE["savefig.dpi"], layout="constrained"
+        )
         for place, draw in enumerate(panels, 1):
-            draw(figure.add_subplot(1, len(panels), place))
+            plain_ticks(draw(figure.add_subplot(1, len(panels), place)))
+        ConstrainedLayoutEngine().execute(figure)
+        figure.set_layout_engine(None)  # Each file would lay it out again, and draw it twice.
         for file in files:
             with disk.replacing(file) as draft:
                 figure.savefig(draft, metadata={FORMATS[file.suffix[1:]]: SIGNATURE})
-            figure.set_layout_engine("none")  # Laying out again would only take time.
 
 
 def _warn(name: str, error: Exception) -> None:

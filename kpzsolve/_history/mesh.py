@@ -88,11 +88,14 @@ class Mesh:
         return Surface(self._ticks, places, field)
 
     def locate(self, x: Array, t: Array) -> tuple[Array, Array]:
-        times, which = np.unique(t, return_inverse=True)
+        # Mirror images are located once.
+        points, point = np.unique(t + 1j * abs(x), return_inverse=True)
+        times, time = np.unique(points.real, return_inverse=True)
         clock = np.clip(clock_at(self._frame, times, 1 - times)[0], MARGIN, 1 - MARGIN)
-        width = self._frame.at(clock, 1 - clock).X[which]
-        u = _root(lambda u: self._position(self._label(u), width), abs(x), self._farthest)
-        return self._tick(clock)[which], self._place(self._label(u)) * (self.half or np.sign(x))
+        width = self._frame.at(clock, 1 - clock).X[time]
+        u = _root(lambda u: self._position(self._label(u), width), points.imag, self._farthest)
+        place = self._place(self._label(u))[point]
+        return self._tick(clock)[time][point], place * (self.half or np.sign(x))
 
     def covers(self, x: Array, t: Array) -> np.ndarray:
         return abs(x) <= self.reach
@@ -101,7 +104,7 @@ class Mesh:
         return self._edge * np.sinh(u)
 
     def _position(self, z: Array, width: Array) -> Array:
-        return z * (width / self._widest) ** (1 - abs(self._theta(z)))
+        return z * np.exp(np.log(width / self._widest) * (1 - abs(self._theta(z))))
 
     def _theta(self, z: Array, middle: float = 1.3) -> Array:
         """θ, continued as an odd function."""

@@ -25,8 +25,8 @@ class Surface:
             return self._whole.ev(tick, place)
         rows = make_interp_spline(self._places, self._field.T @ self._weights(ticks))
         place, values = np.clip(place, *self._places[[0, -1]]), np.empty(np.shape(place))
-        for n, series in enumerate(rows.c.T):
-            values[row == n] = BSpline(rows.t, series, 3)(place[row == n])
+        for n, series in enumerate(rows.c.T.copy()):
+            values[row == n] = BSpline.construct_fast(rows.t, series, 3)(place[row == n])
         return values
 
     def _weights(self, ticks: Array) -> Array:

@@ -20,6 +20,7 @@ Each frame has a clock r, from 0 at t = 0 to 1 at t = 1, in which the solution i
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -89,6 +90,7 @@ class Frame(Protocol):
         """The density pq above which the cloud is an inviscid fluid; infinite if it never is."""
 
 
+@lru_cache(maxsize=16)
 def choose_frame(Lambda: float, age: float) -> Frame:
     """The frame that suits this Lambda."""
     if Lambda > WEAK:

@@ -1,6 +1,8 @@
 """The ``kpz`` command. Each subcommand imports what it needs, so that ``--help`` is instant."""
 
+import atexit
 import errno
+import gc
 import sys
 from typing import Any
 
@@ -9,6 +11,9 @@ import click
 from workflow import _interrupts, _streams
 from workflow._cli import paths, results, running
 from workflow._cli.common import BAD_INPUT, INTERRUPTED, NO_ANSWER
+
+#: New objects between two looks for garbage. Python's own 700 cost a tenth of the imports' time.
+GARBAGE = 50_000
 
 
 def _resume(ctx: click.Context) -> str:
@@ -20,6 +25,8 @@ class _Commands(click.Group):
     """Turns each expected failure into one message and an exit status."""
 
     def main(self, *args: Any, **options: Any) -> Any:
+        gc.set_threshold(GARBAGE)
+        atexit.register(gc.freeze)  # A last look would only delay the exit.
         with _streams.forgiving():
             return super().main(*args, **options)
 

@@ -4,6 +4,7 @@ That input brings one pickle: the driver's ``sys.path``, and the arguments of ``
 """
 
 import asyncio
+import gc
 import os
 import pickle
 import signal
@@ -13,6 +14,8 @@ from typing import Any
 
 #: Written to standard error on joining the scheduler. An end before it is a failure to start.
 READY = "The worker is ready"
+#: New objects between two looks for garbage: Python's own 700 slow the imports.
+GARBAGE = 50_000
 
 
 def _end_with_driver() -> None:
@@ -37,6 +40,7 @@ async def _serve(settings: dict[str, Any], options: dict[str, Any]) -> None:
 if __name__ == "__main__":
     for key in {"SIGINT", "SIGQUIT"} & signal.Signals.__members__.keys():
         signal.signal(signal.Signals[key], signal.SIG_IGN)  # The keyboard is for the driver.
+    gc.set_threshold(GARBAGE)
     sys.path[:], orders = pickle.load(sys.stdin.buffer)
     threading.Thread(target=_end_with_driver, daemon=True).start()
     asyncio.run(_serve(*orders))
