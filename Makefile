@@ -2,7 +2,7 @@
 PYTHON ?= python3
 PYTEST = .venv/bin/pytest -n 2 --dist loadfile
 
-.PHONY: run test test-all lint
+.PHONY: run test test-all lint docs
 
 # Options go in ARGS, as in: make run ARGS="stationary --workers 4"
 run: .venv/.run
@@ -19,6 +19,11 @@ lint: .venv/.lint
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 
+# It fails on a broken link, and on a public name with no docstring.
+docs: .venv/.docs
+	.venv/bin/sphinx-build --quiet --fail-on-warning --fresh-env -b html docs build/docs
+	@echo "Open build/docs/index.html"
+
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv
 
@@ -26,6 +31,6 @@ lint: .venv/.lint
 	.venv/bin/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/.test .venv/.lint: .venv/.%: pyproject.toml .venv/pyvenv.cfg
+.venv/.test .venv/.lint .venv/.docs: .venv/.%: pyproject.toml .venv/pyvenv.cfg
 	.venv/bin/python -m pip install --quiet --editable '.[$*]'
 	touch $@

@@ -16,7 +16,7 @@ from kpzsolve._path import Path
 from kpzsolve._sampler import Sample, sample
 from kpzsolve._solve import solve
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ConvergenceError",

@@ -3,8 +3,10 @@
 import base64
 import hashlib
 import html
+import importlib
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +27,12 @@ from workflow._study import syntax
 REPORT = "report.html"
 #: Along further axes, the tables of convergence and of failures stop at about this many rows.
 MOST_ROWS = 500
+SLOW_IMPORTS = (
+    "dask.array",
+    "matplotlib.figure",
+    "matplotlib.backends.backend_pdf",
+    "fontTools.subset",
+)
 
 
 def is_current(snapshot: Snapshot) -> bool:
@@ -40,6 +48,13 @@ def is_current(snapshot: Snapshot) -> bool:
 def headline(folder: Path) -> str:
     """The report's results as plain text. It keeps them, since the analysis can take seconds."""
     return _meta(folder)["headline"]
+
+
+def prepare() -> None:
+    """Load the libraries that ``write`` needs, which would otherwise keep idle cores waiting."""
+    for module in SLOW_IMPORTS:
+        with suppress(Exception):  # The figures say what is wrong with the user's matplotlib.
+            importlib.import_module(module)
 
 
 def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:

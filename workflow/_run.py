@@ -57,7 +57,7 @@ def run(
                 if plan.costs and not stop.asked:
                     from workflow._solve import solve  # A run with nothing to do is spared Dask.
 
-                    solve(plan, writer, client)
+                    solve(plan, writer, client, _report.prepare if report else None)
             finally:
                 snapshot = writer.flush()
         lattice = store.to_dataset(snapshot)

@@ -1,5 +1,6 @@
 """Solve a plan's cells on a cluster, and record each as it comes."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager, closing
 from typing import TYPE_CHECKING
 
@@ -15,7 +16,10 @@ if TYPE_CHECKING:
     from workflow._cluster.pool import Pool
 
 
-def solve(plan: Plan, writer: Writer, client: "Client | str | None") -> None:
+def solve(
+    plan: Plan, writer: Writer, client: "Client | str | None", meanwhile: Callable[[], None] | None
+) -> None:
+    """``meanwhile`` is called once, when the workers have their first cells."""
     with explained("Dask cannot start; check its settings"):  # It acts on them as it is imported.
         from workflow._dispatch import Dispatcher
 
@@ -32,6 +36,9 @@ def solve(plan: Plan, writer: Writer, client: "Client | str | None") -> None:
                     writer.record(record)
             if stop.asked:
                 break
+            if meanwhile:
+                meanwhile()
+                meanwhile = None
             writer.tend(progress.seconds_left)
             pool.tend(progress.done, progress.left)
             progress.show(staffed=bool(pool.workers))

@@ -17,7 +17,7 @@ from workflow._study.family import spell_out
 from workflow._study.model import Study
 
 #: Roughly what a history adds to a cell's time, in seconds.
-HISTORY_SECONDS = 0.2
+HISTORY_SECONDS = 0.05
 
 
 class Work(ABC):

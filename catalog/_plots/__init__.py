@@ -11,14 +11,14 @@ import matplotlib as mpl
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 from numpy.typing import ArrayLike
 
 from catalog import disk
 from catalog._further import further_axes
 from catalog._kept_figures import FORMATS, SIGNATURE, is_signed
 from catalog._plots import curves, families, grids, histories, probability, sampling
-from catalog._plots.style import PANEL, STYLE, Draw, NothingToDraw, plain_ticks
+from catalog._plots.style import PANEL, STYLE, Draw, NothingToDraw
+from catalog._plots.two_cores import Renderer
 
 #: The values of Lambda in the paper's Figs. 2 and 3.
 PAPER = {"positive": 1000.0, "negative": -100.0}
@@ -99,10 +99,14 @@ class Plots:
         """
         Path(folder).mkdir(parents=True, exist_ok=True)
         saved = []
-        for name, panels in self._figures().items():
+        for name, contents in self._rendered().items():
             files = [Path(folder, f"{name}.{suffix}") for suffix in FORMATS]
             try:
-                _save(files, panels)
+                if isinstance(contents, Exception):
+                    raise contents
+                for file in files:
+                    with disk.replacing(file) as draft:
+                        draft.write_bytes(contents[file.suffix[1:]])
             except Exception as error:
                 for file in files:  # An older figure would pass for one of these data.
                     with suppress(OSError):
@@ -113,6 +117,21 @@ class Plots:
             else:
                 saved.append(name)
         return saved
+
+    def _rendered(self) -> dict[str, dict[str, bytes] | Exception]:
+        """Each figure's files by their suffix, or why it has none."""
+        # Files need no back end, and rc_context would not give the user's back.
+        style = {key: mpl.rcParamsDefault[key] for key in mpl.rcParamsDefault if key != "backend"}
+        style |= STYLE
+        metadata = {suffix: {key: SIGNATURE} for suffix, key in FORMATS.items()}
+        figures, outcomes = {}, dict.fromkeys(self._figures(), Exception())
+        with Renderer(style, metadata) as renderer, mpl.rc_context(style):
+            for name, panels in self._figures().items():
+                try:
+                    figures[name] = _figure(panels)
+                except Exception as error:
+                    outcomes[name] = error
+            return outcomes | renderer.files(figures)
 
     def _figures(self) -> dict[str, list[Callable[[Axes], Axes]]]:
         """The panels of each saved figure, by its name."""
@@ -159,20 +178,11 @@ def _history(
     field(lattice, ax, histories.nearest(lattice, typical) if Lambda is None else Lambda)
 
 
-def _save(files: list[Path], panels: list[Callable[[Axes], Axes]]) -> None:
-    # Files need no back end, and rc_context would not give the user's back.
-    defaults = {key: mpl.rcParamsDefault[key] for key in mpl.rcParamsDefault if key != "backend"}
-    with mpl.rc_context(defaults | STYLE):
-        figure = Figure(
-            (PANEL[0] * len(panels), PANEL[1]), STYLE["savefig.dpi"], layout="constrained"
-        )
-        for place, draw in enumerate(panels, 1):
-            plain_ticks(draw(figure.add_subplot(1, len(panels), place)))
-        ConstrainedLayoutEngine().execute(figure)
-        figure.set_layout_engine(None)  # Each file would lay it out again, and draw it twice.
-        for file in files:
-            with disk.replacing(file) as draft:
-                figure.savefig(draft, metadata={FORMATS[file.suffix[1:]]: SIGNATURE})
+def _figure(panels: list[Callable[[Axes], Axes]]) -> Figure:
+    figure = Figure((PANEL[0] * len(panels), PANEL[1]), STYLE["savefig.dpi"], layout="constrained")
+    for place, draw in enumerate(panels, 1):
+        draw(figure.add_subplot(1, len(panels), place))
+    return figure
 
 
 def _warn(name: str, error: Exception) -> None:

@@ -5,7 +5,6 @@ from typing import Any
 
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import ScalarFormatter
 
 #: One panel in inches. It stays legible when it is shrunk to a journal's column.
 PANEL = (4.8, 3.6)
@@ -34,19 +33,6 @@ Draw = Callable[[xr.Dataset, Axes], None]
 
 class NothingToDraw(ValueError):
     """The study has no data for this figure."""
-
-
-class _PlainNumbers(ScalarFormatter):
-    def __call__(self, x: float, pos: int | None = None) -> str:
-        return super().__call__(x, pos).removeprefix(r"$\mathdefault{").removesuffix("}$")
-
-
-def plain_ticks(ax: Axes) -> None:
-    """Set the numbers on linear axes as text. They look the same, and as formulas are slow."""
-    for axes in (ax, *ax.child_axes):
-        for axis in (axes.xaxis, axes.yaxis):
-            if type(axis.get_major_formatter()) is ScalarFormatter:
-                axis.set_major_formatter(_PlainNumbers())
 
 
 def inset(ax: Axes, bounds: tuple[float, float, float, float], x: str, y: str) -> Axes:

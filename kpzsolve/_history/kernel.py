@@ -14,6 +14,7 @@ from numba.extending import register_jitable
 from kpzsolve.arrays import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Row = tuple[float, float, float, float, float, float]
 
 #: Weights of the three past values, oldest first: the mean of the second- and the third-order
 #: backward formula. The third-order one alone is unstable in a fast flow.
@@ -26,7 +27,7 @@ _DAMPING = np.array([1, -4, 6, -4, 1]) / 12
 #: Newton's method stops once what its last step leaves out is below this.
 SETTLED = 1e-3
 #: The feed's exponent is capped at this, against overflow.
-STRONGEST_FEED = 30.0
+STRONGEST = 30.0
 
 _TABLE = "float64[:, ::1]"
 _helper: Any = register_jitable(error_model="numpy", no_cpython_wrapper=True)
@@ -43,111 +44,121 @@ def _compiled(signature: str) -> Callable[[Function], Function]:
 
 
 @_helper
-def _pad(d: Array, mirror: bool) -> None:
-    """Fill the two places at each end: with a straight line, or on the left with a mirror image."""
-    for k in range(1, 3):
-        d[2 - k] = d[2 + k] if mirror else 2 * d[2] - d[2 + k]
-        d[k - 3] = 2 * d[-3] - d[-3 - k]
+def _differences(field: Array, n: int, i: int) -> tuple[float, float, float, float]:
+    """The slope, the bend and the ripple from node to node, and the change in one step."""
+    here, slope, bend, ripple, change = field[n + 2, i + 2], 0.0, 0.0, 0.0, 0.0
+    for k in range(5):
+        slope += _SLOPE[k] * (field[n + 2, i + k] - here)
+        bend += _BEND[k] * (field[n + 2, i + k] - here)
+        ripple += _DAMPING[k] * (field[n + 2, i + k] - here)
+    for k in range(3):
+        change += PAST[k] * (field[n - 1 + k, i + 2] - here)
+    return slope, bend, ripple, change
 
 
 @_helper
 def _fold(rows: Array, mirror: bool) -> None:
-    """Move the weights on the padding to the nodes that ``_pad`` fills it from."""
+    """Move the weights on the padding to the nodes that it is filled from."""
     for node in range(2):
-        first, last = rows[node], rows[-3 - node]
-        for offset in range(2 - node):
-            image, end = 4 - offset - 2 * node, 2 - node
-            first[image] += first[offset] if mirror else -first[offset]
-            first[end] += 0.0 if mirror else 2 * first[offset]
-            last[4 - image] -= last[4 - offset]
-            last[4 - end] += 2 * last[4 - offset]
-            first[offset] = last[4 - offset] = 0.0
+        last = len(rows) - 3 - node
+        for k in range(2 - node):
+            image, end = 4 - k - 2 * node, 2 - node
+            rows[node, image] += rows[node, k] if mirror else -rows[node, k]
+            rows[node, end] += 0.0 if mirror else 2 * rows[node, k]
+            rows[last, 4 - image] -= rows[last, 4 - k]
+            rows[last, 4 - end] += 2 * rows[last, 4 - k]
+            rows[last, 4 - k] = 0.0
 
 
 @_helper
-def _solve(rows: Array, change: Array) -> None:
-    """Eliminate with row pivoting. A row is five weights about the diagonal, and its right side.
-
-    Each row is shifted as it is reduced, so that its first weight is in the pivot's column.
-    """
-    size = len(rows) - 2
-    for node in range(2):
-        for k in range(5):
-            rows[node, k] = rows[node, k + 2 - node] if k + 2 - node < 5 else 0.0
-    for node in range(size):
-        best = node
-        for below in range(node + 1, node + 3):
-            if abs(rows[below, 0]) > abs(rows[best, 0]):
-                best = below
-        if best != node:
-            for k in range(6):
-                rows[node, k], rows[best, k] = rows[best, k], rows[node, k]
-        rows[node, 0] = 1 / rows[node, 0]
-        for below in range(node + 1, node + 3):
-            factor = rows[below, 0] * rows[node, 0]
-            for k in range(4):
-                rows[below, k] = rows[below, k + 1] - factor * rows[node, k + 1]
-            rows[below, 4] = 0.0
-            rows[below, 5] -= factor * rows[node, 5]
-    for node in range(size - 1, -1, -1):
-        total = rows[node, 5]
-        for k in range(4, 0, -1):
-            total -= rows[node, k] * change[node + k]
-        change[node] = total * rows[node, 0]
+def _reduced(row: Row, pivot: Row, inverse: float) -> Row:
+    """The row without its first unknown, shifted so that it begins with the next."""
+    f = row[0] * inverse
+    return (
+        row[1] - f * pivot[1],
+        row[2] - f * pivot[2],
+        row[3] - f * pivot[3],
+        row[4] - f * pivot[4],
+        0.0,
+        row[5] - f * pivot[5],
+    )
 
 
-@_compiled(f"({_TABLE}, {_TABLE}, {_TABLE}, {_TABLE}, {_TABLE}, {_TABLE}, float64[::1], b1, i8)")
+@_helper
+def _solve(rows: Array) -> None:
+    """Gauss's elimination, with row pivoting. The answer takes the place of the right sides."""
+    a = rows[0, 2], rows[0, 3], rows[0, 4], 0.0, 0.0, rows[0, 5]
+    b = rows[1, 1], rows[1, 2], rows[1, 3], rows[1, 4], 0.0, rows[1, 5]
+    for i in range(2, len(rows)):
+        c = rows[i, 0], rows[i, 1], rows[i, 2], rows[i, 3], rows[i, 4], rows[i, 5]
+        if abs(b[0]) > abs(a[0]):
+            a, b = b, a
+        if abs(c[0]) > abs(a[0]):
+            a, c = c, a
+        inverse = 1 / a[0]
+        for k in range(1, 6):
+            rows[i - 2, k] = a[k] * inverse
+        a, b = _reduced(b, a, inverse), _reduced(c, a, inverse)
+    first = second = third = fourth = 0.0
+    for i in range(len(rows) - 3, -1, -1):
+        rows[i, 5] -= rows[i, 4] * fourth + rows[i, 3] * third + rows[i, 2] * second
+        rows[i, 5] -= rows[i, 1] * first
+        first, second, third, fourth = rows[i, 5], first, second, third
+
+
+@_compiled(f"({_TABLE}, {_TABLE}, {_TABLE}, {_TABLE}, {_TABLE}, {_TABLE}, boolean, int64)")
 def advance(
     d: Array,
-    diffusion: Array,
-    drift: Array,
-    growth: Array,
+    x: Array,
+    steps: Array,
+    rate: Array,
     feed: Array,
     rows: Array,
-    change: Array,
     mirror: bool,
     iterations: int,
 ) -> None:
-    """Fill ``d`` from its first three rows. Its step n is row n + 2, and its node i column i + 2.
+    """Fill ``d`` from its first three rows.
 
-    The tables after it are (step, node), in units of one step and one cell. The source is
-    ``growth``, times 1 + exp(feed - d) if ``feed`` has any rows. ``rows`` (node + 2, 6) and
-    ``change`` (node + 4) are zeros to work in.
+    ``d`` and ``x`` are padded: step n is their row n + 2, and node i their column i + 2. A row of
+    ``steps`` is dt and dt/(t + age). The source is ``rate``, times 1 + exp(feed - d) if ``feed``
+    has any rows. ``rows`` (node + 2, 6) is zero, and is room for each node's equation: five
+    weights about the diagonal, and the right side.
     """
-    steps, size = diffusion.shape
-    for n in range(1, steps):
-        now = d[n + 2]
+    size = len(rows) - 2
+    for n in range(1, len(steps)):
+        dt, now = steps[n, 0], n + 2
         for i in range(2, size + 2):
-            now[i] = d[n - 1, i] - 3 * d[n, i] + 3 * d[n + 1, i] if n > 3 else d[n + 1, i]
+            d[now, i] = d[n - 1, i] - 3 * d[n, i] + 3 * d[n + 1, i] if n > 3 else d[n + 1, i]
         for _ in range(iterations):
-            _pad(now, mirror)
+            for k in range(1, 3):
+                d[now, 2 - k] = d[now, 2 + k] if mirror else 2 * d[now, 2] - d[now, 2 + k]
+                d[now, size + 1 + k] = 2 * d[now, size + 1] - d[now, size + 1 - k]
             for i in range(size):
-                here, spread, slope, bend, ripple = now[i + 2], diffusion[n, i], 0.0, 0.0, 0.0
-                for k in range(5):
-                    slope += _SLOPE[k] * (now[i + k] - here)
-                    bend += _BEND[k] * (now[i + k] - here)
-                    ripple += _DAMPING[k] * (now[i + k] - here)
-                speed = drift[n, i] + 2 * spread * slope
-                damping = abs(speed) * speed * speed / (speed * speed + 4 * spread * spread)
+                cell, widening, _, motion = _differences(x, n, i)
+                slope, bend, ripple, change = _differences(d, n, i)
+                per_cell = 1 / cell
+                diffusion = dt * per_cell * per_cell
+                drift = (motion - steps[n, 1] * x[now, i + 2] - diffusion * widening) * per_cell
+                speed = drift + 2 * diffusion * slope
+                damping = abs(speed) * speed * speed / (speed * speed + 4 * diffusion * diffusion)
                 fed = 0.0
                 if len(feed):
-                    lead = feed[n, i] - here
-                    fed = growth[n, i] * math.exp(lead if lead < STRONGEST_FEED else STRONGEST_FEED)
-                residual = spread * bend + (speed - spread * slope) * slope - damping * ripple
-                for k in range(3):
-                    residual -= PAST[k] * (d[n - 1 + k, i + 2] - here)
+                    lead = feed[n, i] - d[now, i + 2]
+                    fed = dt * rate[n, i] * math.exp(lead if lead < STRONGEST else STRONGEST)
                 for k in range(5):
-                    rows[i, k] = damping * _DAMPING[k] - speed * _SLOPE[k] - spread * _BEND[k]
+                    rows[i, k] = damping * _DAMPING[k] - speed * _SLOPE[k] - diffusion * _BEND[k]
                 rows[i, 2] += _PRESENT + fed
-                rows[i, 5] = residual + growth[n, i] + fed
+                transport = diffusion * bend + (drift + diffusion * slope) * slope
+                rows[i, 5] = transport - damping * ripple + dt * rate[n, i] + fed - change
             _fold(rows, mirror)
-            _solve(rows, change)
+            _solve(rows)
             # The step leaves out the square of its own slope, as far as diffusion has spread it.
             settled = True
             for i in range(size):
-                now[i + 2] += change[i]
-                square = (change[i] - change[i - 1]) * (change[i] - change[i - 1])
-                if i and square > SETTLED and diffusion[n, i] * square > SETTLED:
+                d[now, i + 2] += rows[i, 5]
+                jump = rows[i, 5] - rows[i - 1, 5] if i else 0.0
+                cell = x[now, i + 2] - x[now, i + 1]
+                if jump * jump > SETTLED and jump * jump * dt > SETTLED * cell * cell:
                     settled = False
             if settled:
                 break

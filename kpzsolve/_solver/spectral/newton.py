@@ -30,6 +30,9 @@ LONGEST = 0.5
 #: ``CONTRACTION`` of the last. A solve with old factors costs a twentieth of new ones.
 REUSE_BELOW = 1e-2
 CONTRACTION = 0.3
+#: On so many nodes or more, the first factors are in single precision. They only steer the steps,
+#: and the residual sets the answer. Any later ones are in double.
+SINGLE_FROM = 24
 #: A solve that needs more steps than this has lost its way; most take 5 to 15.
 MOST_STEPS = 40
 
@@ -39,7 +42,12 @@ _HANDOVER = np.outer(EARLY, LATE)
 class Jacobian:
     """The factorised Jacobian at one state."""
 
-    def __init__(self, equations: Equations, fields: Fields, residual: Fields) -> None:
+    def __init__(
+        self, equations: Equations, fields: Fields, residual: Fields, single: bool = False
+    ) -> None:
+        """In ``single`` precision it takes half the time and memory."""
+        self.single, dtype = single, np.float32 if single else np.float64
+        factorise, self._substitute = lapack.get_lapack_funcs(["getrf", "getrs"], dtype=dtype)
         q, p = fields.q, fields.p
         elements, _, nodes = q.shape
         half = STAGES * nodes
@@ -54,7 +62,7 @@ class Jacobian:
         row = np.arange(half).reshape(STAGES, nodes)
         last = 2 * half + stage[:, None]
         # LAPACK reads columns, so these arrays are filled as transposes: [column, row].
-        blocks = np.zeros((elements, size, size))
+        blocks = np.zeros((elements, size, size), dtype)
         for i in stage:
             stiffness = equations.diffusion[:, i, :, None] * equations.space.stiffness
             for corner in (i * nodes, half + i * nodes):
@@ -67,7 +75,7 @@ class Jacobian:
         blocks[:, row, half + row] = equations.coupling * p**2
         blocks[:, last, row], blocks[:, last, half + row] = -q, -p
         blocks[:, row, last] = equations.gaussian
-        inflow = np.zeros((nodes, size))
+        inflow = np.zeros((nodes, size), dtype)
         inflow[node, half + row] = LATE[:, None]
 
         self._factors = []
@@ -77,8 +85,8 @@ class Jacobian:
         corner_weights = np.outer(EARLY, EARLY)[:, None, :, None]
         for block in blocks:
             block[half : 2 * half, :half] -= (corner_weights * riccati[:, None]).reshape(half, half)
-            lu, pivots, _ = lapack.dgetrf(block.T, overwrite_a=True)
-            response = lapack.dgetrs(lu, pivots, inflow.T)[0].T
+            lu, pivots, _ = factorise(block.T, overwrite_a=True)
+            response = self._substitute(lu, pivots, inflow.T)[0].T
             riccati = LATE @ response[:, :half].reshape(nodes, STAGES, nodes)
             self._factors.append((lu, pivots))
             self._responses.append(response)
@@ -93,7 +101,7 @@ class Jacobian:
         for e, (lu, pivots) in enumerate(self._factors):
             if e:
                 dq[e] += _HANDOVER @ dq[e - 1]
-            steps[e] = lapack.dgetrs(lu, pivots, steps[e])[0]
+            steps[e] = self._substitute(lu, pivots, steps[e])[0]
         for e in reversed(range(elements - 1)):
             steps[e] += EARLY @ dp[e + 1] @ self._responses[e]
         return Fields(dq, dp, steps[:, 2 * half :])
@@ -125,11 +133,11 @@ def newton(
     equations: Equations, fields: Fields, tolerance: float = CONVERGED
 ) -> tuple[Fields, int, float]:
     """Iterate from ``fields``. Returns the solution, the step count and the last step's size."""
-    jacobian = None
+    jacobian, single = None, equations.space.y.size >= SINGLE_FROM
     size = np.inf
     for count in range(1, MOST_STEPS + 1):
         residual = equations.residual(fields)
-        jacobian = jacobian or Jacobian(equations, fields, residual)
+        jacobian = jacobian or Jacobian(equations, fields, residual, single)
         step = jacobian.step(residual)
         previous = size
         size = float(np.max(abs(step.q * fields.p).sum(-1) + abs(step.p * fields.q).sum(-1)) / 2)
@@ -137,10 +145,10 @@ def newton(
             break
         fields = _take(equations, fields, step, LONGEST / max(size, LONGEST))
         stalled = size > CONTRACTION * previous
-        if size < tolerance or (stalled and size < ROUNDING):
+        if size < tolerance or (stalled and size < ROUNDING and not jacobian.single):
             return fields, count, size
         if stalled or size > REUSE_BELOW:
-            jacobian = None
+            jacobian, single = None, False
     raise ConvergenceError(
         f"Newton's method did not converge at Lambda = {equations.Lambda:g} on "
         f"{equations.space.y.size} nodes; a higher resolution usually does",
