@@ -8,7 +8,11 @@ Columns = dict[str, tuple[str, str]]
 
 
 class Status(enum.IntEnum):
+    """What has become of a cell's solve."""
+
+    #: It has not been tried.
     PENDING = 0
+    #: It has H and S.
     CONVERGED = 1
     #: The solver gave up. The same version would give up again.
     NOT_CONVERGED = 2
@@ -19,9 +23,13 @@ class Status(enum.IntEnum):
 class SupplementStatus(enum.IntEnum):
     """As ``Status``, for a result that is stored beside H and S: the prefactor, or a sampling."""
 
+    #: It has not been tried.
     PENDING = 0
+    #: It is stored.
     CONVERGED = 1
+    #: An iteration gave up.
     NOT_CONVERGED = 2
+    #: Anything else went wrong.
     FAILED = 3
     #: Lambda is beyond the range in which it is computed. That is no failure.
     OUT_OF_REACH = 4

@@ -14,6 +14,7 @@ from kpzsolve._errors import ConvergenceError
 from kpzsolve._initial import Initial
 from kpzsolve._prefactor import Prefactor, find_prefactor
 from kpzsolve._solver.method import Solution
+from kpzsolve._threads import one_thread
 from kpzsolve.arrays import Array
 
 if TYPE_CHECKING:
@@ -28,28 +29,38 @@ SLOPE_STEP, SLOPE_RTOL = 0.05, 1e-4
 class Path:
     """The most likely history of the interface, among those that reach h(0,1) = H."""
 
+    #: The Lagrange multiplier Λ, which is dS/dH.
     Lambda: float
+    #: The rescaled height h(0,1).
     H: float
+    #: The action ½∬rho². To leading order, -ln P(H) is S/ε.
     S: float
     #: The estimated relative error of H and S, or NaN on a single grid. If the start has a height
     #: H(0) without noise, the error of H is relative to H - H(0).
     error: float
+    #: That of the finest grid. Its meaning depends on the method.
     resolution: int
+    #: The start.
     initial: Initial
+    #: The name of the method that solved it.
     method: str
     #: |h(+∞,0) - h(-∞,0)| for the stationary start: zero until mirror symmetry breaks. Else NaN.
     order_parameter: float = field(repr=False)
-    #: The solver's own account of the last grid: its steps, and the size of the last one.
+    #: The solver's steps on the last grid.
     iterations: int = field(repr=False)
+    #: The size of the last of those steps.
     residual: float = field(repr=False)
     _solution: Solution = field(repr=False, compare=False)
-    #: The absolute errors. Unlike ``error``, that of H also counts the rounding of H(0).
+    #: The absolute error of H. Unlike ``error``, it also counts the rounding of H(0).
     H_error: float = field(default=math.nan, repr=False)
+    #: The absolute error of S.
     S_error: float = field(default=math.nan, repr=False)
 
     def h(self, x: ArrayLike, t: ArrayLike) -> Array:
         """The height at any real x and 0 <= t <= 1, broadcast together."""
-        return self._history.height(*_points(x, t))[()]
+        x, t = _points(x, t)
+        with one_thread():
+            return self._history.height(x, t)[()]
 
     def rho(self, x: ArrayLike, t: ArrayLike) -> Array:
         """The optimal noise, broadcast like ``h``. It is NaN at the times when it is a δ."""
@@ -57,7 +68,8 @@ class Path:
         rho = np.full(x.shape, np.nan if self.Lambda else 0.0)
         smooth = (t < 1) & ((t > 0) | (self.initial.age != 0))
         if self.Lambda and smooth.any():
-            rho[smooth] = self._density(x[smooth], t[smooth])
+            with one_thread():
+                rho[smooth] = self._density(x[smooth], t[smooth])
         return rho[()]
 
     @property

@@ -23,14 +23,19 @@ LARGE_NEXT_ORDER = 1.0
 class Estimate:
     """What a path says at one ε. A number that cannot be had is NaN, and a note says why."""
 
+    #: The prefactor, as in ``Path``.
     F: float = math.nan
+    #: Its absolute error.
     F_error: float = math.nan
+    #: ln P(H).
     log_density: float = math.nan
+    #: ln of the probability of a height at least this extreme.
     log_tail: float = math.nan
     #: The numerical error of both logarithms. It is NaN for a path from a single grid.
     log_error: float = math.nan
     #: About how far the terms of order ε may move them.
     next_order: float = math.nan
+    #: Why a number is missing, or is not to be trusted.
     notes: tuple[str, ...] = ()
 
 

@@ -11,6 +11,7 @@ from scipy.special import log_ndtr, ndtri_exp
 from kpzsolve import theory
 from kpzsolve._initial import Initial
 from kpzsolve._initial.parabola import Flat
+from kpzsolve._initial.profile import Profile
 from kpzsolve._solve import solve
 from kpzsolve.arrays import real_number
 from kpzsolve.estimate import Estimate, estimate
@@ -20,6 +21,7 @@ MUCH = 10.0
 #: Below this |H| the distribution is Gaussian to rounding.
 GAUSSIAN = 1e-20
 
+#: The last of every probability's notes.
 CAVEAT = (
     "The height is measured from its noise-free value, in the moving frame in which the noise is "
     "Ito's. The prefactor depends on that choice."
@@ -32,13 +34,17 @@ class Probability:
 
     #: S/ε, the leading order alone.
     minus_log_p: float
+    #: The noise strength ε.
     epsilon: float
+    #: The rescaled height.
     H: float
+    #: The action of the optimal path to it.
     S: float
     #: The solver's relative error. The weak-noise theory's own error is not in it.
     error: float
     #: Whether the paper's conditions for its leading order hold here.
     valid: bool
+    #: What else to know, in sentences.
     notes: tuple[str, ...]
     # These may be NaN, which equals nothing, so they are not compared.
     #: ln of the density, for each unit of the height.
@@ -49,8 +55,9 @@ class Probability:
     log_error: float = field(default=math.nan, compare=False)
     #: About how far the terms of order ε may move them.
     next_order: float = field(default=math.nan, compare=False)
-    #: As in ``Path``.
+    #: The prefactor, as in ``Path``.
     F: float = field(default=math.nan, compare=False)
+    #: Its absolute error.
     F_error: float = field(default=math.nan, compare=False)
 
 
@@ -63,9 +70,13 @@ class Interface:
     0.01 2.0 524.45 -528.22 True
     """
 
+    #: The diffusion constant ν.
     nu: float
+    #: The nonlinearity λ, of either sign.
     lambda_: float
+    #: The strength of the noise.
     D: float
+    #: The time of growth.
     T: float
 
     def __post_init__(self) -> None:
@@ -87,6 +98,22 @@ class Interface:
         """The rescaled height, -λ height/ν. Its 5/2 tail lies against the direction of growth."""
         return 0.0 - self.lambda_ * real_number("height", height) / self.nu
 
+    def rescaled(self, profile: Profile) -> Profile:
+        """A table of heights against x, in your units, as a start for ``solve`` or for a study.
+
+        Lengths are divided by √(νT), and heights become -λh/ν.
+
+        >>> Interface(nu=2, lambda_=1, D=1, T=2).rescaled(Profile([-8, -2, 2, 8], [0, 1, 1, 0])).h
+        (0.0, -0.5, -0.5, 0.0)
+        """
+        if not isinstance(profile, Profile) or profile.function:
+            raise ValueError("only a table can be rescaled: Profile(x, h) or Profile.read(file)")
+        if not self.lambda_:
+            raise ValueError("with lambda = 0 the height is Gaussian, and has no rescaled form")
+        length = math.sqrt(self.nu * self.T)
+        x, breaks = ([place / length for place in part] for part in (profile.x, profile.breaks))
+        return Profile(x, [self.H(height) for height in profile.h], breaks=breaks)
+
     def cumulants(self, initial: Initial = Flat()) -> dict[int, float]:  # noqa: B008
         """Cumulants 2, 3 and 4 of the height, to leading order in ε."""
         skew = -self._variance * self.lambda_ / self.nu
@@ -100,7 +127,8 @@ class Interface:
         if not theory.has_exact(initial):
             raise ValueError(
                 f"a {initial.kind} start has a scale of its own. Rescale it by x/√(νT) and -λh/ν, "
-                "solve it, and take the path's log_tail at epsilon"
+                "as Interface.rescaled does a table; solve it, and take the path's log_tail "
+                "at epsilon"
             )
         height = real_number("height", height)
         H = self.H(height)

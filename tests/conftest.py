@@ -1,6 +1,8 @@
 """Fixtures: reference tables, the real ``kpz`` command, and studies solved in this process."""
 
 import csv
+import re
+import shutil
 import subprocess
 import sys
 import time
@@ -108,3 +110,37 @@ def store():
         return [cell for _, cell in solved]
 
     return solve
+
+
+@pytest.fixture(scope="session")
+def example():
+    """Write docs/example.md as a script, for any cluster. Returns it, and a check of its output."""
+    docs = Path(__file__).parents[1] / "docs"
+    page = (docs / "example.md").read_text()
+    code = "".join(re.findall(r"(?s)```python\n(.*?)```", page))
+    shown = "\n".join(re.findall(r"```\n\n    (.*)", page))
+
+    def numbers(text):
+        return [float(word) for word in re.findall(r"-?\d[\d.e-]*", text)]
+
+    def write(folder, cluster=None):
+        shutil.copy(docs / "front.csv", folder)
+        local = '{"kind": "local"}'
+        assert local in code
+        (script := folder / "example.py").write_text(code.replace(local, str(cluster or local)))
+
+        def check(output):
+            *problem, weak, weak_error, next_order, sampled, error = numbers(output)
+            expected = numbers(shown)
+            assert [*problem, weak, next_order] == pytest.approx(
+                [*expected[:4], expected[5]], abs=2e-3
+            )
+            assert weak_error <= 2 * expected[4]
+            assert error <= 2 * expected[7]
+            assert abs(sampled - expected[6]) <= 3 * error
+            assert abs(sampled - weak) <= next_order + error
+            assert (folder / "front.png").stat().st_size > 10_000
+
+        return script, check
+
+    return write

@@ -22,10 +22,14 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'workflow' has no attribute {name!r}")
     return getattr(importlib.import_module(f"workflow.{_HOMES[name]}"), name)
+
+
+if not TYPE_CHECKING:  # A type checker would let any misspelt name pass.
+    __getattr__ = _load
 
 
 def __dir__() -> list[str]:

@@ -25,8 +25,13 @@ MOST_LISTED = 12
 
 @dataclass(frozen=True)
 class Submission:
+    """What ``submit`` has queued."""
+
+    #: The batch system's id of the driver's job.
     job: str
+    #: The driver's log.
     log: Path
+    #: The study's folder.
     folder: Path
 
 

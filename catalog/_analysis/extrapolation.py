@@ -37,11 +37,15 @@ CHANCE = 0.1
 
 @dataclass(frozen=True)
 class Extrapolation:
-    """``error`` is absolute. It and ``order`` are NaN where the sequence does not give them."""
+    """What ``extrapolate`` makes of a sequence."""
 
+    #: The best estimate of the limit.
     value: float
+    #: Its absolute error, or NaN where the sequence does not give one.
     error: float
+    #: The observed order of convergence, or NaN.
     order: float
+    #: converged, converging, oscillating, diverging or insufficient.
     verdict: Verdict
 
 

@@ -121,8 +121,9 @@ class Plots:
     def _rendered(self) -> dict[str, dict[str, bytes] | Exception]:
         """Each figure's files by their suffix, or why it has none."""
         # Files need no back end, and rc_context would not give the user's back.
-        style = {key: mpl.rcParamsDefault[key] for key in mpl.rcParamsDefault if key != "backend"}
-        style |= STYLE
+        defaults = {key: mpl.rcParamsDefault[key] for key in mpl.rcParamsDefault}
+        del defaults["backend"]
+        style = defaults | STYLE
         metadata = {suffix: {key: SIGNATURE} for suffix, key in FORMATS.items()}
         figures, outcomes = {}, dict.fromkeys(self._figures(), Exception())
         with Renderer(style, metadata) as renderer, mpl.rc_context(style):

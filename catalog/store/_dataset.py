@@ -15,6 +15,7 @@ from catalog.store._snapshot import Gone, Snapshot
 
 
 def to_dataset(snapshot: Snapshot) -> xr.Dataset:
+    """Its fields are read one file at a time, when they are used."""
     layout, fields = snapshot.layout, _Fields(snapshot)
     coords: dict[str, Any] = {
         name: (name, np.array(axis.labels), dict(axis.attrs)) for name, axis in layout.axes.items()

@@ -20,9 +20,11 @@ BLANKS: dict[str, Any] = {"float64": math.nan, "int64": 0, "int8": 0, "bool": Fa
 
 @dataclass(frozen=True)
 class Axis:
-    """Ascending labels."""
+    """One dimension of the cells."""
 
+    #: They ascend.
     labels: tuple[float, ...]
+    #: The coordinate's attributes in xarray.
     attrs: Mapping[str, Any] = field(default_factory=dict)
     #: If the axis joins a study that has cells already, the label that those cells had all along.
     implied: float | None = None
@@ -35,6 +37,7 @@ class Axis:
 
     @cached_property
     def position(self) -> dict[float | None, int]:
+        """The index of each label."""
         return {label: i for i, label in enumerate(self.labels)}
 
 
@@ -42,9 +45,11 @@ class Axis:
 class Variable:
     """A *column* holds one value in each cell, and a *field* an array."""
 
+    #: The names of the axes that it lies over.
     axes: tuple[str, ...]
     #: One of ``BLANKS``. A field is float64.
     dtype: str
+    #: Its attributes in xarray.
     attrs: Mapping[str, Any] = field(default_factory=dict)
     #: A column of integers or booleans over the same axes, which is 0 where this one is missing.
     mark: str | None = None
@@ -55,10 +60,12 @@ class Variable:
 
     @property
     def dims(self) -> tuple[str, ...]:
+        """Its axes, and then the dimensions within a cell."""
         return self.axes + self.within
 
     @property
     def blank(self) -> Any:
+        """What a cell holds until it is recorded."""
         return BLANKS[self.dtype]
 
     def cast(self, value: Any) -> Any:
@@ -68,6 +75,7 @@ class Variable:
         return np.array(value, self.dtype).item()
 
     def blanks(self, shape: Iterable[int]) -> np.ndarray:
+        """An array of ``blank``."""
         return np.full(tuple(shape), self.blank, object if self.dtype == "str" else self.dtype)
 
 
@@ -75,7 +83,9 @@ class Variable:
 class Layout:
     """Axes and variables by name."""
 
+    #: In the order of the dimensions.
     axes: Mapping[str, Axis] = field(default_factory=dict)
+    #: Columns and fields.
     variables: Mapping[str, Variable] = field(default_factory=dict)
     #: The dimensions of fields that have no labels.
     sizes: Mapping[str, int] = field(default_factory=dict)
@@ -94,6 +104,7 @@ class Layout:
                     raise StudyError(f"a study cannot hold both {other!r} and {name!r}; rename one")
 
     def axes_of(self, name: str) -> dict[str, Axis]:
+        """A variable's axes, by name."""
         return {axis: self.axes[axis] for axis in self.variables[name].axes}
 
     def labels_of(self, name: str) -> list[tuple[str, tuple[float, ...]]]:
@@ -101,6 +112,7 @@ class Layout:
         return [(axis, self.axes[axis].labels) for axis in self.variables[name].axes]
 
     def shape(self, dims: Iterable[str]) -> tuple[int, ...]:
+        """The sizes of these dimensions."""
         return tuple(self.sizes[dim] if dim in self.sizes else len(self.axes[dim]) for dim in dims)
 
     def index(self, axes: Iterable[str], labels: Mapping[str, Any]) -> tuple[int, ...]:
@@ -148,6 +160,7 @@ class Layout:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
+        """The inverse of ``to_json``."""
         axes = {name: Axis(tuple(labels), *rest) for name, labels, *rest in stored["axes"]}
         variables = {
             name: Variable(**keys | {key: tuple(keys[key]) for key in ("axes", "within")})

@@ -22,7 +22,11 @@ class Gone(StudyError):
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
+    """A study at one instant."""
+
+    #: The study's folder.
     folder: Path
+    #: What was last published.
     manifest: Manifest = field(default_factory=Manifest)
     #: Each column, with the journal's cells entered.
     columns: Mapping[str, np.ndarray] = field(default_factory=dict)
@@ -37,10 +41,12 @@ class Snapshot:
 
     @property
     def layout(self) -> Layout:
+        """Its axes and variables."""
         return self.manifest.layout
 
     @property
     def attrs(self) -> Mapping[str, Any]:
+        """Its attributes."""
         return self.manifest.attrs
 
     def fingerprint(self) -> str:
@@ -49,6 +55,7 @@ class Snapshot:
         return str(Checksum.of(repr(state).encode()).digest)
 
     def damage_report(self) -> str:
+        """A sentence on the ``damaged`` files."""
         names = sorted(self.lost or self.damaged)
         listed = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if names[3:] else "")
         if self.lost:

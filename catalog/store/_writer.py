@@ -112,6 +112,7 @@ class Writer:
         return _copy(self._now)
 
     def close(self) -> None:
+        """Publish what is left."""
         try:
             self.flush()
         finally:

@@ -17,6 +17,9 @@ from kpzsolve.arrays import Array
 
 #: Below this Lambda the fronts are sharp enough to need the split.
 FRONTS = -10.0
+#: Below this |Lambda| the gain is linear in rho, and would drown in the rounding of a start's own
+#: march. So it is marched for this |Lambda|, and scaled back.
+LINEAR = 1e-7
 
 
 class Gain:
@@ -30,10 +33,11 @@ class Gain:
             centre = 0 if mesh.half else np.average(x, weights=rate[0] * np.gradient(x))
             distance = Lambda / 8 * (x - centre)
             log_share = -np.logaddexp(distance, -distance)
+        scale = min(abs(Lambda) / LINEAR, 1) if Lambda and start.any() else 1
 
         fine, coarse = (
-            _march(Stepper(mesh, stride, mesh.age), rate[::stride], start, log_share)
-            for stride in (1, 2)
+            scale * _march(Stepper(mesh, n, mesh.age), rate[::n] / scale, start, log_share)
+            for n in (1, 2)
         )
         richardson = (fine[:, ::2] - coarse) / 3
         fine[:, ::2] += richardson

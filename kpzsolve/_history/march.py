@@ -43,8 +43,8 @@ class Stepper:
         d, rows = np.zeros(self._x.shape), np.zeros((start.size + 2, 6))
         d[:3, 2:-2] = start
         rate = np.zeros((len(self._steps), start.size)) if rate is None else rate
-        source = map(np.ascontiguousarray, (rate, rate[:0] if feed is None else feed))
-        kernel.advance(d, self._x, self._steps, *source, rows, self._half, self._iterations)
+        rate, feed = map(np.ascontiguousarray, (rate, rate[:0] if feed is None else feed))
+        kernel.advance(d, self._x, self._steps, rate, feed, rows, self._half, self._iterations)
         return d[2:, 2:-2]
 
 

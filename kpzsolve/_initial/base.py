@@ -108,7 +108,7 @@ class Initial(ABC):
         return self.landscape().span(Lambda)
 
     def footholds(self, Lambda: float) -> list[float]:
-        """Where a soliton may set out from at t = 0: the lowest local minima of h(x,0) + x²/2."""
+        """The x from which a soliton may set out: the lowest local minima of h(x,0) + x²/2."""
         return self.landscape().dips()
 
     def check_covers(self, x: Array, weight: Array) -> None:  # noqa: B027
@@ -143,4 +143,5 @@ class Initial(ABC):
 
     @classmethod
     def from_keys(cls, *_: Any, **keys: Any) -> "Initial":
+        """The start that these keys of a study file describe."""
         return cls(**keys)

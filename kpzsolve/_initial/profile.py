@@ -33,9 +33,13 @@ class Profile(Initial):
     """
 
     kind = "profile"
+    #: The function, or None for a table.
     function: Callable[[Any], Any] | None
+    #: A table's places, ascending.
     x: tuple[float, ...]
+    #: Its heights there.
     h: tuple[float, ...]
+    #: The x of the kinks and jumps that were named.
     breaks: tuple[float, ...] = ()
     #: Whether a table's rows are searched for breaks.
     _search: bool = True
@@ -118,6 +122,7 @@ class Profile(Initial):
     def from_keys(
         cls, file: Any = None, x: Any = None, h: Any = None, breaks: Any = None
     ) -> "Profile":
+        """A table of x and h in a ``file``, or as two lists. ``breaks`` names kinks and jumps."""
         if isinstance(file, str | os.PathLike) and x is None and h is None:
             return cls.read(file, breaks=breaks)
         if file is None and x is not None and h is not None:

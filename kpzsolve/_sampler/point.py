@@ -19,7 +19,9 @@ from kpzsolve.sampling import LOGS, SAMPLES, SamplingWarning, check_point, check
 class Sample:
     """The law of the height at finite noise. A logarithm that too few samples bear is NaN."""
 
+    #: The multiplier of the optimal path that steered the samples.
     Lambda: float
+    #: The noise strength ε.
     epsilon: float
     #: The optimal path's height, at which the density and the tail are taken.
     H: float
@@ -29,16 +31,21 @@ class Sample:
     log_tail: float
     #: ln⟨exp(Lambda H/ε)⟩.
     log_mgf: float
-    #: One standard error each.
+    #: One standard error of ``log_density``.
     log_density_error: float
+    #: One standard error of ``log_tail``.
     log_tail_error: float
+    #: One standard error of ``log_mgf``.
     log_mgf_error: float
     #: The bias that the lattice and the solver may leave in any of the three, absolute.
     grid_error: float
-    #: The number drawn on each lattice, and the number of equal weights that they are worth.
+    #: The number drawn on each of the two lattices.
     samples: int
+    #: The number of equal weights that they are worth, for ``log_mgf``.
     effective_samples: float
+    #: The same seed gives the same answer.
     seed: int
+    #: The start.
     initial: Initial
 
 

@@ -68,6 +68,7 @@ OwnSolution = TypeVar("OwnSolution", bound=Solution)
 class Method(ABC, Generic[OwnSolution]):
     """A discretisation, with its limits."""
 
+    #: What ``solve`` and a study file call it.
     name: str
     #: The least error that it can vouch for.
     tightest_rtol: float
@@ -136,6 +137,7 @@ class Method(ABC, Generic[OwnSolution]):
         return initial
 
     def check_Lambda(self, Lambda: float, initial: Initial) -> None:
+        """Refuse a Lambda beyond ``reach``."""
         low, high = self.reach(initial)
         if not low <= Lambda <= high:
             raise ValueError(
@@ -146,6 +148,7 @@ class Method(ABC, Generic[OwnSolution]):
             raise ValueError(f"Lambda = {Lambda:g} is out of range: use 0, or {SMALLEST:g} or more")
 
     def check_resolution(self, resolution: int) -> None:
+        """Refuse one that is no whole number within ``resolutions``."""
         low, high = self.resolutions
         if isinstance(resolution, bool) or not isinstance(resolution, int | np.integer):
             raise ValueError(f"resolution must be a whole number, not {resolution!r}")
@@ -157,6 +160,7 @@ class Method(ABC, Generic[OwnSolution]):
             )
 
     def check_memory(self, Lambda: float, resolution: int) -> None:
+        """Refuse a grid that would not fit in this machine's free memory."""
         needed = self.memory(Lambda, resolution)
         if needed > TRIFLE and needed > (free := psutil.virtual_memory().available):
             raise ValueError(

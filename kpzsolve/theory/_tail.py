@@ -12,7 +12,9 @@ from kpzsolve.arrays import Array
 class Tail:
     """S ≈ amplitude |H|^exponent. Call it with H to get that S."""
 
+    #: The power of |H|.
     exponent: float
+    #: The factor before it.
     amplitude: float
 
     def __call__(self, H: ArrayLike) -> Array:

@@ -3,6 +3,8 @@
 import os
 import re
 import shutil
+import subprocess
+import sys
 
 import pytest
 
@@ -144,3 +146,9 @@ def test_workers_that_never_connect_are_given_up_on(site, monkeypatch):
     out = site.write_study({"prologue": "sleep 600"})
     with pytest.raises(workflow.ClusterError, match="cancelled before any worker connected"):
         workflow.run(site.kpz.folder / "s.toml", out)
+
+
+def test_the_worked_example_gives_its_numbers_on_the_cluster(site, example, tmp_path):
+    script, check = example(tmp_path, site.cluster | {"jobs": 2})
+    check(subprocess.check_output([sys.executable, script], cwd=tmp_path, text=True))
+    assert len(list(tmp_path.glob("results/front/logs/*"))) >= 2

@@ -72,3 +72,19 @@ def test_a_figure_that_cannot_be_drawn_leaves_a_warning_and_no_older_self(
     with pytest.warns(UserWarning, match="'action' could not be drawn: ZeroDivisionError"):
         assert len(flat.kpz.plot.save(tmp_path)) == 5
     assert not list(tmp_path.glob("action.*"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("program", ["raise SystemExit(1)", "print('no pickle')", "while 1: pass"])
+def test_the_files_are_the_same_whatever_becomes_of_the_second_process(
+    flat, tmp_path, monkeypatch, program
+):
+    part = flat.drop_vars(["h", "rho"])
+    names = part.kpz.plot.save(tmp_path / "shared")
+    (tmp_path / "broken.py").write_text(program)
+    monkeypatch.setattr("catalog._plots.render.__file__", str(tmp_path / "broken.py"))
+    monkeypatch.setattr("catalog._plots.two_cores.PATIENCE", 0.1)
+    assert part.kpz.plot.save(tmp_path / "alone") == names
+    for name in names:
+        shared, alone = (tmp_path / folder / f"{name}.png" for folder in ("shared", "alone"))
+        assert shared.read_bytes() == alone.read_bytes()

@@ -14,7 +14,9 @@ def test_it_is_of_second_order(Lambda):
     assert math.log2(coarse / fine) == pytest.approx(2, abs=0.15)
 
 
-@pytest.mark.parametrize("Lambda", [-100, -10, -1, 1, 10, 100, 1000])
+@pytest.mark.parametrize(
+    "Lambda", [-100, -10, -1, 1, 10, 100, pytest.param(1000, marks=pytest.mark.slow)]
+)
 def test_it_agrees_with_the_spectral_method_within_its_error(Lambda):
     path, spectral = solve(Lambda, method=METHOD, rtol=1e-4), solve(Lambda)
     assert (path.H, path.S) == pytest.approx((spectral.H, spectral.S), rel=path.error)

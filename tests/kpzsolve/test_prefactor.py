@@ -104,6 +104,7 @@ def test_a_tilt_or_a_shift_changes_no_prefactor(function, twin, Lambda):
 @pytest.mark.parametrize(
     "initial", [Flat(), *(pytest.param(start, marks=SLOW) for start in (Wedge(2), Stationary()))]
 )
+@pytest.mark.slow
 def test_the_density_is_normalised_and_sums_to_the_tail(initial):
     Lambda = np.linspace(-2.8, 2.8, 15)
     paths = [solve(one, initial=initial) for one in Lambda]

@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import simpson
 from scipy.stats import norm
 
-from kpzsolve import Droplet, Flat, Parabola, Stationary, solve, theory
+from kpzsolve import Droplet, Flat, Parabola, Profile, Stationary, solve, theory
 from kpzsolve.units import Interface, Probability
 
 
@@ -74,6 +74,7 @@ def test_the_density_in_the_users_units_integrates_to_one_and_to_each_tail():
 
 
 @pytest.mark.parametrize("lambda_", [-1, 1])
+@pytest.mark.slow
 def test_the_tail_of_a_zero_height_lies_above_it(lambda_):
     interface = Interface(1, lambda_, 1, 1)
     below, zero, above = (math.exp(interface.probability(h).log_tail) for h in (-1e-9, 0, 1e-9))
@@ -131,3 +132,21 @@ def test_bad_constants_are_refused():
         Interface(0, 1, 1, 1)
     with pytest.raises(ValueError, match="scale of its own"):
         Interface(1, 1, 1, 1).probability(1, Parabola(1))
+
+
+@pytest.mark.parametrize("lambda_", [-3, 3])
+def test_a_rescaled_table_grows_as_the_physical_parabola_does(lambda_):
+    """Without noise, h = a x² becomes (a x²)/(1 - 2λat) - (ν/λ) ln(1 - 2λat)."""
+    nu, T, a, x = 2, 5, -0.1 / lambda_, np.linspace(-40, 40, 81)
+    interface = Interface(nu, lambda_, 1, T)
+    start = interface.rescaled(Profile(x, a * x**2, breaks=[5]))
+    height = -nu / lambda_ * math.log(1 - 2 * lambda_ * a * T)
+    assert start.noise_free_H() == pytest.approx(interface.H(height), rel=1e-12)
+    assert start.breaks == pytest.approx([5 / math.sqrt(nu * T)])
+
+
+def test_only_a_table_with_a_nonlinearity_is_rescaled():
+    with pytest.raises(ValueError, match="only a table"):
+        Interface(1, 1, 1, 1).rescaled(Profile(np.cos))
+    with pytest.raises(ValueError, match="Gaussian"):
+        Interface(1, 0, 1, 1).rescaled(Profile([0, 1, 2, 3], [0, 0, 0, 0]))

@@ -15,7 +15,7 @@ import catalog
 from catalog.store import is_study
 from workflow._study import syntax
 
-STUDY = {"Lambda": list(range(-10, 20)), "resolution": [10, 12]}
+STUDY = {"Lambda": list(range(-10, 70)), "resolution": [10, 12]}
 RUN = ("run", "s.toml", "--output", "out", "--workers", 2, "--no-report")
 
 
@@ -36,6 +36,7 @@ def workers_of(driver):
     return driver.children()
 
 
+@pytest.mark.slow
 def test_a_study_that_is_killed_again_and_again_equals_an_undisturbed_one(
     kpz, out, store, wait_for, tmp_path
 ):
@@ -75,6 +76,7 @@ def test_an_interrupted_run_publishes_its_cells_and_leaves_no_worker(kpz, out, w
     assert not psutil.wait_procs(workers, timeout=20)[1]
 
 
+@pytest.mark.slow
 def test_a_live_study_can_be_read_but_not_run_again(kpz, out, wait_for):
     driver = kpz.start(*RUN)
     wait_for(lambda: stored(out))

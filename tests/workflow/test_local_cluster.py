@@ -97,6 +97,7 @@ def test_a_worker_is_replaced_whenever_and_however_it_is_killed(kpz, wait_for):
     assert catalog.open_study(kpz.folder / "out").S.notnull().all()
 
 
+@pytest.mark.slow
 def test_a_cell_is_not_blamed_for_workers_that_die_idle_too(held, tmp_path, wait_for):
     """Every try is fatal, for more turns than it takes to convict a cell that kills its worker."""
     folder = tmp_path / "held"
@@ -131,6 +132,7 @@ def test_a_cell_is_not_blamed_for_workers_that_die_idle_too(held, tmp_path, wait
     assert lattice.S.notnull().all(), lattice.message.values
 
 
+@pytest.mark.slow
 def test_a_low_soft_limit_on_files_is_raised(kpz, study):
     study(Lambda=[1, 2, 3, 4])
     kpz(*RUN, "--workers", 4, preexec_fn=limit(resource.RLIMIT_NOFILE, 48))
@@ -198,6 +200,7 @@ CALLERS = {
 
 
 @pytest.mark.parametrize("caller", CALLERS)
+@pytest.mark.slow
 def test_a_run_can_be_called_from(caller, tmp_path):
     script = (
         "import asyncio, multiprocessing, threading, workflow\n"
@@ -218,6 +221,7 @@ def test_a_run_can_be_called_from(caller, tmp_path):
 @pytest.mark.parametrize(
     "form", ["tcp://127.0.0.1:{}", "tls://127.0.0.1:{}", "tcp://127.0.0.1:x{}", "no://127.0.0.1:{}"]
 )
+@pytest.mark.slow
 def test_a_bad_scheduler_address_is_named(kpz, form):
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
@@ -226,6 +230,7 @@ def test_a_bad_scheduler_address_is_named(kpz, form):
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
+@pytest.mark.slow
 def test_a_lost_scheduler_gives_one_line(kpz, wait_for, number):
     file = kpz.folder / "scheduler.json"
     command = [sys.executable, "-m", "distributed.cli.dask_scheduler", "--scheduler-file", file]

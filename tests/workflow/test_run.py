@@ -51,6 +51,7 @@ def troubled(monkeypatch):
     return Troubled
 
 
+@pytest.mark.slow
 def test_a_cell_that_fails_is_recorded_and_the_others_go_on(client, troubled, tmp_path):
     (flag := tmp_path / "trouble").touch()
     study = workflow.Study(Lambda=[1, 2, 3, 4, 5], resolution=16, initial=troubled(str(flag)))
@@ -85,6 +86,7 @@ def test_a_local_cluster_is_encrypted_and_on_loopback(client):
     assert {socket.laddr.ip for socket in sockets} == {"127.0.0.1"}
 
 
+@pytest.mark.slow
 def test_a_scheduler_is_used_by_its_address_and_a_missing_answer_gives_status_1(kpz):
     x = np.linspace(-8, 8, 33)
     np.savetxt(kpz.folder / "h.txt", np.c_[x, 0 * x])
@@ -103,6 +105,7 @@ def test_a_scheduler_is_used_by_its_address_and_a_missing_answer_gives_status_1(
     assert failure["Lambda"] == 200
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(tmp_path):
     (tmp_path / "script.py").write_text(
         "import workflow\n"

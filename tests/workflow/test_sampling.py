@@ -76,6 +76,7 @@ def test_two_starts_with_one_height_have_streams_of_their_own(store, tmp_path):
     assert abs(found.log_density.diff("L")) > found.log_density_error.min() / 50
 
 
+@pytest.mark.slow
 def test_it_resumes_and_grows_along_every_axis_and_keeps_what_it_has(store, tmp_path):
     start = {"kind": "parabola", "L": 1}
     store(tmp_path, most=1, publish=False, **keys(1, start, seed=[0, 1]))
@@ -103,6 +104,7 @@ def test_adding_it_to_a_released_study_changes_nothing(store, tmp_path):
     xr.testing.assert_equal(open_study(folder)[list(before)], before)
 
 
+@pytest.mark.slow
 def test_more_samples_replace_fewer_unless_they_fail(store, tmp_path, monkeypatch):
     def fail(*_, **__):
         raise ConvergenceError("no saddle")

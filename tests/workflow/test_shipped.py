@@ -13,6 +13,9 @@ from workflow._cluster.local import local
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES.remove(ROOT / "docs/example.md")  # It has tests of its own.
+#: The Python of commit 16ebe28's README and docs.
+PAGES += sorted(ROOT.glob("tests/fixtures/released-docs/*.txt"))
 NEGATIVE, POSITIVE = 8 * math.sqrt(2) / 3, 8 * math.sqrt(2) / (15 * math.pi)
 
 
@@ -74,6 +77,7 @@ def test_the_part_below_1000_still_covers_five_halves(flat):
     assert abs(tail.exponent - 2.5) <= tail.exponent_error < 0.05
 
 
+@pytest.mark.slow
 def test_a_droplet_has_half_the_flat_amplitude(solved):
     ds = solved("droplet")
     tails = ds.kpz.tails()

@@ -64,6 +64,7 @@ def report(folder):
     ],
     ids=["usetex", "back end", "undecodable", "unwritable"],
 )
+@pytest.mark.slow
 def test_the_figures_are_drawn_whatever_the_users_matplotlib(solved, variables, settings):
     (solved / "matplotlibrc").write_bytes(settings)
     done = shell(solved, f"{variables} kpz {RUN}")
@@ -84,6 +85,7 @@ def test_a_matplotlib_that_cannot_be_imported_costs_only_the_figures(solved):
         assert "No figure could be drawn: ImportError: no libfreetype" in text
 
 
+@pytest.mark.slow
 def test_a_lost_figure_is_named_costs_no_other_and_is_tried_again(solved):
     (obstacle := solved / "s" / "figures" / "action.pdf").mkdir(parents=True)
     done = shell(solved, f"kpz {RUN}")
@@ -97,6 +99,7 @@ def test_a_lost_figure_is_named_costs_no_other_and_is_tried_again(solved):
 
 
 @pytest.mark.parametrize("ending", ["2>&1 | head -1", "<&- >&- 2>&-", ">/dev/full 2>&1"])
+@pytest.mark.slow
 def test_a_run_finishes_when_nobody_can_hear_it(folder, ending):
     if "/dev/full" in ending and not Path("/dev/full").exists():
         pytest.skip("there is no /dev/full")
@@ -104,6 +107,7 @@ def test_a_run_finishes_when_nobody_can_hear_it(folder, ending):
     assert "<img" in report(folder)
 
 
+@pytest.mark.slow
 def test_a_script_finishes_its_run_under_a_closed_pipe(folder, dead_pipe):
     script = "import workflow; workflow.run('s.toml', 's', workers=1)"
     done = shell(folder, f'python -c "{script}"', stdout=dead_pipe, stderr=dead_pipe)
@@ -160,6 +164,7 @@ def on_terminal(folder, **variables):
 
 
 @pytest.mark.parametrize("kind", ["dumb", "xterm"])
+@pytest.mark.slow
 def test_an_ascii_terminal_shows_progress_and_the_table(folder, kind):
     process, screen = on_terminal(folder, TERM=kind, PYTHONIOENCODING="ascii")
     shown = b""
@@ -182,6 +187,7 @@ def test_a_run_outlives_its_terminal(folder):
     assert "<img" in report(folder)
 
 
+@pytest.mark.slow
 def test_a_notebook_without_widgets_shows_progress_and_no_warning(folder, tmp_path_factory):
     sockets = tmp_path_factory.mktemp("ipc")
     kernel = KernelManager(transport="ipc", ip=str(sockets / "k"))

@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from dask.utils import parse_bytes, parse_timedelta
 from pydantic import BaseModel, BeforeValidator, model_validator
@@ -63,23 +63,46 @@ Lines = Annotated[tuple[str, ...], BeforeValidator(_lines)]
 class Cluster(BaseModel, frozen=True):
     """Where the cells are solved. A local cluster uses ``cores`` alone."""
 
+    #: ``local``, ``slurm``, ``pbs``, ``sge`` or ``lsf``.
     kind: Annotated[str, BeforeValidator(lambda kind: choice(kind, ["local", *SYSTEMS]))] = "local"
     #: How many worker jobs are in the queue at once.
     jobs: Count = 1
     #: Worker processes in each job. By default 1 in a job, and every core on a local cluster.
     cores: Count | None = None
-    #: For each job. By default 2 GB a core.
+    #: For each job, as in ``"32GB"``. By default 2 GB a core.
     memory: Annotated[str, BeforeValidator(_memory)] | None = None
+    #: For each job, as in ``"01:30:00"``, ``"2-00:00:00"`` or ``"90m"``.
     walltime: Walltime = "01:00:00"
     #: Of the job that ``kpz submit`` makes. By default it is ``walltime``.
     driver_walltime: Walltime | None = None
+    #: The network that the driver and the nodes share. By default, the default route's.
     interface: Word | None = None
+    #: The partition or queue.
     queue: Word | None = None
+    #: The account or project.
     account: Word | None = None
     #: Shell commands that each job runs first.
     prologue: Lines = ()
     #: More lines for the header. Those that ask for a size are kept from the driver's job.
     directives: Lines = ()
+
+    if TYPE_CHECKING:  # The fields' own types are those of the values once they are checked.
+
+        def __init__(
+            self,
+            *,
+            kind: str = ...,
+            jobs: int = ...,
+            cores: int | None = ...,
+            memory: str | None = ...,
+            walltime: str = ...,
+            driver_walltime: str | None = ...,
+            interface: str | None = ...,
+            queue: str | None = ...,
+            account: str | None = ...,
+            prologue: Sequence[str] = ...,
+            directives: Sequence[str] = ...,
+        ) -> None: ...
 
     @model_validator(mode="before")
     @classmethod

@@ -3,10 +3,10 @@
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib import resources
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import pydantic
 from pydantic import BaseModel, BeforeValidator, PlainValidator, ValidationInfo, model_validator
@@ -21,6 +21,8 @@ from workflow._study.sampling import Sampling
 from workflow._study.values import MOST_CELLS, Reals, Wholes, choice, fold, spelled, stated_count
 
 SHIPPED = Path(str(resources.files("workflow") / "studies"))
+#: A number, a range, or a list of them.
+Values = float | Mapping[str, Any] | Iterable[Any]
 _TABLES = ("initial", "sampling", "cluster")
 
 
@@ -47,12 +49,16 @@ class Study(BaseModel, frozen=True):
     (0.1, 0.2, 0.3, 1000.0)
     """
 
+    #: The results go to ``results/<name>``. In a file, it is by default the file's own name.
     name: Annotated[str, PlainValidator(_name)] = "study"
+    #: The multipliers: numbers, and ranges such as ``{ from = 1, to = 100, count = 9, spacing =
+    #: "log" }``.
     Lambda: Reals
-    #: By default, the method's own ladder for these values of Lambda.
+    #: The grids: whole numbers and ranges. By default, the method's ladder for this Lambda.
     resolution: Wholes = ()
-    #: By default, the best one for the start.
+    #: ``spectral``, ``spectral-elements`` or ``chernykh-stepanov``. By default, the best one.
     method: Annotated[str, BeforeValidator(lambda given: choice(given, METHODS))] | None = None
+    #: Whether h(x,t) and rho(x,t) are stored.
     histories: bool = True
     #: Whether F is stored, which turns the action into a probability.
     prefactor: bool = False
@@ -60,7 +66,24 @@ class Study(BaseModel, frozen=True):
     initial: Annotated[Initial | Family, PlainValidator(_initial)] = Flat()
     #: Where the noisy equation is sampled too, if anywhere.
     sampling: Sampling | None = None
+    #: Where the cells are solved; by default, on every core of this machine.
     cluster: Cluster = Cluster()
+
+    if TYPE_CHECKING:  # The fields' own types are those of the values once they are checked.
+
+        def __init__(
+            self,
+            *,
+            name: str = ...,
+            Lambda: Values,
+            resolution: Values | None = ...,
+            method: str | None = ...,
+            histories: bool = ...,
+            prefactor: bool = ...,
+            initial: Initial | Mapping[str, Any] | str = ...,
+            sampling: Mapping[str, Any] | None = ...,
+            cluster: Cluster | Mapping[str, Any] | str = ...,
+        ) -> None: ...
 
     @classmethod
     def read(cls, file: str | os.PathLike[str]) -> Self:
@@ -86,6 +109,7 @@ class Study(BaseModel, frozen=True):
 
     @property
     def solver(self) -> Method[Any]:
+        """The method that solves the cells."""
         given = "resolution" in self.model_fields_set
         return choose_method(self.method, *self.family.starts.values(), resolution_given=given)
 

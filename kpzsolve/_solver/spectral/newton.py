@@ -62,7 +62,7 @@ class Jacobian:
         row = np.arange(half).reshape(STAGES, nodes)
         last = 2 * half + stage[:, None]
         # LAPACK reads columns, so these arrays are filled as transposes: [column, row].
-        blocks = np.zeros((elements, size, size), dtype)
+        blocks: Array = np.zeros((elements, size, size), dtype)
         for i in stage:
             stiffness = equations.diffusion[:, i, :, None] * equations.space.stiffness
             for corner in (i * nodes, half + i * nodes):
