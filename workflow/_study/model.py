@@ -51,8 +51,8 @@ class Study(BaseModel, frozen=True):
 
     #: The results go to ``results/<name>``. In a file, it is by default the file's own name.
     name: Annotated[str, PlainValidator(_name)] = "study"
-    #: The multipliers: numbers, and ranges such as ``{ from = 1, to = 100, count = 9, spacing =
-    #: "log" }``.
+    #: The multipliers: numbers, and ranges such as
+    #: ``{ from = 1, to = 100, count = 9, spacing = "log" }``.
     Lambda: Reals
     #: The grids: whole numbers and ranges. By default, the method's ladder for this Lambda.
     resolution: Wholes = ()
