@@ -8,15 +8,18 @@ from collections.abc import Iterator
 from typing import Any
 
 from docutils import nodes
+from numpy.typing import ArrayLike
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 from sphinx.pycode import ModuleAnalyzer
 from sphinx.util import logging
 from sphinx.util.docutils import SphinxDirective
+from sphinx.util.typing import stringify_annotation
 
 import catalog
 import kpzsolve
 import workflow
+from kpzsolve.arrays import Array
 from workflow._cli import main
 
 _warn = logging.getLogger(__name__).warning
@@ -36,6 +39,18 @@ def _prepare(app: Sphinx, what: str, name: str, thing: Any, options: Any, lines:
     for number, line in enumerate(lines):
         verbatim = line.startswith(">>>") or (verbatim and bool(line))
         lines[number] = line if verbatim else _escaped(line)
+
+
+def _shorten(app: Sphinx, what: str, name: str, thing: Any, options: Any, *parts: str) -> tuple:
+    """Give numpy's types their names back."""
+
+    def short(part: str) -> str:
+        for alias, named in ((ArrayLike, "ArrayLike"), (Array, "ndarray")):
+            for mode in ("smart", "fully-qualified-except-typing"):
+                part = part and part.replace(stringify_annotation(alias, mode), named)
+        return part
+
+    return tuple(map(short, parts))
 
 
 def _escape_help(app: Sphinx, context: Any, lines: list[str]) -> None:
@@ -112,6 +127,7 @@ def setup(app: Sphinx) -> None:
     app.add_directive("study-keys", StudyKeys)
     app.add_directive("start-keys", StartKeys)
     app.connect("autodoc-process-docstring", _prepare)
+    app.connect("autodoc-process-signature", _shorten)
     app.connect("autodoc-skip-member", _skip_imported)
     app.connect("sphinx-click-process-options", _escape_help)
     app.connect("object-description-transform", _check_described)
