@@ -23,7 +23,7 @@ from workflow._sampling import Samplings
 from workflow._study.model import SHIPPED, Study
 from workflow._work import Paths, Task, Work
 
-LIBRARIES = ("numpy", "scipy", "dask", "distributed", "xarray", "zarr")
+LIBRARIES = ("numpy", "scipy", "numba", "dask", "distributed", "xarray", "zarr")
 #: A study has each kind of work whose mark is in its layout.
 WORKS: tuple[type[Work], ...] = (Paths, Prefactors, Samplings)
 

@@ -41,6 +41,7 @@ def test_a_figure_with_no_data_says_so(flat):
         flat.kpz.plot.height(7, Figure().add_subplot())
 
 
+@pytest.mark.slow
 def test_saved_figures_ignore_the_users_settings_and_leave_them_alone(flat, tmp_path):
     flat.kpz.plot.save(tmp_path / "plain")
     settings = {

@@ -65,6 +65,7 @@ def test_a_study_that_is_killed_again_and_again_equals_an_undisturbed_one(
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.slow
 def test_an_interrupted_run_publishes_its_cells_and_leaves_no_worker(kpz, out, wait_for, number):
     driver = kpz.start(*RUN)
     wait_for(lambda: stored(out))
@@ -86,6 +87,7 @@ def test_a_live_study_can_be_read_but_not_run_again(kpz, out, wait_for):
     assert f"process {driver.pid}" in kpz(*RUN, status=2).stderr
 
 
+@pytest.mark.slow
 def test_a_full_disk_stops_the_run_and_the_next_one_goes_on(kpz, out, store):
     def little_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, 400_000))

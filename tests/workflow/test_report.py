@@ -20,6 +20,7 @@ def page():
         yield playwright.chromium.launch(executable_path=chromium).new_page(offline=True)
 
 
+@pytest.mark.slow
 def test_the_report_loads_offline_and_keeps_text_as_text(kpz, store, page):
     keys = {"name": NAME, "Lambda": [-100, 1, 1000], "resolution": [14, 18, 22]}
     store(kpz.folder / "s", **keys)

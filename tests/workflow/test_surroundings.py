@@ -177,6 +177,7 @@ def test_an_ascii_terminal_shows_progress_and_the_table(folder, kind):
     assert (b"\x1b" in shown) == (kind == "xterm")
 
 
+@pytest.mark.slow
 def test_a_run_outlives_its_terminal(folder):
     process, screen = on_terminal(folder, TERM="xterm")
     shown = b""

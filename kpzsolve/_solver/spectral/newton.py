@@ -12,6 +12,8 @@ gives the step in q entering an element from the step in p leaving it. One eleme
 where D is ``ADVANCE`` and c is the coupling.
 """
 
+from contextlib import suppress
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -30,9 +32,9 @@ LONGEST = 0.5
 #: ``CONTRACTION`` of the last. A solve with old factors costs a twentieth of new ones.
 REUSE_BELOW = 1e-2
 CONTRACTION = 0.3
-#: On so many nodes or more, the first factors are in single precision. They only steer the steps,
-#: and the residual sets the answer. Any later ones are in double.
-SINGLE_FROM = 24
+#: On so many nodes or more, and within this range of Lambda, factors in single precision are tried
+#: first. They only steer the steps, and the residual sets the answer.
+SINGLE_FROM, SINGLE_REACH = 24, (-3e3, 1e6)
 #: A solve that needs more steps than this has lost its way; most take 5 to 15.
 MOST_STEPS = 40
 
@@ -46,7 +48,7 @@ class Jacobian:
         self, equations: Equations, fields: Fields, residual: Fields, single: bool = False
     ) -> None:
         """In ``single`` precision it takes half the time and memory."""
-        self.single, dtype = single, np.float32 if single else np.float64
+        dtype = np.float32 if single else np.float64
         factorise, self._substitute = lapack.get_lapack_funcs(["getrf", "getrs"], dtype=dtype)
         q, p = fields.q, fields.p
         elements, _, nodes = q.shape
@@ -133,7 +135,18 @@ def newton(
     equations: Equations, fields: Fields, tolerance: float = CONVERGED
 ) -> tuple[Fields, int, float]:
     """Iterate from ``fields``. Returns the solution, the step count and the last step's size."""
-    jacobian, single = None, equations.space.y.size >= SINGLE_FROM
+    low, high = SINGLE_REACH
+    if equations.space.y.size >= SINGLE_FROM and low <= equations.Lambda <= high:
+        with suppress(ConvergenceError):
+            return _iterate(equations, fields, tolerance, single=True)
+    return _iterate(equations, fields, tolerance, single=False)
+
+
+def _iterate(
+    equations: Equations, fields: Fields, tolerance: float, single: bool
+) -> tuple[Fields, int, float]:
+    """In ``single`` precision it gives up unless its first factors serve to the end."""
+    jacobian = None
     size = np.inf
     for count in range(1, MOST_STEPS + 1):
         residual = equations.residual(fields)
@@ -145,10 +158,12 @@ def newton(
             break
         fields = _take(equations, fields, step, LONGEST / max(size, LONGEST))
         stalled = size > CONTRACTION * previous
-        if size < tolerance or (stalled and size < ROUNDING and not jacobian.single):
+        if size < tolerance or (stalled and size < ROUNDING and not single):
             return fields, count, size
         if stalled or size > REUSE_BELOW:
-            jacobian, single = None, False
+            if single:
+                break
+            jacobian = None
     raise ConvergenceError(
         f"Newton's method did not converge at Lambda = {equations.Lambda:g} on "
         f"{equations.space.y.size} nodes; a higher resolution usually does",
