@@ -1,6 +1,6 @@
 """What the workflow adds to the solves. Every figure is of a whole ``kpz`` command.
 
-python benchmarks/studies.py [PART ...]    (about 25 minutes, most of it 10,000 histories)
+python benchmarks/studies.py [PART ...]    (about 15 minutes)
 """
 
 import os
