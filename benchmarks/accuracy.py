@@ -1,6 +1,6 @@
 """Is ``path.error`` honest? Solve over each method's whole range, against the exact solutions.
 
-python benchmarks/accuracy.py    (about five minutes)
+python benchmarks/accuracy.py    (about three minutes)
 """
 
 import sys
@@ -8,9 +8,7 @@ import time
 
 import numpy as np
 
-from catalog.lattice import LEAST_MARGIN, TIMES, nodes
 from kpzsolve import ConvergenceError, Droplet, Flat, Initial, Stationary, solve, theory
-from kpzsolve._history import History
 from kpzsolve.methods import choose_method
 
 #: The start, the method, the least |Lambda|, and how many values on each side of zero.
@@ -48,20 +46,6 @@ def scan(initial: Initial, method: str, least: float, count: int) -> bool:
     return ratio <= 1 and not failures
 
 
-def histories(initial: Initial) -> None:
-    """h at a study's points, against a march on a mesh twice as fine, relative to |H|."""
-    misses = []
-    for Lambda in (-1000, -100, 1, 100, 1e3, 1e4, 1e6):
-        path = solve(Lambda, initial=initial)
-        x = nodes(LEAST_MARGIN, Lambda)
-        points = np.broadcast_arrays(x, TIMES[1:, None])
-        finer = History(Lambda, initial, path._solution, refinement=2).height(*points)
-        misses.append(f"{Lambda:g}: {abs(path.h(*points) - finer).max() / abs(path.H):.0e}")
-    print(f"{initial.kind}, error of h at each Lambda", ", ".join(misses), sep="\n  ")
-
-
 if __name__ == "__main__":
-    histories(Flat())
-    histories(Droplet())
     passed = [scan(*arguments) for arguments in SCANS]
     sys.exit(not all(passed))
