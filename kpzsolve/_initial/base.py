@@ -11,7 +11,7 @@ import numpy as np
 from kpzsolve._initial.diffusion import diffuse
 from kpzsolve._initial.landscape import SCAN, Landscape
 from kpzsolve._initial.survey import survey
-from kpzsolve.arrays import Array
+from kpzsolve.arrays import Array, real_array
 
 #: Of the noise-free height, relative: a few units in the last place of a long sum.
 ROUNDING = 4e-15
@@ -64,7 +64,7 @@ class Initial(ABC):
 
     def landscape(self) -> Landscape:
         """The survey of ``height``. It is made anew if a function's own parameters have changed."""
-        scanned, known = self.height(SCAN), vars(self).get("_landscape")
+        scanned, known = real_array("h(x,0)", self.height(SCAN)), vars(self).get("_landscape")
         if known is None or not np.array_equal(known.scanned, scanned):
             surveyed = survey(self.height, self.knots(), self.named_breaks())
             known = vars(self)["_landscape"] = Landscape(self.height, surveyed, scanned)

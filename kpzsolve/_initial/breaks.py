@@ -16,7 +16,7 @@ from scipy.optimize import brentq
 from kpzsolve._initial.digits import last_digit
 from kpzsolve._initial.piece import END_ROWS, FEWEST_ROWS, ROUNDING, Piece, divided_differences
 from kpzsolve._initial.survey import HORIZON
-from kpzsolve.arrays import Array, real_number
+from kpzsolve.arrays import Array, bare, real_number
 
 #: The low orders tell breaks that are close together, and the high ones those on a curved table.
 ORDERS = (2, 4, 6)
@@ -49,6 +49,7 @@ def checked_breaks(given: Any) -> tuple[float, ...]:
     """A user's breaks, ascending and distinct."""
     if isinstance(given, str | bytes | dict):
         raise ValueError(f"breaks must be a list of x, such as [-1, 0.5], not {given!r}")
+    given = bare("breaks", given)
     listed = given if np.iterable(given) else [] if given is None else [given]
     places = sorted({real_number("each of the breaks", place) + 0.0 for place in listed})
     for place in places:

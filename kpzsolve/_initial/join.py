@@ -10,7 +10,7 @@ from scipy.interpolate import PPoly
 
 from kpzsolve._initial.breaks import Break, found, named
 from kpzsolve._initial.piece import Piece
-from kpzsolve.arrays import Array
+from kpzsolve.arrays import Array, real_array
 
 #: A step in x this many times those on both sides of it is a gap.
 GAP = 4.0
@@ -72,7 +72,7 @@ def _chained(pieces: list[Piece], ends: Array) -> PPoly:
 
 def checked(x_given: Any, h_given: Any) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """The table in ascending x, if a curve through it can be trusted."""
-    x, h = np.asarray(x_given, float), np.asarray(h_given, float)
+    x, h = real_array("x", x_given), real_array("h", h_given)
     if x.ndim != 1 or x.shape != h.shape:
         raise ValueError(f"x and h must be two lists of one length, not {x.shape} and {h.shape}")
     if x.size < 4:

@@ -16,7 +16,7 @@ from kpzsolve._initial.breaks import checked_breaks, named
 from kpzsolve._initial.join import Join, checked
 from kpzsolve._initial.survey import HORIZON
 from kpzsolve._table import read_table
-from kpzsolve.arrays import Array
+from kpzsolve.arrays import Array, real_array
 
 #: The share of rho(x, 0) that may lie beyond the table, where h is only a guess.
 MOST_OUTSIDE = 1e-6
@@ -147,10 +147,8 @@ def _call(function: Callable[[Any], Any], x: Array) -> Array:
         try:
             values = function(x)
         except (TypeError, ValueError):
-            values = np.vectorize(function, otypes=[float])(x)
-    if np.iscomplexobj(values):
-        raise ValueError("the profile must be real")
-    h = np.broadcast_to(np.asarray(values, float), x.shape)
+            values = np.vectorize(function, otypes=[object])(x)
+    h = np.broadcast_to(real_array("the profile", values), x.shape)
     if not np.all(h > -np.inf):
         where = x[~(h > -np.inf)]
         raise ValueError(f"the profile is not a number at x = {where[np.argmin(abs(where))]:g}")

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator
 
+from kpzsolve.arrays import bare
 from kpzsolve.text import parse_number
 
 #: The largest lattice. The driver keeps every cell's scalars in memory.
@@ -47,7 +48,9 @@ def choice(value: Any, options: Collection[str]) -> str:
 
 
 def number(value: Any) -> float:
-    parsed: Any = parse_number(value) if isinstance(value, str) else value
+    parsed: Any = parse_number(value) if isinstance(value, str) else bare("the value", value)
+    if isinstance(parsed, np.ndarray | np.generic) and not parsed.ndim:
+        parsed = parsed.item()
     if isinstance(value, str) and "," in value:
         raise ValueError(
             f"{value!r} holds a comma; write a decimal point, as in 0.5, and a list as [1, 2]"
@@ -67,7 +70,8 @@ def whole(value: Any) -> int:
 
 def axis(value: Any, integers: bool = False) -> tuple[float, ...]:
     """The ascending, distinct values of a number, a range, or a list of both."""
-    single = isinstance(value, str | Mapping) or not isinstance(value, Iterable)
+    value = bare("the value", value)
+    single = isinstance(value, str | Mapping) or not np.iterable(value)
     values: set[float] = set()
     for item in [value] if single else value:
         if isinstance(item, Mapping):
