@@ -6,11 +6,12 @@ from kpzsolve._initial import Initial
 from kpzsolve._initial.parabola import Flat
 from kpzsolve._path import Path
 from kpzsolve._problem import Problem
-from kpzsolve._threads import one_thread
+from kpzsolve._threads import ignoring_float_errors, one_thread
 from kpzsolve.arrays import real_number
 from kpzsolve.methods import choose_method
 
 
+@ignoring_float_errors()
 def solve(
     Lambda: float | None = None,
     *,

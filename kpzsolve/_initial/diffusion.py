@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from kpzsolve._initial.survey import Survey, gauss
+from kpzsolve._threads import ignoring_float_errors
 from kpzsolve.arrays import Array
 
 #: Before this time nothing has moved that the rounding of x could show.
@@ -21,6 +22,7 @@ _AROUND = np.arange(-9.0, 10.0)
 _BATCH = 64
 
 
+@ignoring_float_errors()
 def diffuse(height: Callable[[Array], Array], survey: Survey, x: Array, t: Array) -> Array:
     """h(x,t) without noise, for any arrays x and t."""
     x, t = np.broadcast_arrays(x, t)

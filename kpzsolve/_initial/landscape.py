@@ -8,6 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import logsumexp
 
 from kpzsolve._initial.survey import HORIZON, Survey, gauss
+from kpzsolve._threads import ignoring_float_errors
 from kpzsolve.arrays import Array
 
 STEP = 0.01
@@ -27,6 +28,7 @@ SHARP = 8e-5
 class Landscape:
     """The cost at each point of ``SCAN``, corrected for what lies between them."""
 
+    @ignoring_float_errors()
     def __init__(self, height: Callable[[Array], Array], survey: Survey, scanned: Array) -> None:
         self.scanned, self.survey = scanned, survey
         self._sampled = scanned + SCAN**2 / 2
@@ -45,6 +47,7 @@ class Landscape:
         hidden = cost < beside[step] - HIDDEN
         np.minimum.at(self.cost, step[hidden], cost[hidden])
 
+    @ignoring_float_errors()
     def span(self, Lambda: float) -> tuple[float, float]:
         """The interval of x outside which rho(x, 0) is negligible."""
         inside = SCAN[self._slack(Lambda) >= 0]
@@ -55,6 +58,7 @@ class Landscape:
             )
         return float(inside[0]), float(inside[-1])
 
+    @ignoring_float_errors()
     def bulge(self, Lambda: float) -> tuple[float, float]:
         """How far paths stray at later times, which from a narrow start is beyond its span.
 
@@ -64,6 +68,7 @@ class Landscape:
         a, reach = SCAN[slack >= 0], np.sqrt(SCAN[slack >= 0] ** 2 + 2 * slack[slack >= 0])
         return float((a - reach).min() / 2), float((a + reach).max() / 2)
 
+    @ignoring_float_errors()
     def dips(self) -> list[float]:
         """The lowest local minima of the cost."""
         cost = self.cost
@@ -71,16 +76,17 @@ class Landscape:
         dips = dips[cost[dips] <= max(cost.min(), self._level) + DEPTH / 2]
         return [float(SCAN[i]) for i in dips[np.argsort(cost[dips])][:MOST_DIPS]]
 
+    @ignoring_float_errors()
     def is_sharp(self, Lambda: float) -> bool:
         """Whether a path meets a kink, a jump, or a feature that a coarse grid could step over."""
         low, high = self.span(Lambda)
         breaks, inside = self.survey.breaks, (low - STEP <= SCAN) & (high + STEP >= SCAN)
         if np.any((breaks >= low - STEP) & (breaks <= high + STEP)):
             return True
-        with np.errstate(invalid="ignore"):
-            bends = abs(np.diff(self.cost[inside], 4))
+        bends = abs(np.diff(self.cost[inside], 4))
         return not np.all(bends < SHARP)
 
+    @ignoring_float_errors()
     def effect(self, edges: Array, doubt: Array, Lambda: float) -> float:
         """A bound on the change in H, if h(x,0) may be off by ``doubt`` between each two edges.
 
@@ -105,8 +111,7 @@ class Landscape:
         x, weights = gauss(np.union1d(edges, SCAN[fine, None] + [-STEP / 2, STEP / 2]))
         shares = weights * np.exp((self._level - height(x) - x**2 / 2) / 2)
         log_weights = math.log(STEP) - self._sampled / 2
-        with np.errstate(divide="ignore"):
-            log_weights[fine] = np.log(np.bincount(_step_of(x), shares)[fine]) - self._level / 2
+        log_weights[fine] = np.log(np.bincount(_step_of(x), shares)[fine]) - self._level / 2
         return log_weights - math.log(4 * math.pi) / 2
 
     def _slack(self, Lambda: float) -> Array:

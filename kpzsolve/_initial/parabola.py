@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kpzsolve._initial.base import Initial
+from kpzsolve._threads import ignoring_float_errors
 from kpzsolve.arrays import Array, real_number
 
 
@@ -50,6 +51,7 @@ class Parabola(_Gaussian):
     def age(self) -> float:
         return self.L / 2
 
+    @ignoring_float_errors()
     def noise_free(self, x: Array, t: Array) -> Array:
         return x**2 / (self.L + 2 * t) + np.log1p(2 * t / self.L)
 
@@ -61,9 +63,9 @@ class Droplet(_Gaussian):
     kind = "droplet"
     age = 0.0
 
+    @ignoring_float_errors()
     def noise_free(self, x: Array, t: Array) -> Array:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(t > 0, x**2 / (2 * t) + np.log(t), np.where(x == 0, -np.inf, np.inf))
+        return np.where(t > 0, x**2 / (2 * t) + np.log(t), np.where(x == 0, -np.inf, np.inf))
 
     def on_grid(self, x: Array, volumes: Array) -> Array:
         return (x == 0) / volumes

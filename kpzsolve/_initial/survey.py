@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
+from kpzsolve._threads import ignoring_float_errors
 from kpzsolve.arrays import Array
 
 #: The survey goes no further than this from the origin.
@@ -64,6 +65,7 @@ def gauss(edges: Array) -> tuple[Array, Array]:
     return (edges[:-1, None] + half * (1 + _GAUSS)).ravel(), (half * _GAUSS_WEIGHTS).ravel()
 
 
+@ignoring_float_errors()
 def survey(height: Callable[[Array], Array], knots: Array, named: Array) -> Survey:
     """h is known not to be smooth at the ``knots``, and to break at the ``named`` points."""
     probed = height(PROBES) + PROBES**2 / 2
@@ -145,11 +147,10 @@ def _is_break(height: Callable[[Array], Array], x: Array) -> np.ndarray:
     if not x.size:
         return np.zeros(0, bool)
     h = height(x)
-    with np.errstate(invalid="ignore"):
-        short, long = (
-            abs(height(x - reach) - 2 * h + height(x + reach)) / reach
-            for reach in (KINK_REACH, 4 * KINK_REACH)
-        )
+    short, long = (
+        abs(height(x - reach) - 2 * h + height(x + reach)) / reach
+        for reach in (KINK_REACH, 4 * KINK_REACH)
+    )
     return (short > long / 2) & (short > LEAST_KINK * (1 + abs(h)))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import erfc, erfcx
 
 from kpzsolve._initial.base import Initial
+from kpzsolve._threads import ignoring_float_errors
 from kpzsolve.arrays import Array, real_number
 
 #: Paths set out from x = ±slope if that is negative, and must stay within the survey's horizon.
@@ -41,9 +42,9 @@ class Wedge(Initial):
         """A soliton may slide in along either side of a wedge that opens downward."""
         return self.slope >= 0 or Lambda >= 0
 
+    @ignoring_float_errors()
     def noise_free(self, x: Array, t: Array) -> Array:
-        with np.errstate(all="ignore"):
-            log_Q = np.logaddexp(self._log_side(x, t), self._log_side(-x, t)) - math.log(2)
+        log_Q = np.logaddexp(self._log_side(x, t), self._log_side(-x, t)) - math.log(2)
         return np.where(t > 0, -2 * log_Q, self.height(x))
 
     def _log_side(self, x: Array, t: Array) -> Array:

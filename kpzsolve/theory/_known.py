@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from kpzsolve._initial import Initial
 from kpzsolve._initial.parabola import Droplet, Flat
 from kpzsolve._initial.stationary import Stationary
+from kpzsolve._threads import ignoring_float_errors
 from kpzsolve.arrays import Array
 from kpzsolve.theory import _exact, _prefactor, inviscid, series, soliton
 from kpzsolve.theory._tail import Tail
@@ -62,6 +63,7 @@ def _in_range(Lambda: ArrayLike) -> Array:
     return values
 
 
+@ignoring_float_errors()
 def exact(Lambda: ArrayLike, initial: Initial = Flat()) -> tuple[Array, Array]:  # noqa: B008
     """The exact (H, S) at each Lambda, to about 1e-14.
 
@@ -80,6 +82,7 @@ def exact(Lambda: ArrayLike, initial: Initial = Flat()) -> tuple[Array, Array]: 
     return H.reshape(values.shape)[()], S.reshape(values.shape)[()]
 
 
+@ignoring_float_errors()
 def prefactor(Lambda: ArrayLike, initial: Initial = Droplet()) -> Array:  # noqa: B008
     """The exact F at each Lambda, to about 1e-11. It is known for the droplet alone.
 
@@ -106,6 +109,7 @@ def cumulants(initial: Initial = Flat()) -> dict[int, float]:  # noqa: B008
     return dict(enumerate(_theory(initial).cumulants, 2))
 
 
+@ignoring_float_errors()
 def critical_point() -> tuple[float, float, float]:
     """(Lambda, H, S) where the stationary start's optimal path loses its mirror symmetry."""
     Lambda, H, S = _exact.stationary_critical_point()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kpzsolve._threads import ignoring_float_errors
 from kpzsolve.arrays import Array
 
 
@@ -17,5 +18,6 @@ class Tail:
     #: The factor before it.
     amplitude: float
 
+    @ignoring_float_errors()
     def __call__(self, H: ArrayLike) -> Array:
         return self.amplitude * np.abs(np.asarray(H, float)) ** self.exponent

@@ -10,6 +10,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kpzsolve._threads import ignoring_float_errors
 from kpzsolve.arrays import Array, invert
 from kpzsolve.theory._tail import Tail
 
@@ -37,27 +38,32 @@ def _angle(t: ArrayLike) -> Array:
     return np.where(t == 1, np.pi / 2, invert(_time, t, 0, np.pi / 2) * (t > 0))
 
 
+@ignoring_float_errors()
 def r(t: ArrayLike) -> Array:
     """The density at the centre, Eq. (15)."""
     return R0 / np.cos(_angle(t)) ** 2
 
 
+@ignoring_float_errors()
 def ell(t: ArrayLike) -> Array:
     """The cloud's half-width."""
     return 3 / (4 * r(t))
 
 
+@ignoring_float_errors()
 def a(t: ArrayLike) -> Array:
     """The rate of compression: V = -a x inside the cloud."""
     return _SPEED * np.tan(_angle(t)) / ell(t)
 
 
+@ignoring_float_errors()
 def rho(x: ArrayLike, t: ArrayLike, Lambda: ArrayLike = 1.0) -> Array:
     """A parabola inside the cloud, and zero outside: Eqs. (13) and (14)."""
     scale = np.cbrt(Lambda)
     return scale**2 * r(t) * np.maximum(1 - (np.asarray(x) / scale / ell(t)) ** 2, 0)
 
 
+@ignoring_float_errors()
 def V(x: ArrayLike, t: ArrayLike, Lambda: ArrayLike = 1.0) -> Array:
     """h_x: Eq. (12) in the cloud, Eq. (17) in the Hopf regions, and zero beyond."""
     scale = np.cbrt(Lambda)
@@ -66,6 +72,7 @@ def V(x: ArrayLike, t: ArrayLike, Lambda: ArrayLike = 1.0) -> Array:
     return scale * np.where(abs(y) < ell(t), -a(t) * y, hopf)
 
 
+@ignoring_float_errors()
 def h(x: ArrayLike, t: ArrayLike, Lambda: ArrayLike = 1.0) -> Array:
     """The integral of V, from the static region inward."""
     scale = np.cbrt(Lambda)
@@ -82,6 +89,7 @@ def final_profile(x: ArrayLike, Lambda: ArrayLike = 1.0) -> Array:
     return h(x, 1.0, Lambda)
 
 
+@ignoring_float_errors()
 def parabola_amplitude(L: ArrayLike) -> Array:
     """The limit of S/H^(5/2) for the start x²/L: the droplet's at L = 0, and the flat at infinity.
 
