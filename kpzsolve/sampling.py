@@ -21,6 +21,10 @@ FEWEST = 40
 #: For scheduling: a sample's seconds in the body, and for each unit of a soliton's Lambda², of a
 #: cloud's Lambda and of ε². To build the lattices costs as much as so many samples.
 SAMPLE_SECONDS, SETUP_SAMPLES = (1e-4, 1.6e-6, 8e-6, 6e-7), 2000
+#: It is raised whenever a fault is mended that made stored runs wrong. See ``known_fault``.
+REVISION = 2
+#: Roughly the Lambda at which the stationary start's mirror symmetry breaks.
+STATIONARY_TRANSITION = -6.13
 
 
 class SamplingWarning(UserWarning):
@@ -101,3 +105,13 @@ def pool(runs: Mapping[str, Array]) -> dict[str, Array]:
             biases.append(np.where(trusted, bias, np.nan))
         pooled["grid_error"] = np.fmax.reduce(biases) + summed(shares * runs["solver_error"])
     return pooled
+
+
+def known_fault(initial: Initial, Lambda: float, epsilon: float) -> str:
+    """Why a run of the first revision may be wrong at this point, or "" if it is sound."""
+    if Lambda >= 0 or initial.age is not None:
+        return ""
+    if initial.rough:
+        near = abs(Lambda / STATIONARY_TRANSITION - 1) < 0.1 and epsilon < 0.1
+        return "its lattice had a transition of its own near this Lambda" * near
+    return "its lattice may have left out a rival minimum" * (len(initial.footholds(Lambda)) > 1)
