@@ -66,6 +66,8 @@ PREFACTOR = {
     "skew": "shift of the tail probability's argument, over sqrt(epsilon)",
     "skew_error": "absolute error of skew",
     "epsilon_limit": "epsilon above which the weak-noise expansion fails",
+    "dF_dLambda": "rough slope of F against Lambda, for next_order",
+    "anharmonicity": "size of the soft mode's anharmonic term in ln P, over epsilon",
 }
 PREFACTOR_COLUMNS: Columns = {
     name: ("float64", title) for name, title in PREFACTOR.items()
@@ -79,6 +81,7 @@ UNSAMPLED = {
     "S_error": "absolute error of S",
     **{f"weak_{name}": f"{name} to order epsilon^0, from the prefactor" for name in LOGS},
     "weak_error": "numerical error of the weak-noise values",
+    "weak_next_order": "rough size of the terms of order epsilon in the weak-noise values",
 }
 _OF_EACH_LOG = {
     "": "{}",

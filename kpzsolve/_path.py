@@ -2,27 +2,36 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import kpzsolve.weak_noise as weak_noise
-from kpzsolve._errors import ConvergenceError
 from kpzsolve._initial import Initial
-from kpzsolve._prefactor import Prefactor, find_prefactor
+from kpzsolve._prefactor import NextOrderTerms, Prefactor, find_next_order_terms, find_prefactor
 from kpzsolve._solver.method import Solution
 from kpzsolve._threads import one_thread
-from kpzsolve.arrays import Array
+from kpzsolve.arrays import Array, real_array
 
 if TYPE_CHECKING:
     from kpzsolve._history import History
 
-#: dF/dLambda, of which only the size is needed, is a difference over this share of |Lambda| + 1,
-#: between values of this accuracy.
-SLOPE_STEP, SLOPE_RTOL = 0.05, 1e-4
+#: ``h`` and ``rho`` take so many points at once. More would cost memory, and fewer would cost time.
+BATCH = 2**15
+
+
+class Expansion(NamedTuple):
+    """The weak-noise expansion of one path. Each array has the shape of ε."""
+
+    log_density: Array
+    log_tail: Array
+    next_order: Array
+    #: Why some of them are NaN or in doubt: one clause for each reason.
+    doubts: list[str]
 
 
 @dataclass(frozen=True)
@@ -58,19 +67,11 @@ class Path:
 
     def h(self, x: ArrayLike, t: ArrayLike) -> Array:
         """The height at any real x and 0 <= t <= 1, broadcast together."""
-        x, t = _points(x, t)
-        with one_thread():
-            return self._history.height(x, t)[()]
+        return _in_batches(lambda x, t: self._history.height(x, t), x, t)
 
     def rho(self, x: ArrayLike, t: ArrayLike) -> Array:
         """The optimal noise, broadcast like ``h``. It is NaN at the times when it is a δ."""
-        x, t = _points(x, t)
-        rho = np.full(x.shape, np.nan if self.Lambda else 0.0)
-        smooth = (t < 1) & ((t > 0) | (self.initial.age != 0))
-        if self.Lambda and smooth.any():
-            with one_thread():
-                rho[smooth] = self._density(x[smooth], t[smooth])
-        return rho[()]
+        return _in_batches(self._rho, x, t)
 
     @property
     def F(self) -> float:
@@ -94,48 +95,58 @@ class Path:
     def log_density(self, epsilon: ArrayLike) -> Array:
         """ln P(H), normalised, at the noise strength ``epsilon``, to order ε⁰.
 
-        Where the expansion fails, close to a change of the best path, it warns and gives NaN.
+        It warns where ``next_order`` is large. Where the expansion fails, at strong noise or close
+        to a change of the best path, it warns and gives NaN.
 
         >>> from kpzsolve import solve
         >>> solve(10).log_density([0.1, 1]).round(2)
         array([-170.03,  -16.32])
         """
-        epsilon = self._weak(epsilon)
-        return weak_noise.log_density(self.S, self.F, self.dH_dLambda, epsilon)[()]
+        return self._warned(epsilon).log_density[()]
 
     def log_tail(self, epsilon: ArrayLike) -> Array:
         """ln Prob(height ≥ H) if Lambda ≥ 0, and else ln Prob(height ≤ H). See ``log_density``."""
-        epsilon = self._weak(epsilon)
-        return weak_noise.log_tail(self.Lambda, self.S, self._prefactor.skew, epsilon)[()]
+        return self._warned(epsilon).log_tail[()]
 
     def next_order(self, epsilon: ArrayLike) -> Array:
         """About how far the terms of order ε may move ``log_density`` and ``log_tail``."""
-        epsilon = self._weak(epsilon)
-        return weak_noise.next_order(self.Lambda, self._dF_dLambda, self.dH_dLambda, epsilon)[()]
+        return self._warned(epsilon).next_order[()]
 
-    def _weak(self, epsilon: ArrayLike) -> Array:
-        """``epsilon``, with NaN where it is too large for this path alone to tell."""
-        epsilon, limit = weak_noise.checked_epsilon(epsilon), self._prefactor.epsilon_limit
-        if np.any(epsilon > limit):
-            warnings.warn(
-                f"at Lambda = {self.Lambda:g} the best path is about to split, or to trade places "
-                f"with another, so the weak-noise expansion needs epsilon below {limit:.2g}",
-                weak_noise.ExpansionWarning,
-                stacklevel=3,
-            )
-        return np.where(epsilon > limit, np.nan, epsilon)
+    def _warned(self, epsilon: ArrayLike) -> Expansion:
+        found = self._expansion(epsilon)
+        if found.doubts:
+            warnings.warn("; ".join(found.doubts), weak_noise.ExpansionWarning, stacklevel=3)
+        return found
+
+    def _expansion(self, epsilon: ArrayLike) -> Expansion:
+        epsilon, prefactor = weak_noise.checked_epsilon(epsilon), self._prefactor
+        terms, limit = self._next_order_terms, prefactor.epsilon_limit
+        order = weak_noise.next_order(
+            self.Lambda, terms.dF_dLambda, self.dH_dLambda, epsilon, terms.anharmonicity, limit
+        )
+        fails, reasons = weak_noise.judge(self.S, epsilon, order, terms.anharmonicity, limit)
+        weak = np.where(fails, np.nan, epsilon)
+        return Expansion(
+            weak_noise.log_density(self.S, self.F, self.dH_dLambda, weak),
+            weak_noise.log_tail(self.Lambda, self.S, prefactor.skew, weak),
+            np.where(epsilon > limit, np.nan, order),
+            weak_noise.describe(reasons, self.Lambda, epsilon, order, limit),
+        )
 
     @cached_property
     def _prefactor(self) -> Prefactor:
         return find_prefactor(self.Lambda, self.initial)
 
     @cached_property
-    def _dF_dLambda(self) -> float:
-        step = -math.copysign(SLOPE_STEP * (abs(self.Lambda) + 1), self.Lambda)
-        try:
-            return (find_prefactor(self.Lambda + step, self.initial, SLOPE_RTOL).F - self.F) / step
-        except ConvergenceError:
-            return math.inf
+    def _next_order_terms(self) -> NextOrderTerms:
+        return find_next_order_terms(self.Lambda, self.initial)
+
+    def _rho(self, x: Array, t: Array) -> Array:
+        rho = np.full(x.shape, np.nan if self.Lambda else 0.0)
+        smooth = (t < 1) & ((t > 0) | (self.initial.age != 0))
+        if self.Lambda and smooth.any():
+            rho[smooth] = self._density(x[smooth], t[smooth])
+        return rho
 
     def _density(self, x: Array, t: Array) -> Array:
         """Points that share a time are evaluated as one row, which is far cheaper."""
@@ -155,10 +166,20 @@ class Path:
         return History(self.Lambda, self.initial, self._solution)
 
 
-def _points(x: ArrayLike, t: ArrayLike) -> tuple[Array, Array]:
-    x, t = np.broadcast_arrays(np.asarray(x, float), np.asarray(t, float))
-    if not np.all((t >= 0) & (t <= 1)):
+def _in_batches(function: Callable[[Array, Array], Array], x: ArrayLike, t: ArrayLike) -> Array:
+    """A field at x and t, broadcast together, with no array but the answer as large as they are."""
+    x, t = real_array("x", x), real_array("t", t)
+    if not 0 <= t.min(initial=0) <= t.max(initial=0) <= 1:
         raise ValueError("t must lie between 0 and 1")
-    if not np.isfinite(x).all():
+    if not np.isfinite([x.min(initial=0), x.max(initial=0)]).all():
         raise ValueError("x must be finite")
-    return x, t
+    values = np.empty(np.broadcast_shapes(x.shape, t.shape))
+    x, t = np.broadcast_arrays(x, t)
+    # The axes along which t is constant run fastest, so that a batch holds few different times.
+    axes = np.argsort(np.equal(t.strides, 0), kind="stable")
+    places, times, answer = (array.transpose(axes).flat for array in (x, t, values))
+    with one_thread():
+        for first in range(0, values.size, BATCH):
+            batch = slice(first, first + BATCH)
+            answer[batch] = function(places[batch], times[batch])
+    return values[()]

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from kpzsolve._errors import ConvergenceError
 from kpzsolve._initial import Initial
-from kpzsolve._prefactor import find_prefactor
+from kpzsolve._prefactor import find_next_order_terms, find_prefactor
 from kpzsolve._sampler import run
 from kpzsolve._solve import solve
 from kpzsolve.arrays import Array
@@ -69,8 +69,9 @@ def solve_grid(
 
 
 def solve_prefactor(initial: Initial, Lambda: float, rtol: float) -> dict[str, Any]:
-    """The fields of ``Prefactor``. It refines grids of its own until F meets ``rtol``."""
-    return dataclasses.asdict(find_prefactor(Lambda, initial, rtol))
+    """The fields of ``Prefactor`` and of ``NextOrderTerms``. F is refined to meet ``rtol``."""
+    prefactor = dataclasses.asdict(find_prefactor(Lambda, initial, rtol))
+    return prefactor | dataclasses.asdict(find_next_order_terms(Lambda, initial))
 
 
 def sample_point(
@@ -86,4 +87,5 @@ def sample_point(
         "weak_log_density": weak.log_density,
         "weak_log_tail": weak.log_tail,
         "weak_error": weak.log_error,
+        "weak_next_order": weak.next_order,
     }

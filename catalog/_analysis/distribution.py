@@ -4,25 +4,34 @@ import warnings
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from catalog._analysis.prefactor import best_of, cells, has_prefactor
+from catalog._analysis.prefactor import (
+    NO_ANHARMONICITY,
+    best_of,
+    cells,
+    has_prefactor,
+    may_have_soft_mode,
+    slope_by_differences,
+)
 from catalog._further import labelled
 from kpzsolve import weak_noise
 from kpzsolve.arrays import Array
 
 NO_PREFACTOR = "the study has no prefactor; put prefactor = true in its file, and run it again"
-_TOO_STRONG = "the best path is about to split, or to trade places with another"
+NO_BAR = "S has no error bar; see the convergence stage's verdict"
+_RERUN = f"{NO_ANHARMONICITY}; run the study with --retry"
 _TITLES = {
     "log_density": "ln P(H)",
     "log_density_error": "numerical error of log_density",
     "log_tail": "ln Prob(height >= H) if Lambda >= 0, and else ln Prob(height <= H)",
     "log_tail_error": "numerical error of log_tail",
     "next_order": "rough size of the terms of order epsilon, in either logarithm",
-    "note": "why a number is missing",
+    "note": "why a number is missing or in doubt",
 }
 
 
+@np.errstate(all="ignore")
 def distribution(lattice: xr.Dataset, best: xr.Dataset, epsilon: ArrayLike) -> xr.Dataset:
     """``best`` is the convergence stage's result."""
     if not has_prefactor(lattice):
@@ -40,10 +49,14 @@ def distribution(lattice: xr.Dataset, best: xr.Dataset, epsilon: ArrayLike) -> x
     )
     skew, skew_error = (one[..., None] for one in best_of(lattice, "skew"))
     limit = np.fmin.reduce(cells(lattice, ["epsilon_limit"])[0], -1, keepdims=True)
-    too_strong = asked > limit
-    if too_strong.any():
-        _warn(np.broadcast_to(Lambda, too_strong.shape)[too_strong], float(np.nanmin(limit)))
-    weak = np.where(too_strong | np.isnan(S + F), np.nan, asked)
+    known = np.isfinite(S + F)
+    dF_dLambda, anharmonicity, unchecked = _next_order_terms(lattice, best, limit)
+    order = weak_noise.next_order(Lambda, dF_dLambda, slope, asked, anharmonicity, limit)
+    fails, doubts = weak_noise.judge(S, asked, order, anharmonicity, limit)
+    doubts = np.where(known, np.where(unchecked & (doubts == ""), _RERUN, doubts), "")
+    if clauses := weak_noise.describe(doubts, Lambda, asked, order, limit):
+        warnings.warn("; ".join(clauses), weak_noise.ExpansionWarning, stacklevel=4)
+    weak = np.where(fails | ~known, np.nan, asked)
 
     log_tail = weak_noise.log_tail(Lambda, S, skew, weak)
     corners = [
@@ -54,15 +67,16 @@ def distribution(lattice: xr.Dataset, best: xr.Dataset, epsilon: ArrayLike) -> x
     reasons = {
         "no grid has H and S": np.isnan(S),
         "no cell has a prefactor; see prefactor_message": np.isnan(F),
-        f"epsilon is too large: {_TOO_STRONG}": too_strong,
-        "S has no error bar; see the convergence stage's verdict": np.isnan(S_error),
+        f"epsilon is too large: {weak_noise.SPLITTING}": asked > limit,
+        **{doubt: doubts == doubt for doubt in np.unique(doubts).tolist() if doubt},
+        NO_BAR: np.isnan(S_error),
     }
     results = {
         "log_density": weak_noise.log_density(S, F, slope, weak),
         "log_density_error": S_error / weak + F_error + slope_error / slope / 2,
         "log_tail": log_tail,
         "log_tail_error": np.max(np.abs(corners - log_tail), axis=0),
-        "next_order": weak_noise.next_order(Lambda, _dF_dLambda(best)[..., None], slope, weak),
+        "next_order": np.where(known & ~(asked > limit), order, np.nan),
         "note": np.select(list(reasons.values()), list(reasons), "").astype(object),
     }
     own = ["epsilon"] * asked.ndim
@@ -79,21 +93,24 @@ def distribution(lattice: xr.Dataset, best: xr.Dataset, epsilon: ArrayLike) -> x
     return labelled(variables, coords, lattice)
 
 
-def _dF_dLambda(best: xr.Dataset) -> Array:
-    """By differences between the study's own values of Lambda, of which it takes two."""
-    F, Lambda = best.F.values, best.Lambda.values
-    slope = np.full(F.shape, np.nan)
-    for place in np.ndindex(F.shape[:-1]):
-        if (known := np.isfinite(F[place])).sum() > 1:
-            slope[place][known] = np.gradient(F[place][known], Lambda[known])
-    return slope
+def _next_order_terms(
+    lattice: xr.Dataset, best: xr.Dataset, limit: Array
+) -> tuple[Array, Array, NDArray[np.bool_]]:
+    """|dF/dLambda|, the anharmonicity, and where that is only a guess, with a last axis for ε.
 
-
-def _warn(Lambda: Array, limit: float) -> None:
-    low, high = Lambda.min(), Lambda.max()
-    where = f"Lambda = {low:g}" if low == high else f"some Lambda from {low:g} to {high:g}"
-    warnings.warn(
-        f"at {where} {_TOO_STRONG}, so the weak-noise expansion needs epsilon below {limit:.2g}",
-        weak_noise.ExpansionWarning,
-        stacklevel=4,
+    A dataset may lack both. Near a splitting, the anharmonicity is then about 1/epsilon_limit.
+    """
+    slope, anharmonicity = (
+        np.fmax.reduce(abs(one), -1, keepdims=True)
+        for one in cells(lattice, ["dF_dLambda", "anharmonicity"])
+    )
+    absent = np.isnan(slope + anharmonicity)
+    if not (absent & np.isfinite(best.F.values[..., None])).any():
+        return slope, anharmonicity, absent
+    soft = may_have_soft_mode(lattice, best.Lambda.values)
+    differences = slope_by_differences(best.Lambda.values, best.F.values, soft)[..., None]
+    return (
+        np.where(absent, differences, slope),
+        np.where(absent, 1 / limit, anharmonicity),
+        absent & soft[:, None],
     )

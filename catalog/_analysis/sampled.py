@@ -5,13 +5,16 @@ import warnings
 import numpy as np
 import xarray as xr
 
+from catalog._analysis.prefactor import NO_ANHARMONICITY, may_have_soft_mode, slope_by_differences
 from catalog._columns import RAW, RUN, UNSAMPLED
 from catalog._further import further_axes, labelled
+from kpzsolve import weak_noise
 from kpzsolve.arrays import Array
 from kpzsolve.sampling import LOGS, SamplingWarning, pool
 
 NO_SAMPLING = "the study has no samples; add [sampling] with an epsilon to its file, and run it"
 TOO_FEW = "too few samples count"
+_NO_EXPANSION = "the weak-noise expansion fails, or has no prefactor"
 _AXES = ("Lambda", "epsilon", "seed")
 _TITLES = UNSAMPLED | {
     "log_density": "ln P(H)",
@@ -21,7 +24,8 @@ _TITLES = UNSAMPLED | {
     "grid_error": "absolute bias that the lattice and the solver may leave in each logarithm",
     "samples": RUN["samples"],
     "effective_samples": RUN["effective_samples"],
-    "note": "why a number is missing",
+    "note": "why a sampled number is missing",
+    "weak_note": "why the weak-noise values are missing or in doubt",
 }
 
 
@@ -38,6 +42,7 @@ def sampled(lattice: xr.Dataset) -> xr.Dataset:
     refused = np.isnan([pooled[name] for name in LOGS]).any(0)
     tried = np.where(refused, f"{TOO_FEW}; add seeds or samples", "")
     results["note"] = np.where(pooled["samples"] > 0, tried, _why_none(cells)).astype(object)
+    results |= _judged_weak_values(lattice, cells.Lambda.values, cells.epsilon.values, results)
     variables = {
         name: (_AXES[:2], values, {"long_name": _TITLES[name]}) for name, values in results.items()
     }
@@ -45,13 +50,50 @@ def sampled(lattice: xr.Dataset) -> xr.Dataset:
 
 
 def warn_of_refusals(result: xr.Dataset) -> None:
+    """Of the sampled values that are missing, and of the weak-noise ones that are in doubt."""
     if count := sum(note.startswith(TOO_FEW) for note in result.note.values.flat):
         message = f"{TOO_FEW} at {count:,} of {result.note.size:,} points, which have NaN"
         warnings.warn(f"{message}; add seeds or samples", SamplingWarning, stacklevel=3)
+    Lambda, epsilon = result.Lambda.values[:, None], result.epsilon.values
+    notes, order = result.weak_note.values.astype(str), result.weak_next_order.values
+    if clauses := weak_noise.describe(notes, Lambda, epsilon, order):
+        message = f"for the weak-noise values beside the samples, {'; '.join(clauses)}"
+        warnings.warn(message, weak_noise.ExpansionWarning, stacklevel=3)
+
+
+@np.errstate(all="ignore")
+def _judged_weak_values(
+    lattice: xr.Dataset, Lambda: Array, epsilon: Array, stored: dict[str, Array]
+) -> dict[str, Array]:
+    """The weak-noise values, with NaN where they mean nothing, and their next order and note.
+
+    If a cell has no next order, it is estimated from the F and dH/dLambda that its values imply.
+    """
+    S, order = stored["S"], stored["weak_next_order"]
+    missing = np.isnan(stored["weak_log_density"])
+    unchecked = np.isnan(order) & ~missing
+    if unchecked.any():
+        F = stored["weak_log_mgf"] - (Lambda[:, None] * stored["H"] - S) / epsilon
+        slope = np.exp(2 * (F - S / epsilon - stored["weak_log_density"])) / (2 * np.pi * epsilon)
+        soft = may_have_soft_mode(lattice, Lambda)
+        dF_dLambda = slope_by_differences(Lambda, np.fmax.reduce(F, -1), soft)[..., None]
+        guess = weak_noise.next_order(Lambda[:, None], dF_dLambda, slope, epsilon)
+        order, unchecked = np.where(unchecked, guess, order), unchecked & soft[:, None]
+    fails, doubts = weak_noise.judge(S, epsilon, order)
+    notes = np.select(
+        [np.isnan(S), fails, missing, unchecked & (doubts == "")],
+        ["", doubts, _NO_EXPANSION, NO_ANHARMONICITY],
+        doubts,
+    )
+    names = ["weak_error", *(f"weak_{name}" for name in LOGS)]
+    values = {name: np.where(fails, np.nan, stored[name]) for name in names}
+    return values | {"weak_next_order": order, "weak_note": notes.astype(object)}
 
 
 def _cells(lattice: xr.Dataset) -> xr.Dataset:
     """Over (..., Lambda, epsilon, seed), even after a ``sel`` has dropped some of those."""
+    if RAW + "weak_next_order" not in lattice:
+        lattice = lattice.assign({RAW + "weak_next_order": lattice[RAW + "weak_error"] * np.nan})
     cells = lattice[[*(RAW + name for name in RUN | UNSAMPLED), "sampling_message"]]
     cells = cells.expand_dims([axis for axis in _AXES if axis not in cells.dims])
     if not cells.indexes["seed"].is_unique:

@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from catalog._analysis.distribution import NO_PREFACTOR
+from catalog._analysis.distribution import NO_BAR, NO_PREFACTOR
 from catalog._analysis.prefactor import has_prefactor
 from catalog._plots import curves
 from catalog._plots.style import BLUE, COLOURS, ORANGE, RED, THEORY, NothingToDraw, typeset
@@ -31,6 +31,9 @@ WIDE = 30.0
 GAUSSIAN: dict[str, Any] = {"linestyle": "--", "linewidth": 0.8}
 BARE: dict[str, Any] = {"linestyle": ":", "linewidth": 1}
 LIMIT: dict[str, Any] = {"linestyle": ":", "linewidth": 1.3}
+#: The mark on a weak-noise value whose next order is large or unknown, and its label.
+IN_DOUBT: dict[str, Any] = {"linestyle": "", "marker": "x", "markersize": 4}
+IN_DOUBT_LABEL = "weak noise in doubt"
 
 
 def prefactor(lattice: xr.Dataset, ax: Axes) -> None:
@@ -66,15 +69,18 @@ def distribution(epsilon: ArrayLike, lattice: xr.Dataset, ax: Axes) -> None:
     best = curves.finished(lattice).sel(Lambda=slice(known[0], known[-1]))
     if best.Lambda.size < 2:
         raise NothingToDraw("fewer than two values of Lambda have H, S and F")
-    with warnings.catch_warnings(action="ignore", category=weak_noise.ExpansionWarning):
+    with warnings.catch_warnings():
+        if epsilon is EPSILONS:  # Nobody chose these, so the figure's own marks are warning enough.
+            warnings.simplefilter("ignore", weak_noise.ExpansionWarning)
         result = lattice.kpz.distribution(np.atleast_1d(epsilon)).sel(Lambda=best.Lambda)
     H, S, log_density = best.H.values, best.S.values, result.log_density.values
+    in_doubt = np.isfinite(log_density) & ~np.isin(result.note.values, ["", NO_BAR])
     if np.isnan(log_density).all():
         raise NothingToDraw("the weak-noise expansion fails at these values of epsilon")
     shown = np.flatnonzero((log_density > FLOOR).any(1))
     if cropped := shown.size >= curves.POINTS:
         near = slice(max(shown[0] - 1, 0), shown[-1] + 2)
-        H, S, log_density = H[near], S[near], log_density[near]
+        H, S, log_density, in_doubt = H[near], S[near], log_density[near], in_doubt[near]
     line, action = curves.smooth(lattice, H, S)
     seen = [*best.H.values[shown]]
     for strength, values, colour in zip(result.epsilon.values, log_density.T, cycle(COLOURS)):
@@ -83,6 +89,10 @@ def distribution(epsilon: ArrayLike, lattice: xr.Dataset, ax: Axes) -> None:
         ax.plot(H, values, "o", ms=2, color=colour)
         ax.plot(line, -action / strength, color=colour, **BARE)
         seen += [*line[np.fmax(curve, -action / strength) > FLOOR]]
+    if in_doubt.any():
+        for values, marked, colour in zip(log_density.T, in_doubt.T, cycle(COLOURS)):
+            ax.plot(H[marked], values[marked], color=colour, **IN_DOUBT)
+        ax.plot([], [], color="grey", label=IN_DOUBT_LABEL, **IN_DOUBT)
     ax.plot([], [], color="grey", label=r"$-S/\epsilon$", **BARE)
     if body := _body(lattice, best):
         for strength, colour in zip(result.epsilon.values, cycle(COLOURS)):

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from catalog._analysis.sampled import NO_SAMPLING, has_sampling, sampled
 from catalog._further import spread
 from catalog._plots import curves
+from catalog._plots.probability import IN_DOUBT, IN_DOUBT_LABEL
 from catalog._plots.style import COLOURS, NothingToDraw, typeset
 
 #: log₁₀ P is drawn down to this, if that leaves enough points.
@@ -31,6 +32,7 @@ def density(lattice: xr.Dataset, ax: Axes) -> None:
             line, curve = curves.smooth_density(lattice, *points, epsilon)
             ax.plot(line, curve / decade, color=colour, linewidth=0.8)
     ax.plot([], [], color="grey", linewidth=0.8, label="weak noise")
+    _mark_doubts(result, "epsilon", result.H, result.weak_log_density / decade, ax)
     lowest = float(result.log_density.min()) / decade
     if lowest < FLOOR and len(set(seen)) >= curves.POINTS:
         margin = 0.04 * np.ptp(seen)
@@ -50,10 +52,19 @@ def gap(lattice: xr.Dataset, ax: Axes) -> None:
     for colour, Lambda, row in _rows(result, "Lambda"):
         label = rf"$\Lambda$ = {typeset(Lambda)}"
         ax.errorbar(row.epsilon, row.gap, _error(row), fmt="o-", c=colour, lw=0.8, label=label)
+    _mark_doubts(result, "Lambda", result.epsilon, result.gap, ax)
     ax.axhline(0, color="grey", linewidth=0.5)
     ax.set_xlim(left=0)
     ax.set(xlabel=r"$\epsilon$", ylabel=r"$\ln P(H)$, sampled less weak-noise")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, columnspacing=1)
+
+
+def _mark_doubts(result: xr.Dataset, axis: str, x: xr.DataArray, y: xr.DataArray, ax: Axes) -> None:
+    """Mark the points of the drawn rows whose weak-noise value has a note."""
+    shown = {axis: spread(result.sizes[axis], len(COLOURS))}
+    xs, ys, notes = (one.isel(shown).values for one in xr.broadcast(x, y, result.weak_note))
+    if (marked := np.isfinite(ys) & (notes != "")).any():
+        ax.plot(xs[marked], ys[marked], color="black", zorder=3, label=IN_DOUBT_LABEL, **IN_DOUBT)
 
 
 def _with_numbers(lattice: xr.Dataset) -> xr.Dataset:

@@ -65,7 +65,7 @@ def find_prefactor(Lambda: float, initial: Initial, rtol: float | None = None) -
         )
     goal = np.maximum(_default_goal(Lambda, initial), rtol or 0)
     try:
-        with one_thread(), np.errstate(all="ignore"):  # A step that overflows is halved.
+        with one_thread():
             found = _refined(Lambda, initial, goal)
             if abs(Lambda) >= BODY:
                 return found
@@ -94,7 +94,7 @@ def _refined(Lambda: float, initial: Initial, goal: Array) -> Prefactor:
     if rivals.softening > SINGULAR:
         raise ConvergenceError("the best path changes there, and F diverges")
     stretch = Stretch(background, tolerance)
-    on_grid = partial(_on_grid, stretch, tolerance)
+    on_grid = partial(on_one_grid, stretch, tolerance)
     ladder = [nodes for nodes in LADDER if nodes >= stretch.least_nodes] or [LADDER[-1]]
 
     values: list[Array] = []
@@ -133,7 +133,7 @@ def _refined(Lambda: float, initial: Initial, goal: Array) -> Prefactor:
     return _assembled(background, rivals, best, error)
 
 
-def _on_grid(stretch: Stretch, tolerance: float, background: Background, nodes: int) -> Array:
+def on_one_grid(stretch: Stretch, tolerance: float, background: Background, nodes: int) -> Array:
     """F and dH/dLambda."""
     grid = Grid(stretch, nodes, background)
     F, C = Riccati(background, grid, tolerance / background.length).sweep()

@@ -32,6 +32,14 @@ class Rivals(NamedTuple):
     softening: float = 0.0
 
 
+class SoftMode(NamedTuple):
+    """The best paths at five equally spaced feet x0, each less the minimum in the middle."""
+
+    #: S - Lambda H.
+    objective: Array
+    H: Array
+
+
 class Background(ABC):
     """The frame is x = centre (1 - t) + X(t) y."""
 
@@ -63,6 +71,14 @@ class Background(ABC):
 
     def rivals(self) -> Rivals:
         return Rivals()
+
+    def soft_mode(self) -> SoftMode | None:
+        """None if S - Lambda H is a parabola in the foot, as it is for a parabolic start."""
+        return None
+
+    def continued(self, Lambda: float) -> "Background | None":
+        """This minimum at a nearby Lambda, even if another is lower there. None if it is unique."""
+        return None
 
     def other_minima(self, within: float) -> list["Background"]:
         """Those whose S - Lambda H is higher by less than this."""

@@ -13,8 +13,8 @@ from workflow._cli.common import echo_json, json_flag
 if TYPE_CHECKING:
     from kpzsolve import Initial
 
-#: The numbers that the prefactor brings, as both commands list them.
-PREFACTOR = ("log_tail", "log_density", "F", "F_error")
+#: A sampled probability has the digits that so many standard errors and the lattice's bias leave.
+STANDARD_ERRORS = 2
 
 
 class _Number(click.ParamType):
@@ -74,7 +74,7 @@ def _point_options(command: Callable[..., None]) -> Callable[..., None]:
 def solve(initial: str | None, epsilon: float | None, as_json: bool, **problem: Any) -> None:
     """Solve one optimal path, given --Lambda or --H."""
     import kpzsolve
-    from kpzsolve.estimate import estimate
+    from kpzsolve.estimate import estimate, spell_number
 
     if epsilon is not None:
         kpzsolve.weak_noise.checked_epsilon(epsilon)
@@ -92,6 +92,12 @@ def solve(initial: str | None, epsilon: float | None, as_json: bool, **problem: 
     error = "unknown on one grid" if math.isnan(path.error) else f"{path.error:.1e} (relative)"
     H = path.H if problem["H"] is None else problem["H"]
     lead = _probability_rows("H", H, path.Lambda >= 0, found) if found else {}
+    values |= {"H": spell_number(path.H, path.H_error), "S": spell_number(path.S, path.S_error)}
+    if problem["H"] is not None:
+        values["Lambda"] = spell_number(path.Lambda, path.error * abs(path.Lambda))
+    if path.initial.rough:
+        order = path.order_parameter
+        values["order_parameter"] = spell_number(order, path.error * order)
     _echo_table(lead | values | {"error": error}, found.get("notes", ()))
 
 
@@ -120,11 +126,12 @@ def sample(initial: str | None, as_json: bool, **point: Any) -> None:
         echo_json(values | {"notes": notes})
         return
     event = _event("H", found.H if point["H"] is None else point["H"], found.Lambda >= 0)
-    rows = {event: spell_probability(found.log_tail, found.log_tail_error + found.grid_error)}
+    doubt = STANDARD_ERRORS * found.log_tail_error + found.grid_error
+    rows = {event: spell_probability(found.log_tail, doubt)}
     for name in reversed(LOGS):
         value, error = (float(values.pop(key)) for key in (name, f"{name}_error"))
-        rows[name] = "unknown" if math.isnan(value) else f"{value:.4f} ± {error:.4f}"
-    rows["grid_error"] = f"{values.pop('grid_error'):.4f}".replace("nan", "unknown")
+        rows[name] = _with_standard_error(value, error, found.grid_error)
+    rows["grid_error"] = f"{values.pop('grid_error'):.2g}".replace("nan", "unknown")
     _echo_table(rows | values | {"effective_samples": f"{found.effective_samples:.0f}"}, notes)
 
 
@@ -141,6 +148,7 @@ def probability(height: float, initial: str | None, as_json: bool, **constants: 
 
     The equation is h_t = ν h_xx + (λ/2) h_x² + √D ξ.
     """
+    from kpzsolve.estimate import spell_number
     from kpzsolve.units import Interface
 
     interface, start = Interface(**constants), _start(initial)
@@ -149,10 +157,13 @@ def probability(height: float, initial: str | None, as_json: bool, **constants: 
     if as_json:
         echo_json(values | {"cumulants": cumulants})
         return
+    S, minus_log_p = (
+        spell_number(values[name], values["error"] * values[name]) for name in ("S", "minus_log_p")
+    )
     _echo_table(
         _probability_rows("height", height, height >= 0, values)
-        | {"-ln P": f"{values['minus_log_p']:.13g} (S/epsilon, the leading order)"}
-        | {name: values[name] for name in ("epsilon", "H", "S")}
+        | {"-ln P": f"{minus_log_p} (S/epsilon, the leading order)"}
+        | {"epsilon": values["epsilon"], "H": values["H"], "S": S}
         | {"solver's error": f"{values['error']:.1e} (relative)"}
         | {f"cumulant {n}": f"{value:.6g} (for small epsilon)" for n, value in cumulants.items()},
         values["notes"],
@@ -161,22 +172,34 @@ def probability(height: float, initial: str | None, as_json: bool, **constants: 
 
 def _probability_rows(name: str, at: float, above: bool, found: dict[str, Any]) -> dict[str, Any]:
     """The probability of the tail, then how well it is known, then the numbers behind it."""
-    from kpzsolve.estimate import spell_probability
+    from kpzsolve.estimate import spell_number, spell_probability
 
-    rows = {key: found[key] for key in PREFACTOR if not math.isnan(found[key])}
-    if "F_error" in rows:
+    event, rows = _event(name, at, above), {}
+    if not math.isnan(found["F"]):
+        rows["F"] = spell_number(found["F"], found["F_error"])
         rows["F_error"] = f"{found['F_error']:.1e}"
-    event = _event(name, at, above)
     if math.isnan(found["log_tail"]):
         return {event: "unknown; see the note below"} | rows
     error, order = found["log_error"], found["next_order"]
     one_grid = math.isnan(error)
-    spelt = spell_probability(found["log_tail"], order if one_grid else error + order)
+    doubt = order if one_grid else error + order
+    spelt = spell_probability(found["log_tail"], doubt)
+    rows = {key: spell_number(found[key], doubt) for key in ("log_tail", "log_density")} | rows
     return {
         event: f"{spelt} (if this one grid were exact)" if one_grid else spelt,
         "next order": f"about {order:.2g} in ln P" if math.isfinite(order) else "unknown",
         "numerical error": "unknown on one grid" if one_grid else f"{error:.1e} in ln P",
     } | rows
+
+
+def _with_standard_error(value: float, error: float, grid_error: float) -> str:
+    """The standard error has two digits, or fewer if the lattice's bias is far greater."""
+    if math.isnan(value):
+        return "unknown"
+    if not (size := max(error, grid_error / 10)) > 0:
+        return f"{value:z.13g} ± 0"
+    decimals = max(1 - math.floor(math.log10(size)), 0)
+    return f"{value:z.{decimals}f} ± {max(error, 10.0**-decimals):.{decimals}f}"
 
 
 def _event(name: str, at: float, above: bool) -> str:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from kpzsolve._solver.background import Background, Rivals, Slices
+from kpzsolve._solver.background import Background, Rivals, Slices, SoftMode
 from kpzsolve._solver.elements.equations import Response
 from kpzsolve._solver.elements.minimum import minimise
 from kpzsolve._solver.elements.rivals import rivals_of
+from kpzsolve._solver.elements.soft_mode import soft_mode_of
 from kpzsolve._solver.elements.solution import ElementSolution
 from kpzsolve.arrays import Array
 
@@ -26,6 +27,15 @@ class ElementBackground(Background):
 
     def rivals(self) -> Rivals:
         return rivals_of(self._solution)
+
+    def soft_mode(self) -> SoftMode:
+        return soft_mode_of(self._solution.best)
+
+    def continued(self, Lambda: float) -> Background:
+        best = self._solution.best
+        setting = best.setting.moved(Lambda, best.setting.centre)
+        moved = minimise(setting, self._solution.resolution, best.equations.budget, best)
+        return ElementBackground(ElementSolution([moved]))
 
     def other_minima(self, within: float) -> list[Background]:
         solution, found = self._solution, []

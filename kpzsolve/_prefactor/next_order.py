@@ -1,0 +1,99 @@
+"""The two numbers, beyond F and dH/dLambda, from which the terms of order ε are estimated.
+
+One is dF/dLambda. The other is the anharmonic term of the soft coordinate x0, the foot of a
+soliton's track. If V(x0) is the least action at a given H and x0, and Vn is its nth derivative at
+the minimum, then Laplace's method gives
+
+    ln ∫exp(-V/ε) dx0 = its Gaussian value + ε (-V4/(8 V2²) + 5 V3²/(24 V2³)) + O(ε²).
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from kpzsolve._errors import ConvergenceError
+from kpzsolve._initial import Initial
+from kpzsolve._prefactor.grid import Stretch
+from kpzsolve._prefactor.ladder import LADDER, on_one_grid
+from kpzsolve._solver.background import Background, SoftMode
+from kpzsolve._threads import one_thread
+from kpzsolve.arrays import Array
+from kpzsolve.methods import choose_method
+from kpzsolve.weak_noise import has_soft_mode
+
+#: dF/dLambda is a difference over this share of |Lambda| + 1. Near a splitting, the step is cut
+#: so that it changes the stiffness of x0 by no more than SOFT_STEP of itself.
+SLOPE_STEP, SOFT_STEP = 0.02, 0.05
+#: The error that the domain's cut-off and the iteration may leave in either value of F.
+TOLERANCE = 1e-6
+#: The coarsest grid that has no spurious pole is taken, from so many.
+GRIDS_TRIED = 6
+
+
+@dataclass(frozen=True)
+class NextOrderTerms:
+    """Only their sizes matter, so they have no errors. One that was not found is infinite."""
+
+    dF_dLambda: float = math.inf
+    #: |V4|/(8 V2²) + 5 V3²/(24 V2³). The two are not trusted to cancel.
+    anharmonicity: float = math.inf
+
+
+def find_next_order_terms(Lambda: float, initial: Initial) -> NextOrderTerms:
+    """At a Lambda that has a prefactor."""
+    with one_thread(), suppress(ConvergenceError):
+        background = next(choose_method(None, initial).backgrounds(Lambda, initial))
+        dF_dLambda, dH_dLambda = _slopes(background)
+        mode = background.soft_mode() if has_soft_mode(Lambda, initial) else None
+        return NextOrderTerms(dF_dLambda, _anharmonicity(mode, dH_dLambda) if mode else 0.0)
+    return NextOrderTerms()
+
+
+def _slopes(background: Background) -> tuple[float, float]:
+    """dF/dLambda and dH/dLambda. Both values of F are from one grid, whose error then cancels.
+
+    The second is that of the same minimum, so the difference crosses no transition. It is further
+    from Lambda = 0, where a path that is not even cannot become so.
+    """
+    Lambda, initial = background.Lambda, background.initial
+    step = SLOPE_STEP * (abs(Lambda) + 1)
+    if softening := background.rivals().softening:
+        step = min(step, SOFT_STEP / (2 * softening))
+    further = Lambda + (step if Lambda >= 0 else -step)
+    nearby = background.continued(further) or next(
+        choose_method(None, initial).backgrounds(further, initial)
+    )
+    stretch = Stretch(background, TOLERANCE)
+    ladder = [nodes for nodes in LADDER if nodes >= stretch.least_nodes] or [LADDER[-1]]
+    for nodes in ladder[:GRIDS_TRIED]:
+        with suppress(ConvergenceError):
+            here, there = (
+                on_one_grid(stretch, TOLERANCE, one, nodes) for one in (background, nearby)
+            )
+            return float(there[0] - here[0]) / (further - Lambda), float(here[1])
+    raise ConvergenceError("the slope of F was not found")
+
+
+def _anharmonicity(mode: SoftMode, dH_dLambda: float) -> float:
+    """At fixed H, V is S - Lambda H plus the cost of bringing H back to its value at the minimum.
+
+    That cost is the square of the change of H over twice dH/dLambda at fixed x0.
+    """
+    objective, H = _series(mode.objective), _series(mode.H)
+    if not objective[2] > 0:
+        return math.inf
+    slope_at_fixed_x0 = dH_dLambda - H[1] ** 2 / (2 * objective[2])
+    if not slope_at_fixed_x0 > 0:
+        return math.inf
+    series = objective + np.convolve(H, H)[: objective.size] / (2 * slope_at_fixed_x0)
+    V2, V3, V4 = series[2:] * [2, 6, 24]
+    return float(abs(V4) / (8 * V2**2) + 5 * V3**2 / (24 * V2**3))
+
+
+def _series(values: Array) -> Array:
+    """The Taylor coefficients at the middle one of equally spaced values."""
+    places = np.arange(values.size, dtype=float) - values.size // 2
+    return np.asarray(polynomial.polyfit(places, values, values.size - 1), float)
