@@ -3,18 +3,22 @@
 import dataclasses
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 
 from kpzsolve._initial.diffusion import diffuse
+from kpzsolve._initial.fingerprint import changes, take
+from kpzsolve._initial.kinds import departs_from, folded, is_ours, own_names, owner, register
 from kpzsolve._initial.landscape import SCAN, Landscape
 from kpzsolve._initial.survey import survey
 from kpzsolve.arrays import Array, real_array
 
 #: Of the noise-free height, relative: a few units in the last place of a long sum.
 ROUNDING = 4e-15
+#: What a built-in start knows in closed form, which holds only for its own ``height``.
+CLOSED_FORMS = ("age", "symmetric", "noise_free", "on_grid")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,7 +27,8 @@ class Initial(ABC):
 
     A new start is a frozen dataclass with a ``kind`` and a ``height``. Its fields become the keys
     of a study file's ``[initial]`` table. Everything else here has a default that suits any
-    profile.
+    profile. No two classes have one kind: a subclass that changes its parent and names no kind
+    gets one such as ``flat.tilted``.
     """
 
     #: The name in study files and on the command line.
@@ -35,7 +40,18 @@ class Initial(ABC):
 
     def __init_subclass__(cls) -> None:
         if "kind" in vars(cls):
-            Initial.kinds[cls.kind] = cls
+            register(cls, Initial.kinds)
+        elif hasattr(cls, "kind") and departs_from(cls, owner(cls, "kind")):
+            is_empty = not own_names(cls)
+            cls.kind = f"{cls.kind}.{cls.__name__.lower()}"
+            # cloudpickle copies a class by making an empty one on the same bases, and filling it.
+            known = Initial.kinds.get(cls.kind)
+            if not (known and known.__bases__ == cls.__bases__ and is_empty):
+                register(cls, Initial.kinds)
+        if not is_ours(owner(cls, "height")):
+            for name in (*CLOSED_FORMS, *(() if cls.rough else ("span",))):
+                if (parent := owner(cls, name)) is not Initial and is_ours(parent):
+                    setattr(cls, name, vars(Initial)[name])
 
     @abstractmethod
     def height(self, x: Array) -> Array:
@@ -116,13 +132,37 @@ class Initial(ABC):
 
     def describe(self) -> dict[str, Any]:
         """The start as plain JSON, from which ``rebuild`` makes it again."""
+        if not hasattr(self, "kind"):
+            name = type(self).__name__
+            raise ValueError(f'a study stores its start by name; give {name} a kind = "..."')
         return {"kind": self.kind, **dataclasses.asdict(self)}
+
+    def fingerprint(self) -> dict[str, Any]:
+        """A few numbers, as plain JSON, that change if an edit of the code changes the start."""
+        owners = {owner(type(self), name) for name in ("noise_free", "noise_free_H")}
+        return take(self, closed_forms=owners != {Initial})
+
+    def changes_since(self, fingerprint: Mapping[str, Any]) -> list[str]:
+        """How the start differs from the one that had this fingerprint, in words."""
+        return changes(fingerprint, self.fingerprint())
+
+    def call_if_unchanged(
+        self, fingerprint: Mapping[str, Any], function: Callable[..., Any], *arguments: Any
+    ) -> Any:
+        """Make a call in a worker, unless that has other code for the start than its driver."""
+        if found := self.changes_since(fingerprint):
+            raise ValueError(
+                f"the {self.kind} start is not the same in the worker: {'; '.join(found)}. Restart "
+                "the workers if its module was edited, and let it depend on its fields alone"
+            )
+        return function(*arguments)
 
     @staticmethod
     def rebuild(description: Mapping[str, Any]) -> "Initial":
         """The start that a ``kind`` and its keys describe. Letter case does not matter."""
         given = {key.lower(): value for key, value in description.items()}
         kind = str(given.pop("kind", "flat")).strip().lower()
+        kind = next((known for known in Initial.kinds if folded(known) == folded(kind)), kind)
         if kind not in Initial.kinds:
             raise ValueError(f"kind {kind!r} is not one of {', '.join(sorted(Initial.kinds))}")
         build = Initial.kinds[kind].from_keys

@@ -15,6 +15,7 @@ import numpy as np
 from catalog.lattice import check_axis_name
 from catalog.store import Cell
 from kpzsolve import Flat, Initial
+from kpzsolve.arrays import bare
 from kpzsolve.text import parse_number
 from workflow._study.values import axis, choice, fold, number, spelled
 
@@ -78,14 +79,23 @@ def read_initial(value: Any, folder: Path) -> Initial | Family:
         return value
     if isinstance(value, Initial):
         keys = value.describe()  # A start that cannot be stored is refused now.
-        if not _axes(type(value), keys):
-            return value
+        if not (axes := _axes(type(value), keys)):
+            return _storable(value)
+        del keys["kind"]
+        first = value.from_keys(**keys | {name: labels[0] for name, labels in axes.items()})
     else:
         keys = _keys(value if isinstance(value, Mapping) else {"kind": value}, folder)
-    axes = _axes(Initial.kinds[keys["kind"]], keys)
-    keys = {key: item for key, item in keys.items() if fold(key) not in map(fold, axes)}
-    first = Initial.rebuild(keys | {name: labels[0] for name, labels in axes.items()})
-    return Family(first, axes) if axes else first
+        axes = _axes(Initial.kinds[keys["kind"]], keys)
+        keys = {key: item for key, item in keys.items() if fold(key) not in map(fold, axes)}
+        first = Initial.rebuild(keys | {name: labels[0] for name, labels in axes.items()})
+    return Family(_storable(first), axes) if axes else _storable(first)
+
+
+def _storable(start: Initial) -> Initial:
+    """JSON would drop what a subclass of ``float`` carries, and takes no other quantity."""
+    for key, value in start.describe().items():
+        bare(key, value)
+    return start
 
 
 def numeric_keys(kind: type[Initial]) -> dict[str, type]:
