@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from catalog import store
+from catalog import faults, store
 from catalog._columns import (
     FIELDS,
     PATH_COLUMNS,
@@ -60,6 +60,7 @@ def check_axis_name(name: str) -> None:
     """Refuse a name that the results reserve. Those of axes must differ by more than their case."""
     axes = {"lambda", "resolution", "t", "node", "manifest", "epsilon", "seed"}
     variables = {*PATH_COLUMNS, *FIELDS, "x", *_DERIVED, *PREFACTOR_COLUMNS, *SAMPLING_COLUMNS}
+    variables |= {f"{key}_revision" for key in SUPPLEMENTS}
     if name in variables or name.casefold() in axes:
         raise ValueError(
             f"{name} cannot list several values, since a study's results reserve that name for "
@@ -97,7 +98,7 @@ def layout(
 def with_prefactor(paths: Layout) -> Layout:
     """The layout with the prefactor's columns, over the same cells."""
     cell = paths.variables["status"].axes
-    added = _marked(PREFACTOR_COLUMNS, cell, "prefactor_status", SupplementStatus)
+    added = _supplement("prefactor", PREFACTOR_COLUMNS, cell)
     return dataclasses.replace(paths, variables={**paths.variables, **added})
 
 
@@ -108,10 +109,17 @@ def with_sampling(paths: Layout, epsilon: tuple[float, ...], seed: tuple[int, ..
         "seed": Axis(seed, {"long_name": "seed of an independent run"}),
     }
     cell = (*paths.variables["status"].axes[:-1], *axes)
-    added = _marked(SAMPLING_COLUMNS, cell, "sampling_status", SupplementStatus)
+    added = _supplement("sampling", SAMPLING_COLUMNS, cell)
     return dataclasses.replace(
         paths, axes={**paths.axes, **axes}, variables={**paths.variables, **added}
     )
+
+
+def _supplement(key: str, columns: Columns, cell: tuple[str, ...]) -> dict[str, Variable]:
+    if key in faults.REVISIONS:
+        title = f"revision of the code that did the {key}, or 0 if it had none"
+        columns = columns | {f"{key}_revision": ("int64", title)}
+    return _marked(columns, cell, f"{key}_status", SupplementStatus)
 
 
 def _marked(
@@ -160,10 +168,14 @@ def open_study(folder: str | os.PathLike[str]) -> xr.Dataset:
     """Every cell of a study that is finished by now, even while it runs.
 
     Nothing is written, and ``h`` and ``rho`` are read only for the cells that are used. The cells
-    of a damaged file are pending, with a warning.
+    of a damaged file are pending, with a warning. Another warning names any cells that a fault of
+    an earlier version may have made wrong.
     """
     path = Path(folder).expanduser().absolute()
     snapshot = store.read(path.parent if path.name == "lattice.zarr" else path)
     if snapshot.damaged:
         warnings.warn(snapshot.damage_report(), stacklevel=2)
-    return store.to_dataset(snapshot)
+    lattice = store.to_dataset(snapshot)
+    if found := faults.find(lattice):
+        warnings.warn(f"{snapshot.folder}: {faults.report(found)}", stacklevel=2)
+    return lattice

@@ -94,7 +94,7 @@ class Dispatcher:
         names = list(itertools.islice(self._names, len(groups)))
         # Inside a partial, the calls are not searched by Dask for tasks of its own.
         orders = [
-            partial(attempt_in_turn, [work.call(cell) for work, cell in group], PATIENCE)
+            partial(attempt_in_turn, [work.guarded_call(cell) for work, cell in group], PATIENCE)
             for group in groups
         ]
         client = self._pool.client

@@ -51,6 +51,14 @@ def wanted_layout(study: Study, found: Snapshot) -> Layout:
     return wanted
 
 
+def another_study(found: Snapshot, differences: list[str]) -> StudyError:
+    """The refusal of a folder that differs from the study in these ways."""
+    return StudyError(
+        f"{found.folder} holds another study: {'; '.join(differences)}. Give this one another "
+        "name, or another --output"
+    )
+
+
 def _subject(study: Study) -> dict[str, Any]:
     reach = (abs(end) for start in study.family.corners() for end in start.span(0))
     subject: dict[str, Any] = {
@@ -83,10 +91,7 @@ def _check_same_problem(study: Study, found: Snapshot) -> None:
     if (method := study.solver.name) != found.attrs["method"]:
         differences.append(f"its method is {found.attrs['method']}, not {method}")
     if differences:
-        raise StudyError(
-            f"{found.folder} holds another study: {'; '.join(differences)}. Give this one another "
-            "name, or another --output"
-        )
+        raise another_study(found, differences)
 
 
 def _is_a(sort: type, value: Any) -> bool:

@@ -5,7 +5,7 @@ import os
 import platform
 import socket
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib import metadata
 from pathlib import Path
@@ -14,12 +14,13 @@ from typing import Any
 import xarray as xr
 
 import kpzsolve
-from catalog import lattice, store
+from catalog import faults, lattice, store
 from catalog.store import Layout, Snapshot, Writer
 from workflow._fit import continued, wanted_layout
 from workflow._prefactors import Prefactors
 from workflow._progress import note
 from workflow._sampling import Samplings
+from workflow._starts import Starts
 from workflow._study.model import SHIPPED, Study
 from workflow._work import Paths, Task, Work
 
@@ -38,12 +39,14 @@ class Plan:
     #: The cells that the study asks for. The folder may hold more.
     wanted: Layout
     works: tuple[Work, ...]
+    starts: Starts
 
     @classmethod
     def make(cls, study: Study, found: Snapshot, retry: bool = False) -> "Plan":
         """It raises StudyError if the study does not belong in the folder.
 
-        With ``retry``, cells that did not converge are tried again.
+        With ``retry``, cells that did not converge are tried again, and those that a fault of an
+        earlier version may have made wrong are replaced.
         """
         asked, study = study, continued(study, found.attrs)
         wanted = wanted_layout(study, found)
@@ -53,7 +56,11 @@ class Plan:
                 f"{asked.solver.name}, give another --output."
             )
         kinds = (kind for kind in WORKS if kind.mark in wanted.variables)
-        return cls(study, found, wanted, tuple(kind(study, wanted, found, retry) for kind in kinds))
+        starts = Starts(study, found, wanted)
+        works = tuple(kind(study, wanted, found, retry, starts) for kind in kinds)
+        plan = cls(study, found, wanted, works, starts)
+        starts.check(extending=bool(plan.costs))
+        return plan
 
     @cached_property
     def costs(self) -> dict[Task, float]:
@@ -66,15 +73,34 @@ class Plan:
     def summary(self) -> str:
         left = Counter(task.work for task in self.costs)
         cells = " and ".join(f"{left[work]:,} of {len(work):,} {work.noun}" for work in self.works)
-        remarks = (remark for work in self.works for remark in work.remarks())
+        remarks = [remark for work in self.works for remark in work.remarks()]
+        replaced = [fault for work in self.works for fault in work.replaced().values()]
+        if replaced:
+            remarks.append(f"Of those, {len(replaced):,} replace cells that may be wrong.")
+        gone = {*map(id, replaced)}
+        if kept := [fault for fault in self.starts.faults if id(fault) not in gone]:
+            remarks.append(faults.report(kept))
         return "\n".join([f"{self.study.name}: {cells} to solve, in {self.found.folder}", *remarks])
 
     def prepare(self, writer: Writer, solving: bool) -> None:
         """Make room for the study's cells, and record those that need no worker."""
-        writer.extend(self.wanted, self.attrs(solving))
+        writer.extend(self._layout(), self.attrs(solving))
         for work in self.works:
             for record in work.foregone():
                 writer.record(record)
+
+    def _layout(self) -> Layout:
+        """A folder gains this version's new columns and notes only when it has work for them."""
+        if self.costs:
+            return replace(self.wanted, notes=self.starts.notes())
+        stored = self.found.layout.variables
+        done = {work.mark for work in self.works if work.mark in stored}
+        variables = {
+            name: variable
+            for name, variable in self.wanted.variables.items()
+            if name in stored or variable.mark not in done
+        }
+        return replace(self.wanted, variables=variables)
 
     def attrs(self, solving: bool) -> dict[str, Any]:
         """The dataset's attributes that change. A run is recorded only if it is ``solving``."""

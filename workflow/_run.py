@@ -32,8 +32,9 @@ def run(
     starts the study's own cluster, with ``workers`` processes if that is given.
 
     A cell with no answer raises nothing: see ``status`` and ``message``. One that failed is tried
-    again by the next run, and one that did not converge only with ``retry``. Without ``report``,
-    the analysis, the figures and the report are not written.
+    again by the next run, and one that did not converge only with ``retry``. That also
+    replaces the cells that an earlier version may have got wrong, which every run names. Without
+    ``report``, the analysis, the figures and the report are not written.
 
     A signal that would end the process stops the run cleanly, and raises ``KeyboardInterrupt``.
     """

@@ -20,7 +20,7 @@ class Samplings(Supplement):
         return sampling.reach(start)
 
     def missing(self) -> list[Cell]:
-        return [*super().missing(), *self._too_small]
+        return list(dict.fromkeys([*super().missing(), *self._too_small]))
 
     def seconds(self, cell: Cell) -> float:
         Lambda, epsilon, _ = cell[-3:]

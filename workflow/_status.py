@@ -7,6 +7,7 @@ from typing import Any
 
 import xarray as xr
 
+from catalog import faults
 from catalog.lattice import SUPPLEMENTS, Status, counts, supplement_counts
 from catalog.store import StudyError, is_study, live_run, read, to_dataset
 from workflow._progress import clock
@@ -17,7 +18,7 @@ _INNER_AXES = ("resolution", "epsilon", "seed")
 
 def status(folder: Path) -> dict[str, Any]:
     snapshot, run = read(folder, thorough=True), live_run(folder)
-    attrs = snapshot.attrs
+    attrs, lattice = snapshot.attrs, to_dataset(snapshot)
     return {
         "folder": str(folder),
         "name": attrs["name"],
@@ -29,7 +30,8 @@ def status(folder: Path) -> dict[str, Any]:
         "running": str(run) if run else None,
         "seconds_left": run.seconds_left if run else None,
         "damaged": sorted(snapshot.damaged),
-        "failures": failures(to_dataset(snapshot)),
+        "failures": failures(lattice),
+        "faults": [fault._asdict() for fault in faults.find(lattice)],
     }
 
 
@@ -80,6 +82,7 @@ def one_line(state: dict[str, Any]) -> str:
         return f"{state['folder']}: {state['error']}"
     named = (f"{name}: {in_words(tally)}" for name, tally in _supplements(state).items())
     cells = "; ".join([in_words(state["cells"]), *named])
+    cells += f"; {len(state['faults']):,} may be wrong" * bool(state["faults"])
     about = f"{state['name']} ({state['initial']}, {state['method']})"
     return f"{state['folder']}: {about}: {cells}" + ", running" * bool(state["running"])
 
@@ -102,7 +105,10 @@ def in_full(state: dict[str, Any]) -> str:
         lines.append("No run is under way. `kpz run` solves the pending cells that its file lists.")
     if state["damaged"]:
         lines.append(f"Damaged or missing, which a run repairs: {', '.join(state['damaged'][:5])}")
-    return "\n".join([*lines, *failure_lines(state["failures"])])
+    lines += failure_lines(state["failures"])
+    if state["faults"]:
+        lines.append(faults.report([faults.Fault(**fault) for fault in state["faults"]]))
+    return "\n".join(lines)
 
 
 def failure_lines(cells: list[dict[str, Any]]) -> list[str]:

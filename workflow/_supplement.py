@@ -5,6 +5,7 @@ from abc import abstractmethod
 from functools import cached_property
 from typing import Any
 
+from catalog.faults import REVISIONS, Fault
 from catalog.lattice import SupplementStatus
 from catalog.store import Cell
 from kpzsolve import Initial
@@ -38,23 +39,42 @@ class Supplement(Work):
             if cell in self._beyond
         ]
 
+    def replaced(self) -> dict[Cell, Fault]:
+        replaced: dict[Any, Fault] = {}
+        for fault in self.starts.faults if self.retry else ():
+            labels = {name: fault.labels.get(name, one.implied) for name, one in self.axes.items()}
+            is_asked_for = all(labels[name] in one.position for name, one in self.axes.items())
+            if fault.key == self.key and is_asked_for:
+                replaced[tuple(labels.values())] = fault
+        return replaced
+
     def missing(self) -> list[Cell]:
         # A later version may reach further than the one that wrote the folder.
         again = [SupplementStatus.FAILED, SupplementStatus.OUT_OF_REACH]
         again += [SupplementStatus.NOT_CONVERGED] * self.retry
         cells = self.found.missing(self.mark, self.wanted, again)
+        cells += self.replaced()
         return [cell for cell in cells if cell not in self._beyond]
 
     def record(self, cell: Cell, attempt: Attempt) -> dict[str, Any] | None:
         spent = {f"{self.key}_seconds": attempt.seconds}
         if attempt.failure is None:
             values = {self.prefix + name: value for name, value in attempt.values.items()}
+            if self.key in REVISIONS:
+                values[f"{self.key}_revision"] = REVISIONS[self.key].number
             return self._outcome(cell, SupplementStatus.CONVERGED, "") | spent | values
         status = SupplementStatus.NOT_CONVERGED if attempt.gave_up else SupplementStatus.FAILED
         return self._outcome(cell, status, attempt.failure) | spent
 
     def _outcome(self, cell: Cell, status: SupplementStatus, message: str) -> dict[str, Any]:
-        return self.labels(cell) | {self.mark: int(status), f"{self.key}_message": message}
+        """Nothing that the cell held before is kept, since it may be why the cell is done again."""
+        outcome = {self.mark: int(status), f"{self.key}_message": message}
+        return self.labels(cell) | self._blanks | outcome
+
+    @cached_property
+    def _blanks(self) -> dict[str, Any]:
+        stored = self.found.layout.variables
+        return {name: one.blank for name, one in stored.items() if one.mark == self.mark}
 
     @cached_property
     def _beyond(self) -> dict[Cell, str]:

@@ -3,16 +3,19 @@
 import itertools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import kpzsolve
+from catalog.faults import Fault
 from catalog.lattice import TIMES, Status
 from catalog.store import Cell, Layout, Snapshot
 from kpzsolve.tasks import Attempt, Call, solve_grid
 from workflow._progress import note
+from workflow._starts import Starts
 from workflow._study.family import spell_out
 from workflow._study.model import Study
 
@@ -28,8 +31,11 @@ class Work(ABC):
     #: What its cells are called, in the plural.
     noun: str
 
-    def __init__(self, study: Study, wanted: Layout, found: Snapshot, retry: bool) -> None:
+    def __init__(
+        self, study: Study, wanted: Layout, found: Snapshot, retry: bool, starts: Starts
+    ) -> None:
         self.study, self.wanted, self.found, self.retry = study, wanted, found, retry
+        self.starts = starts
         self.axes = wanted.axes_of(self.mark)
         self.solver, self._family = study.solver, study.family
 
@@ -48,9 +54,17 @@ class Work(ABC):
     def start(self, cell: Cell) -> kpzsolve.Initial:
         return self._family.at(self.labels(cell))
 
+    def guarded_call(self, cell: Cell) -> Call:
+        """``call``, which fails in a worker that has other code for the start."""
+        return self.starts.guarded(self.labels(cell), self.start(cell), self.call(cell))
+
     def remarks(self) -> list[str]:
         """What the user is told before the work begins."""
         return []
+
+    def replaced(self) -> dict[Cell, Fault]:
+        """The cells to do because an earlier version may have got them wrong."""
+        return {}
 
     def foregone(self) -> list[dict[str, Any]]:
         """The records of cells whose outcome is known without a worker."""
@@ -85,10 +99,6 @@ class Paths(Work):
 
     mark, noun = "status", "cells"
 
-    def __init__(self, study: Study, wanted: Layout, found: Snapshot, retry: bool) -> None:
-        super().__init__(study, wanted, found, retry)
-        self._nodes = lru_cache(maxsize=1024)(wanted.derive["x"])
-
     def missing(self) -> list[Cell]:
         again = [Status.FAILED, *[Status.NOT_CONVERGED] * self.retry]
         return [*self.found.missing("status", self.wanted, again), *self._lack_a_history]
@@ -122,6 +132,10 @@ class Paths(Work):
             "solver_version": kpzsolve.__version__,
             "has_history": "h" in attempt.values,
         }
+
+    @cached_property
+    def _nodes(self) -> Callable[[float], np.ndarray]:
+        return lru_cache(maxsize=1024)(self.wanted.derive["x"])
 
     @cached_property
     def _lack_a_history(self) -> dict[Cell, None]:

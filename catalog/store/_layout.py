@@ -93,6 +93,8 @@ class Layout:
     subject: Mapping[str, Any] = field(default_factory=dict)
     #: For each coordinate, a function from a cell's labels to its array. It is not stored.
     derive: Mapping[str, Callable[..., np.ndarray]] = field(default_factory=dict, compare=False)
+    #: JSON that is kept with the study, outside its dataset. A later layout may replace a key.
+    notes: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         # On a disk that ignores case, two names share a folder. Their files differ by their rank.
@@ -147,7 +149,8 @@ class Layout:
         for name, variable in wanted.variables.items():
             if unplaced := set(variable.axes) - set(variables[name].axes):
                 raise StudyError(f"the stored cells of {name} have no label on {min(unplaced)}")
-        return Layout(axes, variables, {**wanted.sizes, **self.sizes}, self.subject, wanted.derive)
+        sizes, notes = {**wanted.sizes, **self.sizes}, {**self.notes, **wanted.notes}
+        return Layout(axes, variables, sizes, self.subject, wanted.derive, notes)
 
     def to_json(self) -> dict[str, Any]:
         """Lists keep the order of the axes and the variables."""
@@ -156,6 +159,7 @@ class Layout:
             "variables": [[name, dataclasses.asdict(v)] for name, v in self.variables.items()],
             "sizes": self.sizes,
             "subject": self.subject,
+            **({"notes": self.notes} if self.notes else {}),
         }
 
     @classmethod
@@ -166,4 +170,5 @@ class Layout:
             name: Variable(**keys | {key: tuple(keys[key]) for key in ("axes", "within")})
             for name, keys in stored["variables"]
         }
-        return cls(axes, variables, stored["sizes"], stored["subject"])
+        notes = stored.get("notes", {})
+        return cls(axes, variables, stored["sizes"], stored["subject"], notes=notes)

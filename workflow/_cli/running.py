@@ -15,7 +15,11 @@ output_option = click.option(
     type=PATH,
     help="The study's folder.  [default: results/<name>]",
 )
-retry_flag = click.option("--retry", is_flag=True, help="Also solve cells that did not converge.")
+retry_flag = click.option(
+    "--retry",
+    is_flag=True,
+    help="Also solve cells that did not converge, or that an earlier version may have got wrong.",
+)
 dry_run_flag = click.option(
     "--dry-run", is_flag=True, help="Show the cells, their cost and the job script; write nothing."
 )
