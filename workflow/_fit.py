@@ -6,7 +6,7 @@ from typing import Any
 
 from catalog import lattice
 from catalog.store import Axis, Layout, Snapshot, StudyError
-from workflow._study.family import numeric_keys
+from workflow._study.family import BUILT_IN, numeric_keys
 from workflow._study.model import Study, check_size
 
 #: The released methods. Their study files keep the nodes that they have always had.
@@ -74,6 +74,8 @@ def _subject(study: Study) -> dict[str, Any]:
 def _check_same_problem(study: Study, found: Snapshot) -> None:
     was, now = found.attrs["initial"], _as_stored(study.initial.describe())
     kind, differences = was["kind"], []
+    if _may_be_stored_as_parent(study, found):
+        now["kind"] = kind
     if kind != now["kind"]:
         differences.append(f"its initial condition is {kind}, not {now['kind']}")
     else:
@@ -92,6 +94,16 @@ def _check_same_problem(study: Study, found: Snapshot) -> None:
         differences.append(f"its method is {found.attrs['method']}, not {method}")
     if differences:
         raise another_study(found, differences)
+
+
+def _may_be_stored_as_parent(study: Study, found: Snapshot) -> bool:
+    """A folder without fingerprints may hold a subclass under the kind of a user's own parent.
+
+    Its results then have to show which of the two it is of.
+    """
+    kind = found.attrs["initial"]["kind"]
+    is_own = all(kind != start.kind for start in BUILT_IN)
+    return is_own and not found.layout.notes and study.family.kind.startswith(f"{kind}.")
 
 
 def _is_a(sort: type, value: Any) -> bool:

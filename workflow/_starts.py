@@ -17,13 +17,12 @@ from catalog import lattice, store
 from catalog.faults import REVISIONS, Fault, find
 from catalog.lattice import SUPPLEMENTS, Status
 from catalog.store import Cell, Layout, Snapshot
-from kpzsolve import Droplet, Flat, Initial, Parabola, Profile, Stationary, Wedge
+from kpzsolve import Initial
 from kpzsolve.tasks import Call, attempt, solve_grid
 from workflow._fit import another_study
-from workflow._study.family import spell_out
+from workflow._study.family import BUILT_IN, spell_out
 from workflow._study.model import Study
 
-BUILT_IN = (Flat, Droplet, Parabola, Wedge, Stationary, Profile)
 #: The key of the fingerprints among the layout's notes.
 FINGERPRINTS = "fingerprints"
 #: How far a stored h(x,0) may be from the start's, absolute and relative.
@@ -60,11 +59,13 @@ class Starts:
     def check(self, extending: bool) -> None:
         """Raise StudyError if a start that has results has changed since.
 
-        A cell is solved again only if there is no fingerprint, and the run is ``extending`` them.
+        A cell is solved again only if there is no fingerprint, and the run is ``extending`` the
+        results or they are stored under a parent's kind.
         """
         if not (self._is_own or self._stored):
             return
         solved = self._solved()
+        extending |= bool(solved) and self._found.attrs["initial"]["kind"] != self._first.kind
         unrecorded = any(self._cell(labels) not in self._stored for labels in solved)
         results = _paths(self._found) if unrecorded else xr.Dataset()
         for labels in solved:

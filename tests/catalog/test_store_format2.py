@@ -226,3 +226,23 @@ def test_a_folder_gains_fingerprints_when_it_is_extended(old, store):
     ripple(lambda a, x: a * np.cos(x) + (x > 70) * (a < 1))
     with pytest.raises(StudyError, match=r"amplitude = 0.5 .* between x = 32 and 100"):
         store(folder, **keys)
+
+
+def test_a_subclass_continues_a_folder_under_its_parents_kind_if_the_results_are_its_own(
+    old, store
+):
+    folder, keys = old("ripple")
+    ripple(lambda a, x: a * np.sin(x))
+
+    class Even(Initial.kinds["ripple"]):
+        def height(self, x):
+            return self.amplitude * np.cos(x)
+
+    class Odd(Even):
+        def height(self, x):
+            return -super().height(x)
+
+    with pytest.raises(StudyError, match="its height differs"):
+        store(folder, **keys | {"initial": Odd(1.0)})
+    store(folder, most=0, **keys | {"initial": Even(1.0), "Lambda": 2})
+    assert open_study(folder).attrs["initial"]["kind"] == "ripple.even"

@@ -14,11 +14,13 @@ import numpy as np
 
 from catalog.lattice import check_axis_name
 from catalog.store import Cell
-from kpzsolve import Flat, Initial
+from kpzsolve import Droplet, Flat, Initial, Parabola, Profile, Stationary, Wedge
 from kpzsolve.arrays import bare
 from kpzsolve.text import parse_number
 from workflow._study.values import axis, choice, fold, number, spelled
 
+#: The starts that their fields alone define. Any other also depends on a user's code.
+BUILT_IN = (Flat, Droplet, Parabola, Wedge, Stationary, Profile)
 #: The words of an annotation that admits single numbers only, and those that change nothing.
 _WHOLE, _REAL = {"int", "int64", "Integral"}, {"float", "float64", "Real"}
 _NEUTRAL = {"None", "Optional", "Union"}
