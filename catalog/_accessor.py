@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
+import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -21,14 +22,15 @@ from catalog._analysis import (
 from catalog._columns import PREFACTOR
 from catalog._export import export
 from catalog._further import along, further_axes
-from catalog._problem import solved_start, start_of
+from catalog._problem import has_several_starts, is_joined, solved_start, start_of
 from kpzsolve import theory
 
 if TYPE_CHECKING:
     from catalog._plots import Plots
 
 #: The variables that the stages read.
-INPUTS = ("H", "S", "status", "order_parameter", *PREFACTOR)
+INPUTS = ("H", "S", "status", "order_parameter", "residual", *PREFACTOR)
+SEVERAL_STARTS = "the cells are of different starts; join studies along a new dimension"
 
 
 @xr.register_dataset_accessor("kpz")
@@ -70,7 +72,7 @@ class KPZAccessor:
         """``Lambda_c`` and ``H_c``, where a stationary start's path loses its mirror symmetry."""
         if "order_parameter" not in self._lattice or self._lattice.order_parameter.isnull().all():
             raise ValueError("there is no transition to find: the study has no order parameter")
-        return self._remembered("transition", partial(along, _transition))
+        return self._remembered("transition", lambda ds: along(_transition, ds, self.convergence()))
 
     def action(self, H: ArrayLike) -> xr.Dataset:
         """``S`` and ``S_error`` at one H or a list of them, inside the study's range.
@@ -106,7 +108,7 @@ class KPZAccessor:
         """Write the lattice and its stages as netCDF, if the name ends in ``.nc``.
 
         Any other name gets the convergence stage as CSV, to full precision, with a missing number
-        left empty.
+        left empty. A name that suggests another format, such as ``flat.h5``, gets a warning.
         """
         export(self._lattice, file)
 
@@ -133,9 +135,17 @@ def _convergence(lattice: xr.Dataset) -> xr.Dataset:
     return best.assign(prefactor.prefactor(lattice)) if prefactor.has_prefactor(lattice) else best
 
 
+def _of_one_start(lattice: xr.Dataset, best: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
+    """A stage's result, or NaN and a note if the values of Lambda are of different starts."""
+    if not has_several_starts(lattice, best):
+        return result
+    blank = result.map(lambda one: one.copy(data=np.full(one.shape, np.nan)), keep_attrs=True)
+    return blank.assign(note=xr.full_like(result.note, SEVERAL_STARTS))
+
+
 def _tails(lattice: xr.Dataset, best: xr.Dataset) -> xr.Dataset:
-    result = tails.tails(best)
-    if start := solved_start(lattice):
+    result = _of_one_start(lattice, best, tails.tails(best))
+    if start := solved_start(lattice, best):
         for name in ("exponent", "amplitude"):
             known = [getattr(theory.tails(start)[side], name) for side in tails.SIDES]
             result[f"{name}_theory"] = "tail", known, {"long_name": f"{name} in theory"}
@@ -143,21 +153,22 @@ def _tails(lattice: xr.Dataset, best: xr.Dataset) -> xr.Dataset:
 
 
 def _cumulants(lattice: xr.Dataset, best: xr.Dataset) -> xr.Dataset:
-    result = cumulants.cumulants(best)
-    if start := solved_start(lattice):
+    result = _of_one_start(lattice, best, cumulants.cumulants(best))
+    if start := solved_start(lattice, best):
         known = [theory.cumulants(start)[n] for n in cumulants.ORDERS]
         result["theory"] = "n", known, {"long_name": "value in theory"}
     return result
 
 
-def _transition(lattice: xr.Dataset) -> xr.Dataset:
-    result = transition.transition(lattice)
-    if (start := solved_start(lattice)) and start.rough:
+def _transition(lattice: xr.Dataset, best: xr.Dataset) -> xr.Dataset:
+    result = _of_one_start(lattice, best, transition.transition(lattice, best))
+    if (start := solved_start(lattice, best)) and start.rough:
         for name, known in zip(("Lambda_c", "H_c"), theory.critical_point(), strict=False):
             result[f"{name}_theory"] = (), known, {"long_name": f"{name} in theory"}
     return result
 
 
 def _action(lattice: xr.Dataset, best: xr.Dataset, H: ArrayLike) -> xr.Dataset:
-    start = start_of(lattice)
-    return interpolation.action(best, H, start.noise_free_H() if start else 0.0)
+    # The cells can confirm a start that has an exact solution, but only fail to refute another.
+    start = solved_start(lattice, best) if is_joined(lattice) else start_of(lattice, best)
+    return _of_one_start(lattice, best, interpolation.action(best, H, start))

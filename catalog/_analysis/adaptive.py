@@ -11,7 +11,6 @@ import numpy as np
 from catalog._analysis.extrapolation import ROUNDING, Extrapolation, Verdict
 from kpzsolve.arrays import Array
 
-METHOD = "spectral-elements"
 #: The elements' errors add up, and a part may be the same on two grids. So a bar is at least this
 #: many tolerances of the finest, and at least the least relative error that the method vouches for.
 TOLERANCES, TIGHTEST = 10.0, 1e-10
@@ -42,8 +41,3 @@ def judge_degrees(degrees: Array, values: Array, scale: float) -> Extrapolation:
     # Two grids can agree by chance, so the gap before theirs counts as the tolerances scale it.
     error = SAFETY * (last + before * fine / coarse) + floor
     return Extrapolation(finest, error, math.nan, verdict)
-
-
-def is_adaptive(attrs: dict[str, object]) -> bool:
-    """Whether a dataset with these attributes was solved by spectral elements."""
-    return str(attrs.get("method")) == METHOD

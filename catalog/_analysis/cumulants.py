@@ -10,18 +10,22 @@ import xarray as xr
 from scipy.special import factorial
 
 from catalog._analysis.fitting import NO_GRID_ERROR, Curve, least_squares, steadiest, thinned
+from catalog._analysis.phases import BROKEN, phases
 
 ORDERS = (2, 3, 4)
 #: The series in Lambda converges up to about 6. It is fitted on at least POINTS values within NEAR.
 POINTS, NEAR = 3, 4.0
 HIGHEST_DEGREE = 12
 MOST_POINTS = 24
+#: So many points measure H(0).
+CENTRAL_POINTS = 6
 
 
 def cumulants(best: xr.Dataset) -> xr.Dataset:
     """``best`` is the convergence stage's result."""
     size = abs(best.Lambda.values)
-    curve = Curve.of(best.isel(Lambda=(size <= NEAR) & (best.S.values > 0) & (size > 0)), POINTS)
+    near = (size <= NEAR) & (best.S.values > 0) & (size > 0) & (phases(best) != BROKEN)
+    curve = Curve.of(best.isel(Lambda=near), POINTS).distinct()
     curve = curve[np.argsort(abs(curve.Lambda))]
     curve = curve[thinned(abs(curve.Lambda), MOST_POINTS)]
     value, error = np.transpose([_derivative(curve, n - 1) for n in ORDERS])
@@ -37,6 +41,21 @@ def cumulants(best: xr.Dataset) -> xr.Dataset:
         },
         {"n": ("n", list(ORDERS), {"long_name": "order of the cumulant"})},
     )
+
+
+def noise_free_height(curve: Curve) -> tuple[float, float]:
+    """H at Lambda = 0 and its error, from the points alone."""
+    if not len(curve):
+        return math.nan, math.nan
+    curve = curve[np.argsort(abs(curve.Lambda))]
+    Lambda, H, S = curve.Lambda[0], curve.H[0], curve.S[0]
+    if not Lambda:
+        return H, curve.H_error[0]
+    # A Gaussian has S = Lambda (H - H(0))/2. Convexity keeps H(0) beyond H - S/Lambda.
+    error = abs(S / Lambda) * min(abs(Lambda) / NEAR, 0.9) + curve.H_error[0]
+    gaussian = H - 2 * S / Lambda, error + 2 * curve.S_error[0] / abs(Lambda)
+    fitted = _derivative(curve[abs(curve.Lambda) <= NEAR].distinct()[:CENTRAL_POINTS], 0)
+    return fitted if fitted[1] < gaussian[1] else gaussian
 
 
 def _derivative(curve: Curve, order: int) -> tuple[float, float]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from kpzsolve.arrays import Array
+from kpzsolve.arrays import Array, real_array
 
 Verdict = Literal["converged", "converging", "oscillating", "diverging", "insufficient"]
 
@@ -59,7 +59,7 @@ def extrapolate(resolutions: ArrayLike, values: ArrayLike) -> Extrapolation:
     >>> print(f"{e.value:.5f} ± {e.error:.5f}, order {e.order:.3f}, {e.verdict}")
     0.97130 ± 0.00100, order 1.786, converging
     """
-    n, f = np.asarray(resolutions, float), np.asarray(values, float)
+    n, f = real_array("resolutions", resolutions), real_array("values", values)
     if n.ndim != 1 or n.shape != f.shape:
         raise ValueError(
             f"resolutions and values must be two lists of one length, not {n.shape} and {f.shape}"

@@ -18,6 +18,13 @@ SAFETY = 4.0
 ROUNDING = 1e-13
 #: The relative error that stands in for the grids', where they give none.
 NOMINAL = 1e-9
+#: Values of Lambda that differ by less than this share count as one: their difference is noise.
+APART = 1e-4
+#: A |Lambda| below this counts as zero beside values of order one.
+NEGLIGIBLE = 1e-6
+#: Above this Lambda the optimal path is taken to be unique. Two equal, distant droplets and the
+#: stationary start both keep their symmetry down to about -6.
+UNIQUE = -2.0
 NO_GRID_ERROR = "the error is unknown: it takes three grids that converge at each Lambda"
 
 
@@ -58,6 +65,21 @@ class Curve:
 
     def __len__(self) -> int:
         return self.Lambda.size
+
+    def distinct(self) -> "Curve":
+        """Without the points that repeat another's Lambda, or zero, too nearly to add anything."""
+        size = abs(self.Lambda)
+        curve = self[size > NEGLIGIBLE * min(size.max(initial=0), 1)]
+        return curve[distinct(curve.Lambda)]
+
+
+def distinct(values: Array) -> np.ndarray:
+    """Which values to keep, so that no two of them are nearly equal."""
+    keep, last = np.zeros(values.size, bool), -np.inf
+    for i in np.argsort(values):
+        if values[i] - last > APART * abs(values[i]):
+            keep[i], last = True, values[i]
+    return keep
 
 
 def least_squares(design: Array, data: Array, errors: Array, wanted: slice) -> Fit:

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from catalog._analysis.fitting import NO_GRID_ERROR, Curve, Fit, least_squares, steadiest, thinned
+from catalog._analysis.phases import BROKEN, phases
 from kpzsolve.arrays import Array
 
 SIDES = {"negative": -1, "positive": 1}
@@ -62,7 +63,9 @@ def tails(best: xr.Dataset) -> xr.Dataset:
 
 def _tail(best: xr.Dataset, sign: int) -> tuple[float, float, float, float, str]:
     far = (sign * best.H.values >= BEGINS) & (sign * best.Lambda.values > 0) & (best.S.values > 0)
-    curve = Curve.of(best.isel(Lambda=far), POINTS)
+    if (broken := far & (phases(best) == BROKEN)).any():
+        far = broken
+    curve = Curve.of(best.isel(Lambda=far), POINTS).distinct()
     curve = curve[np.unique(abs(curve.H), return_index=True)[1]]
     nothing = (math.nan,) * 4
     if len(curve) < POINTS or abs(curve.H[-1]) < REACH:

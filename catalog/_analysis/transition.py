@@ -7,14 +7,15 @@ best estimates are fitted, with their errors.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from catalog._analysis.adaptive import is_adaptive
-from catalog._analysis.convergence import UNBROKEN, converged, convergence
+from catalog._analysis.convergence import converged, is_adaptive
 from catalog._analysis.extrapolation import SAFETY, judge
-from catalog._analysis.fitting import least_squares, steadiest
+from catalog._analysis.fitting import distinct, least_squares, steadiest
+from catalog._analysis.phases import UNBROKEN
 from kpzsolve.arrays import Array
 
 #: A fit takes so many points past the transition, the nearest first.
@@ -24,9 +25,10 @@ HIGHEST_DEGREE = 9
 TOLERANCE = 1e-8
 
 
-def transition(lattice: xr.Dataset) -> xr.Dataset:
-    critical = _from_best if is_adaptive(lattice.attrs) else _from_grids
-    found = {name: critical(lattice, name) for name in ("Lambda", "H")}
+def transition(lattice: xr.Dataset, best: xr.Dataset) -> xr.Dataset:
+    """``best`` is the convergence stage's result."""
+    critical = partial(_from_best, best) if is_adaptive(lattice) else partial(_from_grids, lattice)
+    found = {name: critical(name) for name in ("Lambda", "H")}
     variables: dict[str, tuple] = {}
     for name, (value, error) in found.items():
         variables[f"{name}_c"] = (), value, {"long_name": f"critical {name}"}
@@ -40,6 +42,8 @@ def transition(lattice: xr.Dataset) -> xr.Dataset:
 def _from_grids(lattice: xr.Dataset, name: str) -> tuple[float, float]:
     """The critical value of ``name`` and its error, as the limit of each grid's own."""
     Delta, H = converged(lattice, "order_parameter"), converged(lattice, "H")
+    apart = distinct(H.Lambda.values)
+    Delta, H = Delta[apart], H[apart]
     values = (H if name == "H" else H.Lambda.broadcast_like(H)).values.T
     columns = zip(Delta.values.T, values, TOLERANCE * abs(values), strict=True)
     points, doubts = np.transpose([_intercept(*column) for column in columns])
@@ -48,11 +52,11 @@ def _from_grids(lattice: xr.Dataset, name: str) -> tuple[float, float]:
     return limit.value, limit.error + SAFETY * doubts[found][-3:].max(initial=0)
 
 
-def _from_best(lattice: xr.Dataset, name: str) -> tuple[float, float]:
+def _from_best(best: xr.Dataset, name: str) -> tuple[float, float]:
     """The same from the convergence stage. If too few points have errors, nor has the result."""
-    best = convergence(lattice)
     Delta, values = best.order_parameter.values, best[name].values
     broken = Delta > UNBROKEN
+    broken[broken] = distinct(best.Lambda.values[broken])
     if broken.sum() < POINTS:
         return math.nan, math.nan
     # An error in the squared order parameter moves a point along the curve's slope.

@@ -19,6 +19,7 @@ from catalog._kept_figures import FORMATS, SIGNATURE, is_signed
 from catalog._plots import curves, families, grids, histories, probability, sampling
 from catalog._plots.style import PANEL, STYLE, Draw, NothingToDraw
 from catalog._plots.two_cores import Renderer
+from kpzsolve.arrays import real_number
 
 #: The values of Lambda in the paper's Figs. 2 and 3.
 PAPER = {"positive": 1000.0, "negative": -100.0}
@@ -176,7 +177,11 @@ def _history(
     lattice: xr.Dataset,
     ax: Axes,
 ) -> None:
-    field(lattice, ax, histories.nearest(lattice, typical) if Lambda is None else Lambda)
+    field(
+        lattice,
+        ax,
+        histories.nearest(lattice, typical) if Lambda is None else real_number("Lambda", Lambda),
+    )
 
 
 def _figure(panels: list[Callable[[Axes], Axes]]) -> Figure:

@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from scipy.interpolate import PchipInterpolator
 
+from catalog._analysis.fitting import distinct
 from catalog._analysis.tails import SIDES
 from catalog._digits import with_error
 from catalog._plots.style import BLUE, RED, THEORY, NothingToDraw, inset
@@ -115,7 +116,9 @@ def smooth_density(
 
 
 def _joined(line: Array, x: Array, y: Array) -> Array:
-    x, first = np.unique(x, return_index=True)
+    first = np.flatnonzero(distinct(x))  # The slope between nearly equal points would be noise.
+    first = first[np.argsort(x[first])]
+    x = x[first]
     if x.size < 2:
         return np.full(line.shape, y[0] if x.size else np.nan)
     return PchipInterpolator(x, y[first])(line)

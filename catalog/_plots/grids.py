@@ -6,8 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.patches import Patch
 
-from catalog._analysis.adaptive import is_adaptive
-from catalog._analysis.convergence import converged, with_axes
+from catalog._analysis.convergence import converged, is_adaptive, with_axes
 from catalog._further import further_axes, spread
 from catalog._plots.style import COLOURS, ORANGE, RED, NothingToDraw, typeset
 from catalog.lattice import Status
@@ -41,7 +40,7 @@ def convergence(lattice: xr.Dataset, ax: Axes) -> None:
         line = row.dropna("resolution")
         label = rf"$\Lambda$ = {typeset(float(line.Lambda))}"
         ax.loglog(line.resolution, line, "o-", linewidth=1, color=colour, label=label)
-    if is_adaptive(lattice.attrs):  # The error falls exponentially with the degree.
+    if is_adaptive(lattice):  # The error falls exponentially with the degree.
         ax.set_xscale("linear")
     ticks = errors.resolution.values[spread(errors.resolution.size, MOST_TICKS)]
     ax.set_xticks(ticks, [str(tick) for tick in ticks])
@@ -80,7 +79,7 @@ def lattice(lattice: xr.Dataset, ax: Axes) -> None:
 
 
 def _resolution_label(lattice: xr.Dataset) -> str:
-    return "resolution (polynomial degree)" if is_adaptive(lattice.attrs) else "resolution"
+    return "resolution (polynomial degree)" if is_adaptive(lattice) else "resolution"
 
 
 def _distances(lattice: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
