@@ -89,7 +89,8 @@ def without_faulty_samples(lattice: xr.Dataset) -> xr.Dataset:
         return lattice
     message = report([fault for _, fault in found])
     warnings.warn(message, sampling.SamplingWarning, stacklevel=3)
-    sound = xr.ones_like(lattice.sampling_status, bool)
+    status = lattice.sampling_status
+    sound = xr.Variable(status.dims, np.ones(status.shape, bool))
     for index, fault in found:
         sound.values[index] = fault.reason == UNCHECKED
     names = [name for name in lattice.data_vars if str(name).startswith(RAW)]
@@ -109,17 +110,18 @@ def _search(
     current = np.greater_equal(lattice.get(f"{key}_revision", 0), revision.number)
     older = (status == SupplementStatus.CONVERGED) & ~current
     further = [axis for axis in further_axes(lattice) if axis in status.dims]
-    names = [
-        name for name in dict.fromkeys((*status.dims, *revision.axes)) if name in status.coords
-    ]
-    grids = {str(name): status[name].broadcast_like(status).values for name in names}
+    grids = {
+        str(name): status[name].variable.set_dims(status.sizes).values
+        for name in (*status.dims, *status.coords)
+        if name in status.coords
+    }
 
     @cache
     def start(place: tuple[int, ...]) -> Initial | None:
         part = slice_at(lattice, dict(zip(further, place, strict=True)))
-        return (
-            start_at({axis: part[axis].item() for axis in further}) if start_at else start_of(part)
-        )
+        if start_at:
+            return start_at({axis: part[axis].item() for axis in further})
+        return start_of(part)
 
     @cache
     def reason(place: tuple[int, ...], point: tuple[Any, ...]) -> str:

@@ -76,7 +76,9 @@ class Plan:
         remarks = [remark for work in self.works for remark in work.remarks()]
         replaced = [fault for work in self.works for fault in work.replaced().values()]
         if replaced:
-            remarks.append(f"Of those, {len(replaced):,} replace cells that may be wrong.")
+            remarks.append(
+                f"Cells among them that are replaced, as they may be wrong: {len(replaced):,}."
+            )
         gone = {*map(id, replaced)}
         if kept := [fault for fault in self.starts.faults if id(fault) not in gone]:
             remarks.append(faults.report(kept))

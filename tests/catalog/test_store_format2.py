@@ -176,10 +176,12 @@ def test_old_and_new_seeds_are_told_apart_even_in_the_journal(old, store, quick_
     assert read(folder).journalled
     ds = quietly(folder)
     assert named(ds) == [(-12, 24, 0), (-12, 24, 1)]
-    for part in (ds, ds.sel(Lambda=-12, epsilon=24), ds.transpose("seed", ...)):
+    for part in (ds, ds.chunk(), ds.sel(Lambda=-12, epsilon=24), ds.transpose("seed", ...)):
         with pytest.warns(sampling.SamplingWarning, match="seed = 1"):
             sound = faults.without_faulty_samples(part)
         assert sound.raw_log_mgf.fillna(0).values.ravel().tolist() == [0, 0, 7]
+    with pytest.warns(sampling.SamplingWarning, match="seed = 0"):
+        assert faults.without_faulty_samples(ds.isel(seed=0).squeeze()).raw_samples.isnull()
     new = ds.sel(seed=2)
     assert faults.without_faulty_samples(new) is new
 
