@@ -4,16 +4,14 @@ All that is compiled stands in this one file: numba's cache sees edits in no oth
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
-import numba
 import numpy as np
 from numba.extending import register_jitable
 
+from kpzsolve._history.cache import compiled
 from kpzsolve.arrays import Array
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 Row = tuple[float, float, float, float, float, float]
 
 #: Weights of the three past values, oldest first: the mean of the second- and the third-order
@@ -31,16 +29,6 @@ STRONGEST = 30.0
 
 _TABLE = "float64[:, ::1]"
 _helper: Any = register_jitable(error_model="numpy", no_cpython_wrapper=True)
-
-
-def _compiled(signature: str) -> Callable[[Function], Function]:
-    def compile_now(function: Function) -> Any:
-        try:
-            return numba.njit(signature, error_model="numpy", nogil=True, cache=True)(function)
-        except Exception:  # No folder takes the cache, or it is damaged.
-            return numba.njit(signature, error_model="numpy", nogil=True)(function)
-
-    return compile_now
 
 
 @_helper
@@ -106,7 +94,7 @@ def _solve(rows: Array) -> None:
         first, second, third, fourth = rows[i, 5], first, second, third
 
 
-@_compiled(f"({_TABLE}, {_TABLE}, {_TABLE}, {_TABLE}, {_TABLE}, {_TABLE}, boolean, int64)")
+@compiled(f"({_TABLE}, {_TABLE}, {_TABLE}, {_TABLE}, {_TABLE}, {_TABLE}, boolean, int64)")
 def advance(
     d: Array,
     x: Array,

@@ -1,9 +1,11 @@
 """The compiled march: its banded solver, and its cache."""
 
 import os
+import runpy
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pytest
 from scipy.sparse import diags
@@ -42,3 +44,36 @@ def test_a_damaged_cache_or_a_full_disk_changes_no_height(tmp_path):
     for file in files:
         file.write_bytes(file.read_bytes()[:100])
     assert height() == expected
+
+
+SMALL_KERNEL = """
+from kpzsolve._history.cache import compiled
+
+@compiled("(float64,)")
+def twice(x):
+    return 2 * x
+"""
+DAMAGE = {
+    "empty": lambda data: b"",
+    "truncated": lambda data: data[: len(data) // 2],
+    "garbage": lambda data: np.random.default_rng(0).bytes(len(data)),
+    "zeros in the middle": lambda data: data[:20] + bytes(len(data[20:800])) + data[800:],
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+@pytest.mark.parametrize("suffix", ["nbi", "nbc", "sha256"])
+def test_a_damaged_file_in_the_cache_is_repaired(tmp_path, monkeypatch, suffix, damage):
+    def was_loaded_from_the_cache():
+        twice = runpy.run_path(str(source), run_name="__main__")["twice"]
+        assert twice(1.5) == 3
+        return bool(twice.stats.cache_hits)
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    (source := tmp_path / "small.py").write_text(SMALL_KERNEL)
+    assert [was_loaded_from_the_cache() for _ in range(2)] == [False, True]
+    (file,) = tmp_path.rglob(f"*.{suffix}")
+    damaged = DAMAGE[damage](file.read_bytes())
+    assert damaged != file.read_bytes()
+    file.write_bytes(damaged)
+    assert [was_loaded_from_the_cache() for _ in range(2)] == [False, True]
