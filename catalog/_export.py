@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ from catalog._analysis.stored import stages
 from catalog._further import labels
 
 NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf")
+#: CSV under any other name would pass for another format.
+TEXT_SUFFIXES = (".csv", ".txt", ".dat", "")
 
 
 def export(lattice: xr.Dataset, file: str | os.PathLike[str]) -> None:
@@ -37,6 +40,12 @@ def export(lattice: xr.Dataset, file: str | os.PathLike[str]) -> None:
         if error.errno is None:
             raise
         raise OSError(error.errno, os.strerror(error.errno), os.fspath(file)) from error
+    if write is _csv and (suffix := Path(file).suffix).lower() not in TEXT_SUFFIXES:
+        warnings.warn(
+            f"{file} holds CSV text, although its name ends in {suffix}; end the name in .csv for "
+            "this table, or in .nc for the whole study as netCDF-4, which HDF5 programs also read",
+            stacklevel=3,
+        )
 
 
 def _csv(lattice: xr.Dataset, file: Path) -> None:

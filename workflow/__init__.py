@@ -1,6 +1,7 @@
 """Run a study on a Dask cluster: ``workflow.run("study.toml")``."""
 
 import importlib
+import pkgutil
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -11,6 +12,10 @@ if TYPE_CHECKING:
     from workflow._submit import submit
 
 __all__ = ["Cluster", "ClusterError", "Study", "run", "submit"]
+
+# A Snakemake project has a folder of this name, which this package would otherwise hide. Its
+# modules are searched after ours, so they cannot replace any.
+__path__ = pkgutil.extend_path(__path__, __name__)
 
 # Each name is imported on first use, so that `kpz --help` loads no numerical library.
 _HOMES = {

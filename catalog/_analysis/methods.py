@@ -31,7 +31,9 @@ def identifier(lattice: xr.Dataset) -> Identify:
     """A dataset that a user built is taken at its word, unless it is joined and names a method."""
     named, joined = str(lattice.attrs.get("method")), is_joined(lattice)
     if is_stored(lattice) or (joined and named in METHODS):
-        return partial(_candidates, named, joined)
+        # An outer join fills its gaps with NaN, and so turns the statuses into floats.
+        padded = "status" in lattice and lattice.status.dtype.kind == "f"
+        return partial(_candidates, named, joined or padded)
     return lambda *_: [named]
 
 

@@ -108,3 +108,21 @@ def test_the_transition_is_found_from_the_solves(store, tmp_path):
     assert abs(found.H_c + 3.706324894) <= found.H_c_error < 1e-2
     assert found.H_c == pytest.approx(-3.7063, abs=1e-3)
     assert "transition" in ds.kpz.plot.save(tmp_path / "figures")
+
+
+@pytest.mark.parametrize("name", ["flat.h5", "flat.json", "flat.zarr", "flat.xlsx", "flat.csv.gz"])
+def test_csv_under_another_formats_name_gets_a_warning(tmp_path, name):
+    with pytest.warns(UserWarning, match="holds CSV text"):
+        exact([1.0, 2.0]).kpz.export(tmp_path / name)
+    assert (tmp_path / name).read_text().startswith("Lambda,H,")
+
+
+@pytest.mark.slow
+def test_the_export_command_says_so_too(store, kpz):
+    store(kpz.folder / "s", Lambda=[1], resolution=[10], histories=False)
+    assert "kpz: s.h5 holds CSV text" in kpz("export", "s", "s.h5").stderr
+
+
+def test_the_action_refuses_masked_heights():
+    with pytest.raises(ValueError, match="masked"):
+        exact([1.0, 2.0]).kpz.action(np.ma.array([0.5, 0.6], mask=[False, True]))

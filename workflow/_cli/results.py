@@ -1,5 +1,6 @@
 """``kpz status``, ``list``, ``analyze``, ``report`` and ``export``. None needs a cluster."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -81,7 +82,12 @@ def report(folder: Path) -> None:
 @click.argument("file", metavar="FILE.csv|FILE.nc", type=PATH)
 def export(folder: Path, file: Path) -> None:
     """Write H, S and any F with their errors as CSV, or the whole study as netCDF."""
-    _open(folder)[1].kpz.export(file)
+    lattice = _open(folder)[1]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("default", UserWarning)
+        lattice.kpz.export(file)
+    for warning in caught:
+        click.echo(f"kpz: {warning.message}", err=True)
     click.echo(file)
 
 
