@@ -15,7 +15,7 @@ import xarray as xr
 
 from catalog._columns import RAW, SupplementStatus
 from catalog._further import further_axes, slice_at
-from catalog._problem import start_of
+from catalog._problem import is_joined, named_start, start_of
 from kpzsolve import Initial, sampling
 
 #: The most cells that a message lists.
@@ -121,7 +121,7 @@ def _search(
         part = slice_at(lattice, dict(zip(further, place, strict=True)))
         if start_at:
             return start_at({axis: part[axis].item() for axis in further})
-        return start_of(part)
+        return start_of(part) if is_joined(part) else named_start(part)
 
     @cache
     def reason(place: tuple[int, ...], point: tuple[Any, ...]) -> str:
