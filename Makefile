@@ -2,7 +2,7 @@
 PYTHON ?= python3
 PYTEST = .venv/bin/pytest -n 2 --dist loadfile
 
-.PHONY: run test test-all lint docs
+.PHONY: run test test-all floors lint docs
 
 # Options go in ARGS, as in: make run ARGS="stationary --workers 4"
 run: .venv/.run
@@ -13,6 +13,11 @@ test: .venv/.test
 
 test-all: .venv/.test
 	$(PYTEST) $(ARGS)
+
+# The lowest versions that pyproject.toml allows, in an environment of their own. Use Python 3.11,
+# since some of them have no wheels for a later one.
+floors: .venv-floors/.installed
+	.venv-floors/bin/pytest -p no:cacheprovider tests/test_end_to_end.py $(ARGS)
 
 lint: .venv/.lint
 	.venv/bin/ruff check .
@@ -33,4 +38,11 @@ docs: .venv/.docs
 
 .venv/.test .venv/.lint .venv/.docs: .venv/.%: pyproject.toml .venv/pyvenv.cfg
 	.venv/bin/python -m pip install --quiet --editable '.[$*]'
+	touch $@
+
+.venv-floors/.installed: pyproject.toml .ci/floors.py
+	$(PYTHON) -m venv --clear .venv-floors
+	.venv-floors/bin/python .ci/floors.py >.venv-floors/pins.txt
+	.venv-floors/bin/python -m pip install --quiet --no-compile --only-binary :all: -r .venv-floors/pins.txt editables
+	.venv-floors/bin/python -m pip install --quiet --no-deps --no-build-isolation --editable .
 	touch $@

@@ -67,8 +67,8 @@ def _netcdf(lattice: xr.Dataset, file: Path) -> None:
         plain.attrs = _storable(plain.attrs)
         for name, variable in list(plain.variables.items()):
             variable.attrs = _storable(variable.attrs)
-            if variable.dtype.kind in "OT" and name not in plain.indexes:
-                plain[name] = variable.copy(data=_plain_values(variable.values))
+            if variable.dtype.kind in "OT":
+                plain[name] = variable.dims, _plain_values(variable.values), variable.attrs
         # One chunk at a time, so that the histories need not fit in memory.
         with dask.config.set(scheduler="synchronous"):
             plain.to_netcdf(file, mode="a" if group else "w", group=group, engine="h5netcdf")
@@ -81,7 +81,8 @@ def _plain_values(values: np.ndarray) -> np.ndarray:
         return values.astype(float)
     texts = [item if isinstance(item, str) else "" for item in items]
     texts = [text.replace("\0", " ").encode(errors="backslashreplace").decode() for text in texts]
-    return np.array(texts, object).reshape(values.shape)
+    # With pandas 3, older versions of xarray cannot write text that is held as objects.
+    return np.array(texts, str).reshape(values.shape)
 
 
 def _storable(attrs: Mapping[str, Any]) -> dict[str, Any]:

@@ -81,7 +81,7 @@ def convergence(lattice: xr.Dataset) -> xr.Dataset:
         bool({ELEMENTS, CHERNYKH} & {*methods}) and n.size > 2 and np.isnan(Delta[-1])
         for methods, _, n, _, _, Delta in cells
     ]
-    _add_doubts(lattice, best, np.reshape(tabulated, shape).any(-1))
+    _add_doubts(lattice, best, np.asarray(np.reshape(tabulated, shape).any(-1)))
     return best
 
 
