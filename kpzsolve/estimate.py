@@ -89,9 +89,10 @@ def spell_probability(log_p: float, doubt: float) -> str:
 def spell_number(value: float, error: float, most_digits: int = 13) -> str:
     """``value``, down to the last digit that ``error`` moves by at most one.
 
-    With no such digit, the error is written out. A NaN error, as on a single grid, hides no digit.
+    If that leaves no digit, or a whole number outside the error, the error is written out. A NaN
+    error, as on a single grid, hides no digit.
 
-    >>> [spell_number(-15164.49856, error) for error in (9e-4, 20)], spell_number(-1.3, 2.0)
+    >>> [spell_number(-15164.49856, error) for error in (9e-4, 50)], spell_number(-1.3, 2.0)
     (['-15164.499', '-1.52e+04'], '-1 ± 3')
     """
     if math.isnan(value) or error == math.inf:
@@ -99,7 +100,9 @@ def spell_number(value: float, error: float, most_digits: int = 13) -> str:
     if not error > 0 or math.isinf(value):
         return f"{value:z.{most_digits}g}"
     decimals = _sure_decimals(error)
-    if abs(value) < 10.0**-decimals and decimals <= 0:
+    if decimals <= 0 and (
+        abs(value) < 10.0**-decimals or abs(round(value, decimals) - value) > error
+    ):
         return _with_error(value, error)
     digits = math.floor(math.log10(abs(value))) + decimals + 1 if value else 0
     if digits > most_digits:

@@ -1,5 +1,7 @@
 """The prefactor in the convergence stage, the distribution, and their figures."""
 
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -63,6 +65,78 @@ def test_the_distribution_is_that_of_a_single_path(droplet, Lambda):
         error = found[f"{name}_error"]
         assert (abs(found[name] - getattr(path, name)(epsilon)) <= error).all()
         assert error.max() < 1e-4
+
+
+@pytest.fixture(scope="module")
+def stationary(store, tmp_path_factory):
+    """Two values of Lambda that differ by rounding, and one on each side of the transition."""
+    folder = tmp_path_factory.mktemp("stationary")
+    Lambda = [-6.5, -6, -0.2, -0.19999999999999998]
+    keys = {"initial": "stationary", "histories": False, "prefactor": True}
+    store(folder, Lambda=Lambda, method="spectral-elements", resolution=[8], **keys)
+    return open_study(folder)
+
+
+def without_next_order(ds):
+    return ds.drop_vars(["dF_dLambda", "anharmonicity"])
+
+
+def test_the_next_order_is_that_of_a_single_path_whatever_its_neighbours(stationary):
+    found = stationary.kpz.distribution(0.01).next_order
+    for Lambda in (-6.5, -6):
+        path = kpzsolve.solve(Lambda, initial=kpzsolve.Stationary())
+        assert found.sel(Lambda=Lambda) == pytest.approx(path.next_order(0.01), rel=1e-3)
+    assert found[2:].values == pytest.approx(0.03 * 0.01)
+
+
+def test_without_its_terms_the_next_order_is_near_or_has_a_warning(stationary, droplet):
+    with pytest.warns(ExpansionWarning, match="from -6.5 to -6 .* not stored"):
+        found = without_next_order(stationary).kpz.distribution(0.01)
+    assert ["not stored" in note for note in found.note.values] == [True, True, False, False]
+    assert found.next_order[2:].values == pytest.approx(0.03 * 0.01)
+    for whole, epsilon in ((stationary, 0.01), (droplet.sel(Lambda=[10]), 1)):
+        with warnings.catch_warnings(action="ignore", category=ExpansionWarning):
+            rough = without_next_order(whole).kpz.distribution(epsilon).next_order
+        ratio = rough / whole.kpz.distribution(epsilon).next_order
+        assert 0.7 < ratio.min() <= ratio.max() < 3
+
+
+@pytest.mark.parametrize("columns", [lambda ds: ds, without_next_order], ids=["all", "fewer"])
+def test_strong_noise_gives_a_warning_and_then_NaN(droplet, columns):
+    with pytest.warns(ExpansionWarning, match="too large.*may not be small"):
+        found = columns(droplet).kpz.distribution([1, 32, 200]).sel(Lambda=10)
+    assert found.log_density.isnull().values.tolist() == [False, False, True]
+    assert (found.note != "").values.tolist() == [False, True, True]
+
+
+def test_the_figure_marks_the_points_whose_next_order_is_large(droplet):
+    with pytest.warns(ExpansionWarning, match="may not be small"):
+        ax = droplet.kpz.plot.distribution(20, ax=Figure().add_subplot())
+    (marks,) = (line for line in ax.lines if line.get_marker() == "x" and len(line.get_xdata()))
+    np.testing.assert_array_equal(
+        marks.get_xdata(), droplet.kpz.convergence().H.sel(Lambda=[8, 10])
+    )
+    assert "weak noise in doubt" in [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::kpzsolve.sampling.SamplingWarning")
+def test_the_weak_values_beside_samples_are_judged_with_or_without_a_stored_order(store, tmp_path):
+    sampling = {"epsilon": [1, 12, 40], "samples": 40}
+    store(tmp_path, Lambda=30, resolution=12, histories=False, sampling=sampling)
+    ds, path = open_study(tmp_path).load(), kpzsolve.solve(30)
+    unjudged = ds.drop_vars("raw_weak_next_order").copy(deep=True)
+    unjudged.raw_weak_log_density.loc[{"epsilon": 40}] = kpzsolve.weak_noise.log_density(
+        path.S, path.F, path.dH_dLambda, 40
+    )
+    unjudged.raw_weak_log_mgf.loc[{"epsilon": 40}] = (30 * path.H - path.S) / 40 + path.F
+    for one in (ds, unjudged):
+        with pytest.warns(ExpansionWarning, match="too large.*may not be small"):
+            found = one.kpz.sampled().squeeze()
+        for name in ("weak_log_density", "weak_log_tail", "weak_log_mgf"):
+            assert found[name].isnull().values.tolist() == [False, False, True]
+        assert (found.weak_note != "").values.tolist() == [False, True, True]
+        assert found.weak_next_order[0] == pytest.approx(path.next_order(1), rel=0.2)
 
 
 def test_the_next_order_is_the_size_of_the_miss_from_the_exact_distribution(droplet, reference):

@@ -122,6 +122,7 @@ def test_the_droplet_is_near_its_exact_law_at_unit_noise(reference):
     assert path.log_tail(row["epsilon"]) == pytest.approx(row["log_tail"], abs=0.05)
 
 
+@pytest.mark.filterwarnings("ignore:.*may not be small")
 def test_the_next_order_is_of_the_size_of_the_true_miss(reference):
     for row in reference("finite-noise"):
         path, epsilon = solve(row["Lambda"], initial=Droplet()), row["epsilon"]

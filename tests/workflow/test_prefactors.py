@@ -5,6 +5,7 @@ import json
 import re
 import tarfile
 import tomllib
+from dataclasses import make_dataclass
 from html import unescape
 from pathlib import Path
 
@@ -13,10 +14,12 @@ import xarray as xr
 
 import kpzsolve
 from catalog import open_study
+from catalog._columns import PREFACTOR_COLUMNS
 from catalog.lattice import SupplementStatus, check_axis_name
 from catalog.store import preview, read
 from kpzsolve import ConvergenceError, Flat, tasks, theory
 from kpzsolve.methods import METHODS
+from kpzsolve.weak_noise import ExpansionWarning
 from workflow import Study, _report, _status, _submit
 from workflow._plan import Plan, asked_for
 from workflow._prefactors import TIGHTEST, tolerances
@@ -52,6 +55,28 @@ def test_switching_it_on_for_a_released_study_adds_F_and_changes_nothing(store, 
         assert after.F.dims == after.dH_dLambda.dims == ("Lambda", "resolution")
         assert after.F.notnull().all()
     assert not to_do(folder, **keys)
+
+
+def test_a_study_without_the_anharmonic_term_warns_resumes_and_extends(
+    store, tmp_path, monkeypatch
+):
+    start = {"initial": {"kind": "wedge", "slope": 1}, "method": "spectral-elements"}
+    keys = CHEAP | start | {"Lambda": [-3, 1], "resolution": 6}
+    with monkeypatch.context() as patch:
+        for name in ("dF_dLambda", "anharmonicity"):
+            patch.delitem(PREFACTOR_COLUMNS, name)
+        patch.setattr(tasks, "find_next_order_terms", lambda *_: make_dataclass("Nothing", [])())
+        store(tmp_path, **keys)
+    assert "anharmonicity" not in open_study(tmp_path)
+    assert not to_do(tmp_path, **keys)
+    assert "without the anharmonic term" in Plan.make(Study(**keys), preview(tmp_path)).summary()
+
+    store(tmp_path, **keys | {"Lambda": [2]})
+    with pytest.warns(ExpansionWarning, match="Lambda = -3 .* not stored"):
+        found = open_study(tmp_path).kpz.distribution(0.01)
+    assert found.next_order.sel(Lambda=[1, 2]).values == pytest.approx(0.03 * 0.01)
+    assert not to_do(tmp_path, **keys)
+    assert to_do(tmp_path, retry=True, **keys) == [("prefactors", (-3, 6))]
 
 
 def test_it_resumes_from_the_journal_and_grows_along_a_new_axis(store, tmp_path):

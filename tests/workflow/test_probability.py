@@ -4,6 +4,7 @@ import json
 import math
 import re
 import signal
+from decimal import Decimal
 
 import pytest
 from click.testing import CliRunner
@@ -95,6 +96,30 @@ def test_strong_noise_leaves_no_digit(call):
     lines = call("solve --Lambda 20 --initial droplet --epsilon 32")
     assert lines[0].endswith("10^-1")
     assert "no digit of the probability is sure" in lines[-1]
+
+
+def test_a_probability_that_means_nothing_has_no_logarithm_in_text_or_json(call):
+    line = "probability --nu 1 --lambda -1 --D 100 --T 1 --height 20"
+    lines, found = call(line), call(f"{line} --json")
+    assert "unknown" in lines[0]
+    assert not {"log_density", "log_tail"} & table(lines).keys()
+    assert found["log_density"] is found["log_tail"] is None
+    assert "too large" in found["notes"][0]
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["solve --H -3.69 --initial stationary --epsilon 3e-4", f"{UNIT} --lambda -0.1 --height 20"],
+)
+def test_no_line_has_a_digit_that_the_errors_do_not_leave(call, line):
+    rows, found = table(call(line)), call(f"{line} --json")
+    doubt = found["next_order"] + found["log_error"]
+    errors = {"log_tail": doubt, "log_density": doubt, "F": found["F_error"]}
+    for name, error in (errors | {"S": found["S"] * found["error"]}).items():
+        shown, _, bar = rows[name].partition(" ± ")
+        miss, unit = abs(float(shown) - found[name]), 10.0 ** Decimal(shown).as_tuple().exponent
+        assert miss <= unit / 2
+        assert miss + error <= float(bar) if bar else error <= unit
 
 
 def test_one_grid_claims_no_error(call):
