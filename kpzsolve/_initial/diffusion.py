@@ -18,22 +18,25 @@ _SCOUTS = np.sinh(np.linspace(-5, 5, 101))
 _SPARSE, _MOST_ROUNDS = 10.0, 1000
 #: The panels laid round that peak, in the same units.
 _AROUND = np.arange(-9.0, 10.0)
-#: Points averaged at once, which bounds the memory.
-_BATCH = 64
+#: The points that share one set of nodes, and those averaged at once. Both bound the memory.
+_SHARING_NODES, _BATCH = 512, 64
 
 
 @ignoring_float_errors()
 def diffuse(height: Callable[[Array], Array], survey: Survey, x: Array, t: Array) -> Array:
     """h(x,t) without noise, for any arrays x and t."""
     x, t = np.broadcast_arrays(x, t)
-    h = np.empty(x.shape)
-    for time in np.unique(t):
-        places = x[t == time]
-        if time < INSTANT:
-            h[t == time] = height(places)
-        else:
-            h[t == time] = _average(height, survey, places, 2 * math.sqrt(time))
-    return h
+    places, times, h = x.ravel(), t.ravel(), np.empty(x.size)
+    # In this order, points that are averaged together have one time and need the same nodes.
+    order = np.lexsort((places, times))
+    for same_time in np.split(order, 1 + np.flatnonzero(np.diff(times[order]))):
+        for first in range(0, same_time.size, _SHARING_NODES):
+            group = same_time[first : first + _SHARING_NODES]
+            if (time := times[group[0]]) < INSTANT:
+                h[group] = height(places[group])
+            else:
+                h[group] = _average(height, survey, places[group], 2 * math.sqrt(time))
+    return h.reshape(x.shape)
 
 
 def _peaks(height: Callable[[Array], Array], x: Array, width: float) -> Array:

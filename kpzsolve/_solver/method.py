@@ -17,6 +17,8 @@ from kpzsolve.arrays import Array
 SMALLEST = 1e-100
 #: So few bytes are not worth asking the system about.
 TRIFLE = 1e7
+#: The numbers in one working array of ``Solution.density``, which bounds its memory.
+WORKING_SIZE = 2**19
 
 
 class Solution(Protocol):
@@ -167,6 +169,12 @@ class Method(ABC, Generic[OwnSolution]):
                 f"resolution = {resolution} needs about {needed / 1e9:.1f} GB of memory at "
                 f"Lambda = {Lambda:g}, and {free / 1e9:.1f} GB are free"
             )
+
+
+def row_batches(rows: int, row_size: int) -> Iterator[slice]:
+    """Slices of at least one row, and otherwise of no more than ``WORKING_SIZE`` numbers."""
+    step = max(WORKING_SIZE // row_size, 1)
+    return (slice(first, first + step) for first in range(0, rows, step))
 
 
 def relative_gap(a: Array, b: Array) -> float:

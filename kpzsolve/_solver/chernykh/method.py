@@ -85,9 +85,15 @@ class GridSolution:
             place = np.interp(np.log(t / tau), np.log(grid.t / grid.tau), np.arange(last + 1))
         before = np.minimum(place.astype(int), last - 1)
         share = (place - before)[:, None]
-        rows = (1 - share) * self._rho[before] + share * self._rho[before + 1]
-        pairs = zip(abs(x) if grid.half else x, rows, strict=True)
-        return np.array([np.interp(at, grid.x, row, 0, 0) for at, row in pairs]).reshape(x.shape)
+        x = abs(x) if grid.half else x
+        cell = np.clip(np.searchsorted(grid.x, x) - 1, 0, grid.x.size - 2)
+        across = (x - grid.x[cell]) / (grid.x[cell + 1] - grid.x[cell])
+        early, late = (
+            (1 - across) * self._rho[step[:, None], cell]
+            + across * self._rho[step[:, None], cell + 1]
+            for step in (before, before + 1)
+        )
+        return np.where((across >= 0) & (across <= 1), (1 - share) * early + share * late, 0)
 
 
 class ChernykhStepanov(Method[GridSolution]):

@@ -11,11 +11,9 @@ from kpzsolve._initial import Initial
 from kpzsolve._solver.elements.grid import Space
 from kpzsolve._solver.elements.minimum import Minimum, tolerance_of
 from kpzsolve._solver.frame import clock_at
+from kpzsolve._solver.method import row_batches
 from kpzsolve._solver.polynomials import locate
 from kpzsolve.arrays import Array
-
-#: Points evaluated at once, which bounds the memory.
-BATCH = 20_000
 
 
 class ElementSolution:
@@ -46,7 +44,7 @@ class ElementSolution:
         values = equations.staged(self.best.density / equations.space.weights)
         y = (x - self.centre * tau[:, None]) / X
         density = np.empty(y.shape)
-        for rows in np.array_split(np.arange(t.size), min(1 + y.size // BATCH, t.size)):
+        for rows in row_batches(t.size, values[0].size + y.shape[1] * (self.resolution + 1)):
             at_nodes = equations.time.evaluate(values, clock[rows])
             density[rows] = _evaluate(equations.space, at_nodes, y[rows])
         if (first := t == 0).any():

@@ -10,7 +10,7 @@ import numpy as np
 from kpzsolve._errors import ConvergenceError
 from kpzsolve._initial import Initial
 from kpzsolve._solver.frame import clock_at
-from kpzsolve._solver.method import Estimate, Method, relative_gap
+from kpzsolve._solver.method import Estimate, Method, relative_gap, row_batches
 from kpzsolve._solver.spectral.background import SpectralBackground
 from kpzsolve._solver.spectral.equations import Equations, Fields
 from kpzsolve._solver.spectral.grid import STAGES
@@ -60,8 +60,13 @@ class SpectralSolution:
         Lambda, space = self.equations.Lambda, self.equations.space
         clock, rest = clock_at(self.equations.frame, t, tau)
         X = self.equations.frame.at(clock, rest).X[:, None]
-        q, p = space.evaluate(np.stack(self.equations.fields_at(self.fields, clock)), x / X)
-        return Lambda * np.maximum(p * q, 0) / X
+        y, density = x / X, np.empty(x.shape)
+        for rows in row_batches(t.size, self.fields.q[0].size):
+            q, p = space.evaluate(
+                np.stack(self.equations.fields_at(self.fields, clock[rows])), y[rows]
+            )
+            density[rows] = p * q
+        return Lambda * np.maximum(density, 0) / X
 
     def guess_for(self, finer: Equations) -> Fields:
         """These fields on another grid, for the same Lambda."""
