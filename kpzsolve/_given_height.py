@@ -20,6 +20,8 @@ STEEP, JUMP = 4.0, 100.0
 #: A trial that looks for a jump keeps this share of the bracket from its ends, so that it does not
 #: land on the jump itself, where two paths tie.
 CLEARANCE = 0.05
+#: A step that leaves more than this share of the miss was taken with a wrong slope.
+STALLED = 0.1
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,14 +65,17 @@ def find(problem: Problem, H: float) -> Path:
             short, over = (trial, over) if trial.miss > 0 else (short, trial)
         if not previous:  # S ∝ delta_H^p gives the slope 1/(p - 1), and dS = Lambda dH gives p.
             slope = 1 / float(np.clip(Lambda * best.delta_H / best.S - 1, 1 / 2, 3 / 2))
-        elif abs(trial.log_size - previous.log_size) > 100 * accuracy:
+        elif _secant_is_better(previous, trial, accuracy):
             slope = _slope(previous, trial) or slope
         previous, accuracy = trial, min(accuracy, trial.miss**2 / 100)
         size = math.exp(trial.log_size + trial.miss / slope)
         if short and over:
             _check_no_jump(short, over, H, problem.free_H)
             size = _bracketed(size, short, over)
-    raise ConvergenceError(f"no Lambda was found that gives H = {H:g} to rtol = {rtol:g}")
+    raise ConvergenceError(
+        f"no Lambda was found that gives H = {H:g} to rtol = {rtol:g}: after {MOST_SOLVES} solves, "
+        f"Lambda = {Lambda:.10g} still misses it by {abs(delta_H - best.delta_H):.1e}; raise rtol"
+    )
 
 
 def _first_guess(delta_H: float) -> float:
@@ -78,6 +83,17 @@ def _first_guess(delta_H: float) -> float:
     if delta_H > 0:
         return 2.5 * delta_H + 0.6 * delta_H * math.sqrt(delta_H)
     return min(-2.5 * delta_H, math.sqrt(-32 * delta_H))
+
+
+def _secant_is_better(previous: _Trial, trial: _Trial, accuracy: float) -> bool:
+    """Whether the slope between the last two trials should replace the one in use.
+
+    Between close trials the solver's error blurs it. But at a continuous transition H(Lambda) has
+    a kink, and a slope from the other side of that leaves the miss almost as large as it was.
+    """
+    distance = abs(trial.log_size - previous.log_size)
+    stalled = abs(trial.miss) > STALLED * abs(previous.miss)
+    return distance > 100 * accuracy or (stalled and distance > 0)
 
 
 def _slope(one: _Trial, other: _Trial) -> float | None:

@@ -101,3 +101,14 @@ def test_a_height_just_outside_the_gap_is_found(trials, H):
     path = solve(H=H, initial=Profile(two_dips), rtol=1e-6)
     assert path.H == pytest.approx(H, rel=1e-6)
     assert len(trials) <= 10
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("beyond", [-5.1e-6, -1e-7, 0, 1e-6])
+def test_a_stationary_height_is_found_at_the_kink_of_the_transition(trials, beyond):
+    H = theory.critical_point()[1] + beyond
+    path = solve(H=H, initial=Stationary())
+    exact_H, exact_S = theory.exact(path.Lambda, initial=Stationary())
+    assert exact_H == pytest.approx(H, rel=1e-7)
+    assert abs(path.S - exact_S - path.Lambda * (H - exact_H)) <= path.S_error <= 1e-7 * path.S
+    assert len(trials) <= 16
