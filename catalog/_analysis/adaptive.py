@@ -11,6 +11,7 @@ import numpy as np
 from catalog._analysis.extrapolation import ROUNDING, Extrapolation, Verdict
 from kpzsolve.arrays import Array
 
+METHOD = "spectral-elements"
 #: The elements' errors add up, and a part may be the same on two grids. So a bar is at least this
 #: many tolerances of the finest, and at least the least relative error that the method vouches for.
 TOLERANCES, TIGHTEST = 10.0, 1e-10

@@ -10,11 +10,12 @@ from functools import partial
 
 import xarray as xr
 
+from catalog._analysis import adaptive
 from catalog._problem import is_joined, is_stored
 from kpzsolve.arrays import Array
 from kpzsolve.methods import METHODS
 
-SPECTRAL, ELEMENTS, CHERNYKH = "spectral", "spectral-elements", "chernykh-stepanov"
+SPECTRAL, ELEMENTS, CHERNYKH = "spectral", adaptive.METHOD, "chernykh-stepanov"
 #: Newton's iteration of the spectral method ends below this residual, unless rounding stalls it.
 SPECTRAL_RESIDUAL = 2e-12
 #: Spectral elements end above that residual at the degrees below this one.

@@ -5,7 +5,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from scipy.interpolate import PchipInterpolator
 
-from catalog._analysis.fitting import distinct
+from catalog._analysis.cumulants import noise_free_height
+from catalog._analysis.fitting import Curve, distinct
 from catalog._analysis.tails import SIDES
 from catalog._digits import with_error
 from catalog._plots.style import BLUE, RED, THEORY, NothingToDraw, inset
@@ -102,7 +103,11 @@ def smooth(lattice: xr.Dataset, H: Array, S: Array) -> tuple[Array, Array]:
     """A line through the points. √S is nearly straight in H, so it is that which is joined."""
     start = start_of(lattice)
     line = np.linspace(H.min(), H.max(), 400)
-    side = np.sign(H - (start.noise_free_H() if start else 0))
+    if start:
+        free_H = start.noise_free_H()
+    else:
+        free_H, _ = noise_free_height(Curve.of(lattice.kpz.convergence(), enough=1))
+    side = np.sign(H - free_H)
     return line, _joined(line, H, side * np.sqrt(S)) ** 2
 
 
