@@ -1,25 +1,34 @@
 """The sampler's errors and times, its honesty, and what its steering gains.
 
-python benchmarks/sampling.py [reach] [exact] [coverage] [gain] [weak]
+python benchmarks/sampling.py [reach] [exact] [coverage] [hard] [gain] [weak] [--seed 2]
+
+The constants were tuned on seed 1 of the hard starts.
 """
 
+import argparse
 import csv
 import math
-import sys
+import runpy
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
 import kpzsolve
 from kpzsolve import Droplet, Flat, Initial, Profile, Sample, Stationary, Wedge
-from kpzsolve._sampler import run
-from kpzsolve._sampler.saddle import Saddle
-from kpzsolve._sampler.walk import Walk
-from kpzsolve.sampling import LOGS
+from kpzsolve._sampler import estimator, run
+from kpzsolve._sampler.gaussian import GaussianWalk
+from kpzsolve._sampler.lattice import Lattice
+from kpzsolve._sampler.saddle import Saddle, find_saddle
+from kpzsolve._sampler.samples import Samples
+from kpzsolve._sampler.steering import Steering
+from kpzsolve.sampling import LOGS, SAMPLES
 
+HARD = runpy.run_path(str(Path(__file__).with_name("hard_starts.py")))
 LOPSIDED = Profile(lambda x: 1.5 * np.exp(-((x - 1) ** 2)))
 STARTS = {
     "flat": Flat(),
@@ -30,34 +39,35 @@ STARTS = {
 }
 
 
-class NoRecentring(Walk):
-    def _recentre(self, *_: object) -> None:
-        pass
+class ShiftAlone(GaussianWalk):
+    """The noise is shifted by rho, and keeps its own covariance. No island is drawn again."""
 
-
-class NoResampling(Walk):
-    def _resample(self, *_: object) -> None:
-        pass
-
-
-class FeedbackAlone(NoRecentring, NoResampling):
-    pass
-
-
-class ShiftAlone(FeedbackAlone):
-    """The noise is shifted by rho, and keeps its own covariance."""
-
-    def __init__(self, saddle: Saddle, *rest: object) -> None:
+    def __init__(self, lattice: Lattice, saddle: Saddle) -> None:
         legs = [replace(leg, spread=np.eye(leg.shares.size)) for leg in saddle.legs]
-        super().__init__(replace(saddle, legs=legs, log_volume=0.0), *rest)
+        super().__init__(lattice, replace(saddle, legs=legs, log_volume=0.0))
+
+    def _prospect(self, leg: object, samples: Samples) -> np.ndarray:
+        return -samples.log_ratio
 
     def _feedback(self, leg: object, u: np.ndarray) -> np.ndarray:
-        return np.ones_like(u) * (self.power * leg.shares)
+        return np.ones_like(u) * (self.lattice.power * leg.shares)
 
 
 class Plain(ShiftAlone):
     def _feedback(self, leg: object, u: np.ndarray) -> np.ndarray:
         return np.zeros_like(u)
+
+
+@contextmanager
+def steered_by(walk: type[GaussianWalk]) -> Iterator[None]:
+    """Put this walk in place of the one that the sampler would choose."""
+
+    def steerings(*arguments: object) -> list[Steering]:
+        lattice = Lattice(*arguments)
+        return [Steering(walk(lattice, find_saddle(lattice)), 1, math.nan, may_be_softer=False)]
+
+    with mock.patch.object(estimator, "steerings", steerings):
+        yield
 
 
 def timed(Lambda: float, epsilon: float, initial: Initial, **options: int) -> tuple[Sample, float]:
@@ -118,6 +128,24 @@ def exact() -> None:
     print(f"{len(ratios)} values; the worst ratio is {np.max(ratios):.2f}")
 
 
+def hard(seed: int, count: int, samples: int) -> None:
+    """Far, rival and soft minima: the miss of ln⟨Z⟩ and of ln⟨Z²⟩, over their allowance."""
+    rng, ratios, errors = np.random.default_rng(seed), np.empty((count, 2)), []
+    for case in range(count):
+        formula, initial = HARD["random_start"](rng)
+        epsilon = round(2 * 15 ** rng.random(), 1)
+        for n in (1, 2):
+            found = timed(-n * epsilon / 2, epsilon, initial, samples=samples)[0]
+            miss = found.log_mgf - HARD["log_moment"](initial, n, epsilon)
+            errors.append(3 * found.log_mgf_error + found.grid_error)
+            ratios[case, n - 1] = miss / errors[-1]
+        print(f"{epsilon:5} {ratios[case, 0]:5.2f} {ratios[case, 1]:5.2f}  {formula}", flush=True)
+    print(
+        f"{np.isfinite(ratios).all(1).sum()} of {count} starts give both numbers; the worst ratio "
+        f"is {np.nanmax(abs(ratios)):.2f}, and the median allowance {np.nanmedian(errors):.3f}"
+    )
+
+
 def coverage() -> None:
     """The share of 200 seeds whose two standard errors cover the pooled mean."""
     for name, Lambda, epsilon in (("droplet", 20, 8), ("bump", 3, 2), ("flat", -20, 8)):
@@ -130,7 +158,7 @@ def coverage() -> None:
 
 def gain() -> None:
     """Each way's log_mgf and log_density, and its time to equal error in each, over ours."""
-    ways = (Walk, NoResampling, NoRecentring, FeedbackAlone, ShiftAlone, Plain)
+    ways = (None, GaussianWalk, ShiftAlone, Plain)
     for name, Lambda, epsilon in (
         ("flat", 2, 2),
         ("droplet", 10, 8),
@@ -140,7 +168,8 @@ def gain() -> None:
         path, costs = kpzsolve.solve(Lambda, initial=STARTS[name]), []
         for way in ways:
             started = time.process_time()
-            found = run(path, epsilon, 20_000, seed=0, progress=False, walk=way)
+            with steered_by(way) if way else nullcontext():
+                found = run(path, epsilon, 20_000, seed=0, progress=False)
             errors = np.array([found[f"{one}_error"] for one in LOGS[:2]])
             costs.append(errors**2 * (time.process_time() - started))
             values = (
@@ -148,7 +177,7 @@ def gain() -> None:
             )
             heavy = "heavy tail" * (found["log_density_tail_index"] > 0.5)
             print(
-                f"{name} {Lambda} {epsilon} {way.__name__:14}",
+                f"{name} {Lambda} {epsilon} {way.__name__ if way else 'ours':14}",
                 *values,
                 (costs[-1] / costs[0]).round(1),
                 heavy,
@@ -177,7 +206,13 @@ def weak() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (reach, exact, coverage, gain, weak)}
-    for name in sys.argv[1:] or parts:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("parts", nargs="*")
+    parser.add_argument("--seed", type=int, default=2)
+    parser.add_argument("--count", type=int, default=60)
+    parser.add_argument("--samples", type=int, default=SAMPLES)
+    options = parser.parse_args()
+    parts = {part.__name__: part for part in (reach, exact, hard, coverage, gain, weak)}
+    for name in options.parts or parts:
         print(f"\n{parts[name].__doc__}")
-        parts[name]()
+        parts[name](*(options.seed, options.count, options.samples) if name == "hard" else ())

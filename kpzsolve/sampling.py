@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from kpzsolve._initial import Initial
+from kpzsolve._solver.frame import WEAK
 from kpzsolve.arrays import Array
 
 #: The three logarithms that are estimated.
@@ -25,10 +26,21 @@ SAMPLE_SECONDS, SETUP_SAMPLES = (1e-4, 1.6e-6, 8e-6, 6e-7), 2000
 REVISION = 2
 #: Roughly the Lambda at which the stationary start's mirror symmetry breaks.
 STATIONARY_TRANSITION = -6.13
+#: The first revision erred within this share of that Lambda, below this ε.
+NEAR, WEAK_NOISE = 0.1, 0.1
+#: It also erred for a second dip of h(x,0) + x²/2 with a weight above exp(-RIVAL_WEIGHT). A dip's
+#: width, and a soliton's gain in it, may make up for this much of its cost.
+RIVAL_WEIGHT, RIVAL_COST = 7.0, 6.0
+#: The two reasons for which a logarithm is refused, each with its remedy.
+TOO_FEW = "too few samples count; add seeds or samples"
+DISAGREE = (
+    "the sampler's two lattices disagree, as they do near a transition when the noise is weak; "
+    "more samples will not help"
+)
 
 
 class SamplingWarning(UserWarning):
-    """Too few samples count, and NaN stands in place of a number."""
+    """The samples do not bear a number, and NaN stands in its place."""
 
 
 def reach(initial: Initial) -> tuple[float, float]:
@@ -76,8 +88,17 @@ def pool(runs: Mapping[str, Array]) -> dict[str, Array]:
 
     A run has the keys that ``tasks.sample_point`` returns. One with no ``samples`` is left out.
     The result has ``samples``, ``effective_samples``, ``grid_error``, and each of ``LOGS`` with its
-    error. These are NaN where too few samples count.
+    error. These are NaN where too few samples count, or where the two lattices disagree.
     """
+    return _judged(runs)[0]
+
+
+def why_refused(runs: Mapping[str, Array]) -> np.ndarray:
+    """For each result of ``pool``: why a logarithm is NaN and what to do, or "" if none is."""
+    return _judged(runs)[1]
+
+
+def _judged(runs: Mapping[str, Array]) -> tuple[dict[str, Array], np.ndarray]:
     counts = np.nan_to_num(runs["samples"]).astype(np.int64)
     total, done = counts.sum(-1), counts > 0
 
@@ -88,7 +109,7 @@ def pool(runs: Mapping[str, Array]) -> dict[str, Array]:
         "samples": total,
         "effective_samples": summed(runs["effective_samples"]),
     }
-    biases = []
+    biases, disagree = [], np.zeros(total.shape, bool)
     with np.errstate(all="ignore"):
         shares = counts / total[..., None]
         for name in LOGS:
@@ -97,21 +118,28 @@ def pool(runs: Mapping[str, Array]) -> dict[str, Array]:
             mean = summed(parts)
             error = np.sqrt(summed((parts * runs[f"{name}_error"]) ** 2)) / mean
             noise = np.sqrt(summed((shares * runs[f"{name}_bias_error"]) ** 2))
-            bias = np.hypot(summed(shares * runs[f"{name}_bias"]), noise)
+            gap = abs(summed(shares * runs[f"{name}_bias"]))
+            bias = np.hypot(gap, noise)
             light = summed(shares * runs[f"{name}_tail_index"]) <= WORST_TAIL_INDEX
             trusted = light & (error <= WORST_ERROR) & (bias <= WORST_BIAS) & (total >= FEWEST)
+            disagree |= (bias > WORST_BIAS) & (gap > 3 * noise) & (total >= FEWEST)
             pooled[name] = np.where(trusted, highest + np.log(mean), np.nan)
             pooled[f"{name}_error"] = np.where(trusted, error, np.nan)
             biases.append(np.where(trusted, bias, np.nan))
         pooled["grid_error"] = np.fmax.reduce(biases) + summed(shares * runs["solver_error"])
-    return pooled
+    return pooled, np.select([disagree, np.isnan(biases).any(0)], [DISAGREE, TOO_FEW], "")
 
 
 def known_fault(initial: Initial, Lambda: float, epsilon: float) -> str:
     """Why a run of the first revision may be wrong at this point, or "" if it is sound."""
-    if Lambda >= 0 or initial.age is not None:
+    if Lambda >= -WEAK or initial.age is not None:
         return ""
     if initial.rough:
-        near = abs(Lambda / STATIONARY_TRANSITION - 1) < 0.1 and epsilon < 0.1
+        near = abs(Lambda / STATIONARY_TRANSITION - 1) < NEAR and epsilon < WEAK_NOISE
         return "its lattice had a transition of its own near this Lambda" * near
-    return "its lattice may have left out a rival minimum" * (len(initial.footholds(Lambda)) > 1)
+    feet = np.array(initial.footholds(Lambda))
+    costs = initial.height(feet) + feet**2 / 2
+    rivals = costs < costs.min(initial=np.inf) + RIVAL_COST + RIVAL_WEIGHT * min(
+        epsilon / -Lambda, 2
+    )
+    return "it may have left out a rival minimum" * bool(rivals.sum() > 1)

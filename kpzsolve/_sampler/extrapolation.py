@@ -9,10 +9,12 @@ import numpy as np
 from kpzsolve._errors import ConvergenceError
 from kpzsolve._path import Path
 from kpzsolve._sampler.estimator import Estimator
+from kpzsolve._sampler.extent import LEFT_OUT
 from kpzsolve._sampler.progress import shown
+from kpzsolve._sampler.steering import Steering
 from kpzsolve._sampler.tally import Tally
-from kpzsolve._sampler.walk import Walk
 from kpzsolve._threads import one_thread
+from kpzsolve.arrays import Array
 from kpzsolve.methods import choose_method
 from kpzsolve.sampling import LOGS
 
@@ -20,6 +22,9 @@ from kpzsolve.sampling import LOGS
 COARSE, ORDER = 3, 1.5
 #: The grid's error is this share of the gap between the two, which covers any order from 1 up.
 GAP_SHARE = 0.27
+#: A soft mode of stiffness k adds -½ ln k, and a lattice shifts k. What the extrapolation leaves of
+#: that is below this times the square of the gap that it causes.
+SOFT_SHARE = 2.0
 #: There are at least so many islands, each of at most so many samples.
 FEWEST_ISLANDS, LARGEST_ISLAND = 40, 100
 #: Samples walked at once: few enough to stay in the processor's cache.
@@ -28,9 +33,7 @@ BATCH = 500
 PROBES = np.array([-0.5, 0.0, 0.3])
 
 
-def run(
-    path: Path, epsilon: float, samples: int, seed: int, progress: bool, walk: type[Walk] = Walk
-) -> dict[str, Any]:
+def run(path: Path, epsilon: float, samples: int, seed: int, progress: bool) -> dict[str, Any]:
     """The record that ``sampling.pool`` takes. Nothing in it has been judged yet."""
     size = min(max(samples // FEWEST_ISLANDS, 1), LARGEST_ISLAND)
     islands, at_once = math.ceil(samples / size), BATCH // size
@@ -42,9 +45,7 @@ def run(
     with one_thread(), np.errstate(all="ignore"):
         try:
             best = next(choose_method(None, path.initial).backgrounds(path.Lambda, path.initial))
-            lattices = {
-                Estimator(best, epsilon, one, walk): Tally(len(LOGS)) for one in (1, COARSE)
-            }
+            lattices = {Estimator(best, epsilon, one): Tally(len(LOGS)) for one in (1, COARSE)}
         except ConvergenceError as error:
             raise ConvergenceError(f"Lambda = {path.Lambda:g} cannot be sampled: {error}") from None
         for first in shown(batches) if progress else batches:
@@ -56,7 +57,7 @@ def run(
         columns = {
             "": leading + fine.log_mean + share * gap,
             "_error": np.hypot((1 + share) * fine.error, share * coarse.error),
-            "_bias": GAP_SHARE * gap,
+            "_bias": _bias(gap, *(estimator.steerings[0] for estimator in lattices)),
             "_bias_error": GAP_SHARE * np.hypot(fine.error, coarse.error),
             "_tail_index": fine.tail_index,
         }
@@ -64,9 +65,24 @@ def run(
     return {
         "samples": islands * size,
         "effective_samples": float(effective),
-        "solver_error": (path.S_error + abs(path.Lambda) * path.H_error) / epsilon,
+        "solver_error": (path.S_error + abs(path.Lambda) * path.H_error) / epsilon + LEFT_OUT,
     } | {
         name + suffix: float(value)
         for suffix, values in columns.items()
         for name, value in zip(LOGS, values, strict=True)
     }
+
+
+def _bias(gap: Array, fine: Steering, coarse: Steering) -> Array:
+    """The bias that the extrapolation may leave.
+
+    Each lattice has a transition at a Lambda of its own, and near it the error is no power of the
+    step. The softness tells how much of the gap is of that kind. Where it is unknown, all may be.
+    """
+    soft_gap = np.fmax(
+        abs(np.log(fine.softness / coarse.softness)) / 2,
+        abs(gap) * (fine.may_be_softer or coarse.may_be_softer),
+    )
+    linear, rest = GAP_SHARE * gap, SOFT_SHARE * soft_gap**2
+    # The sign lets the noise of a small gap cancel between seeds. A soft mode's part must not.
+    return np.where(rest > abs(linear), abs(linear) + rest, linear + np.sign(linear) * rest)

@@ -5,8 +5,9 @@ each picks up from the noise. Here the noise acts in *kicks*, at the middles of 
 kick multiplies the weight in each cell by exp(eta - variance/2), with eta normal. Between kicks the
 bridges move by their exact Gaussian law, so every weight stays positive.
 
-A kick's cells are equal, and about as wide as a bridge moves in its step. They cover only where rho
-lives. The lattice shares no discretisation with the solvers, or with the prefactor.
+A kick's cells are equal, and about as wide as a bridge moves in its step. They cover where rho
+lives, and the ranges of ``extent``. The lattice shares no discretisation with the solvers,
+or with the prefactor.
 """
 
 import math
@@ -16,6 +17,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.special import expit, zeta
 
+from kpzsolve._sampler.extent import binding, free_range, soliton_range
 from kpzsolve._solver.background import Background, quadrature
 from kpzsolve.arrays import Array
 
@@ -34,6 +36,8 @@ SHARP, SHARPEST = 0.4, 8.0
 CELL = 1.6
 #: The cells reach past where pq falls to this, by this margin in y over the coarseness.
 FAINT, MARGIN = 1e-5, 1.0
+#: They also reach this far in y beyond the centre of any soliton that may be sampled.
+HALO = 3.5
 #: Two bridges meet less often between kicks than in the continuum, by this times the step's root.
 MISSED = float(-zeta(0.5) / math.sqrt(8 * math.pi))
 
@@ -56,16 +60,29 @@ class Kick:
 class Lattice:
     """``coarseness`` multiplies the steps. The error of a logarithm goes as its power 3/2."""
 
-    def __init__(self, background: Background, epsilon: float, coarseness: int) -> None:
+    def __init__(
+        self, background: Background, epsilon: float, coarseness: int, feet: Array | None = None
+    ) -> None:
+        """With ``feet`` it also covers every soliton that may set out between those two x."""
         self.background, self.coarseness = background, coarseness
+        #: The tilt exp(Lambda H/ε) is this power of Z.
+        self.power = -2 * background.Lambda / epsilon
         clock, steps, exposures = _steps(background, epsilon, coarseness)
         now, widths = background.frame.at(clock, 1 - clock), CELL * np.sqrt(steps)
-        probes = quadrature(background.panels, 3)[0].ravel()
-        q, p, _ = background.at(clock, probes)
-        margin, self.kicks = MARGIN / coarseness, []
-        spans = [probes[row > FAINT][[0, -1]] + [-margin, margin] for row in p * q]
+        axis, X = background.centre * now.tau[:, None], now.X[:, None]
+        ranges = [_range_of_rho(background, clock, MARGIN / coarseness)]
+        ranges.append((free_range(background, epsilon, now.t) - axis) / X)
+        #: The least and the greatest move of those solitons off the optimal track, at each kick.
+        self.moves = np.empty((0, 2))
+        if feet is not None:
+            self.moves = soliton_range(background, epsilon, now.t, feet)
+            centres = background.foot * now.tau[:, None] + self.moves - axis
+            ranges.append(centres / X + HALO * binding(self.power) * np.array([-1, 1]))
+        spans = np.stack([np.min(ranges, 0)[:, 0], np.max(ranges, 0)[:, 1]], axis=1)
+        self.kicks = []
         if background.initial.rough:
             self.kicks.append(_roughness(background, epsilon, spans[0], widths[0]))
+            self.moves = np.vstack([self.moves[:1], self.moves])
         for n, span in enumerate(spans):
             y = _cells(span, widths[n])
             q, p, _ = background.at(clock[n : n + 1], y)
@@ -74,6 +91,10 @@ class Lattice:
             guess = _shares(p[0] * q[0])
             self.kicks.append(Kick(now.tau[n], now.X[n] * y, guess, np.sqrt(weak), variance))
         self._first_time = 0.0 if background.initial.rough else float(now.t[0])
+        #: What Itô's rule takes from ln Z.
+        self.drift = sum(kick.variance for kick in self.kicks) / 2
+        #: Of the kicks' means over their cells, summed. It is independent of the rest of ln Z.
+        self.uniform_variance = sum(kick.variance / kick.x.size for kick in self.kicks)
 
     def log_start(self) -> Array:
         """ln of the bridges' weight in each cell of the first kick."""
@@ -91,6 +112,13 @@ def kernel(before: Kick, after: Kick) -> Array:
     exponent = (after.x[:, None] - shrink * before.x) ** 2 / (2 * variance)
     width = after.x[1] - after.x[0]
     return np.exp(-np.minimum(exponent, 200)) * (width / math.sqrt(2 * math.pi * variance))
+
+
+def _range_of_rho(background: Background, clock: Array, margin: float) -> Array:
+    """The least and the greatest y, in a row for each reading of the clock."""
+    probes = quadrature(background.panels, 3)[0].ravel()
+    q, p, _ = background.at(clock, probes)
+    return np.array([probes[row > FAINT][[0, -1]] + [-margin, margin] for row in p * q])
 
 
 def _steps(background: Background, epsilon: float, coarseness: int) -> tuple[Array, Array, Array]:

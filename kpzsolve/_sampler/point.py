@@ -12,7 +12,16 @@ from kpzsolve._initial.parabola import Flat
 from kpzsolve._sampler.extrapolation import run
 from kpzsolve._solve import solve
 from kpzsolve.arrays import real_number
-from kpzsolve.sampling import LOGS, SAMPLES, SamplingWarning, check_point, check_samples, pool
+from kpzsolve.sampling import (
+    LOGS,
+    SAMPLES,
+    TOO_FEW,
+    SamplingWarning,
+    check_point,
+    check_samples,
+    pool,
+    why_refused,
+)
 
 
 @dataclass(frozen=True)
@@ -63,7 +72,7 @@ def sample(
 
     It samples Q_t = Q_xx - (√ε/2) ξ Q, in Itô's sense, with H = -2 ln Q(0,1). The optimal path of
     ``Lambda``, or to the height ``H``, steers the noise. The same ``seed`` gives the same answer.
-    Where too few samples count, it warns and gives NaN.
+    Where too few samples count, or its two lattices disagree, it warns and gives NaN.
 
     >>> from kpzsolve import Droplet
     >>> s = sample(10, epsilon=8, initial=Droplet(), samples=2000)
@@ -76,13 +85,13 @@ def sample(
     path = solve(Lambda, H=H, initial=initial)
     check_point(path.Lambda, epsilon, initial)
     record = run(path, epsilon, int(samples), int(seed), progress)
-    pooled = pool({name: np.array([value]) for name, value in record.items()})
-    values: dict[str, Any] = {name: value.item() for name, value in pooled.items()}
+    runs = {name: np.array([value]) for name, value in record.items()}
+    values: dict[str, Any] = {name: value.item() for name, value in pool(runs).items()}
     if refused := [name for name in LOGS if math.isnan(values[name])]:
-        warnings.warn(
-            f"too few samples count for {' and '.join(refused)} at Lambda = {path.Lambda:g} and "
-            f"epsilon = {epsilon:g}; try more samples, or a smaller epsilon",
-            SamplingWarning,
-            stacklevel=2,
-        )
+        where = f"{' and '.join(refused)} at Lambda = {path.Lambda:g} and epsilon = {epsilon:g}"
+        if (reason := why_refused(runs).item()) == TOO_FEW:
+            message = f"too few samples count for {where}; try more samples, or a smaller epsilon"
+        else:
+            message = f"there is no {where}: {reason}"
+        warnings.warn(message, SamplingWarning, stacklevel=2)
     return Sample(path.Lambda, epsilon, path.H, **values, seed=int(seed), initial=initial)

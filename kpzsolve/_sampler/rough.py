@@ -1,17 +1,20 @@
-"""The law from which a rough start is drawn.
+"""The laws from which a rough start is drawn, one for each kind of walk.
 
-A soliton may begin anywhere near the saddle's, and it sits in a corner of the start. To move a
-corner is far from linear, so one Gaussian fits badly. The law is a mixture: the saddle's own
-Gaussian, and copies of it that are moved by whole cells and are narrow along that move.
+A soliton may begin anywhere near the optimal one, and it sits in a corner of the start. To move a
+corner is far from linear, so one Gaussian fits badly. Each law is a mixture, with a part for each
+place of the corner. Its variables are the unit normals of the first kick.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
+from scipy.interpolate import CubicSpline
 from scipy.special import logsumexp
 
+from kpzsolve._sampler.lattice import Lattice
 from kpzsolve._sampler.saddle import Saddle, hessian_of
 from kpzsolve.arrays import Array
 
@@ -21,6 +24,9 @@ OWN = 0.2
 SPACING = 1.5
 #: The copies reach to so many standard deviations of the softest mode.
 REACH = 4.0
+#: Without a Gaussian law, the parts' weights are those of the model to this power. That widens
+#: the mixture, since the model leaves out some of what makes the soliton's foot soft.
+TEMPERING = 0.7
 
 
 class Gaussian(NamedTuple):
@@ -30,8 +36,8 @@ class Gaussian(NamedTuple):
     spread: Array
 
 
-class RoughStart:
-    """Its variables are the unit normals of the first kick."""
+class GaussianStart:
+    """The saddle's own Gaussian, and copies of it that are moved by whole cells."""
 
     def __init__(self, saddle: Saddle) -> None:
         first = saddle.legs[0]
@@ -53,6 +59,36 @@ class RoughStart:
         parts = zip(self._parts, self._inverses, self._log_heights, strict=True)
         logs = [top - _half_square((normals - part.mean) @ to.T) for part, to, top in parts]
         return normals, -_half_square(normals) - logsumexp(logs, axis=0)
+
+
+class MovedStart:
+    """Unit normals about the optimal start, with its corner moved to each place in turn."""
+
+    def __init__(
+        self, lattice: Lattice, shares: Array, log_model: Callable[[Array], Array]
+    ) -> None:
+        """``shares`` is the optimal rho(x, 0). ``log_model`` is ln⟨Z^power⟩, given eta."""
+        x, root = lattice.kicks[0].x, lattice.kicks[0].root
+        smooth = CubicSpline(x, shares)
+
+        def means(moves: Array) -> Array:
+            moved = smooth(np.clip(x - moves[:, None], x[0], x[-1]))
+            return lattice.power * moved / moved.sum(1, keepdims=True) @ root
+
+        cell = x[1] - x[0]
+        step = cell * min(1 / np.linalg.norm(np.diff(means(np.array([0, cell])), axis=0)), 1)
+        low, high = lattice.moves[0] / step
+        self._means = means(step * np.arange(math.floor(low), math.ceil(high) + 1))
+        logs = TEMPERING * (log_model(self._means @ root.T) - _half_square(self._means))
+        self._log_shares = logs - logsumexp(logs)
+
+    def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The normals, and ln of their true density over this law's."""
+        means = self._means
+        chosen = rng.choice(len(means), count, p=np.exp(self._log_shares))
+        normals = means[chosen] + rng.standard_normal((count, means.shape[1]))
+        logs = self._log_shares + normals @ means.T - _half_square(means)
+        return normals, -logsumexp(logs, axis=1)
 
 
 def _copies(saddle: Saddle) -> list[Gaussian]:

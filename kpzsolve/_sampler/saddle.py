@@ -7,9 +7,15 @@ probabilities ``shares``, and d = u/(shares·u) - 1, then to second order
     ln⟨Z^power⟩ = constant + power ln(shares·u) + ½ d·C d.
 
 C obeys a Riccati recursion, backward in time. The same recursion gives Newton's step for the path.
+
+Near a transition one mode is so soft that its Gaussian would be far wider than its true law, and
+past the lattice's own transition there is no Gaussian. The recursion is then *damped*: it takes the
+Hessian of ln⟨Z^power⟩ to be a little less than it is. That changes only the steering.
 """
 
 import math
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,10 +26,14 @@ from kpzsolve._sampler.lattice import Kick, Lattice, kernel
 from kpzsolve.arrays import Array
 
 MOST_STEPS = 30
-#: Newton stops when its next step is this small, relative to the noise.
-TOLERANCE = 1e-7
-#: A rough start's variance in any mode is at most this many times its own, at its transition too.
-WIDEST = 1e3
+#: Newton stops when its next step is this small, relative to the noise. A damped one converges
+#: slowly along the soft mode, and also stops when the step is the second number in its own units.
+TOLERANCE, DAMPED_TOLERANCE = 1e-7, 0.1
+#: The shares of the Hessian that are given up, in turn, until the foot's law is narrow enough.
+DAMPINGS = (0.0, 0.003, 0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5)
+#: The foot's variance may be this share of that of rho(x, 0). It may also be the second share over
+#: √power, which is about what the quartic term allows at a transition.
+WIDEST, QUARTIC = 0.12, 2.0
 #: No cell has a weight of less than exp(-FLOOR) of the greatest, even behind a wall.
 FLOOR = 200.0
 
@@ -53,20 +63,41 @@ class Saddle:
     action: float
     #: ln of the product of the spreads' determinants, without a rough start's.
     log_volume: float
+    #: How many times further the foot, the centre of rho(x, 0), moves when the start is tilted than
+    #: it would if the noise did not respond. It diverges at the lattice's transition.
+    softness: float
+    damping: float
 
 
-def find_saddle(lattice: Lattice, power: float) -> Saddle:
-    """Newton's method, from the solver's rho."""
-    kicks, log_start = lattice.kicks, lattice.log_start()
+def find_saddle(lattice: Lattice, dampings: Sequence[float] = DAMPINGS) -> Saddle:
+    """Newton's method, from the solver's rho, with the first of the dampings that serves."""
+    kicks, log_start, power = lattice.kicks, lattice.log_start(), lattice.power
     normals = [power * np.dot(kick.guess, kick.root) for kick in kicks]
     for _ in range(MOST_STEPS):
-        saddle, steps = _linearise(kicks, log_start, power, normals)
-        if sum(step @ step for step in steps) <= TOLERANCE**2 * 2 * saddle.action:
+        saddle, steps = _damped(kicks, log_start, power, normals, dampings)
+        enough = TOLERANCE**2 * 2 * saddle.action + DAMPED_TOLERANCE**2 * (saddle.damping > 0)
+        if sum(step @ step for step in steps) <= enough:
             return saddle
         del saddle  # Its matrices are nearly all of the memory.
         longest = max(abs(np.dot(k.root, step)).max() for k, step in zip(kicks, steps, strict=True))
         normals = [old + step / max(longest, 1) for old, step in zip(normals, steps, strict=True)]
     raise ConvergenceError("the lattice has no optimal path near the solver's")
+
+
+def _damped(
+    kicks: list[Kick],
+    log_start: Array,
+    power: float,
+    normals: list[Array],
+    dampings: Sequence[float],
+) -> tuple[Saddle, list[Array]]:
+    softest = 1 + max(WIDEST * power, QUARTIC * math.sqrt(max(power, 1)))
+    for damping in dampings:
+        with suppress(np.linalg.LinAlgError):
+            saddle, steps = _linearise(kicks, log_start, power, normals, damping)
+            if saddle.softness <= softest:
+                return saddle, steps
+    raise ConvergenceError("the lattice's optimal path is too soft for a Gaussian")
 
 
 def hessian_of(C: Array, shares: Array, power: float) -> Array:
@@ -75,7 +106,7 @@ def hessian_of(C: Array, shares: Array, power: float) -> Array:
 
 
 def _linearise(
-    kicks: list[Kick], log_start: Array, power: float, normals: list[Array]
+    kicks: list[Kick], log_start: Array, power: float, normals: list[Array], damping: float
 ) -> tuple[Saddle, list[Array]]:
     """The path that these unit normals drive, and Newton's step in them."""
     etas = [np.dot(kick.root, normal) for kick, normal in zip(kicks, normals, strict=True)]
@@ -87,8 +118,8 @@ def _linearise(
         onward, root = onwards[n], kicks[n].root
         shares, C, gradient = shares @ onward, onward.T @ C @ onward, gradient @ onward
         rooted = np.dot(hessian_of(C, shares, power), root)
-        spread = _inverse_root(np.eye(shares.size) - np.dot(root.T, rooted), clip=root.ndim > 0)
-        gain = rooted @ spread
+        spread = _inverse_root(np.eye(shares.size) - (1 - damping) * np.dot(root.T, rooted))
+        gain = (1 - damping) * rooted @ spread
         misfit = (np.dot(power * shares + gradient, root) - normals[n]) @ spread
         C, gradient = C + gain @ gain.T, gradient + gain @ misfit
         log_volume += 0 if root.ndim else np.log(np.diag(spread)).sum()
@@ -98,10 +129,13 @@ def _linearise(
     steps, change = [], np.zeros_like(shares)  # of ln u
     for leg, nudge in zip(reversed(legs), reversed(nudges), strict=True):
         feedback = leg.C @ change + power * leg.shares * (change - leg.shares @ change)
-        steps.append(nudge + np.dot(feedback, leg.kick.root))
+        steps.append(nudge + (1 - damping) * np.dot(feedback, leg.kick.root))
         change = leg.onward @ (change + np.dot(leg.kick.root, steps[-1]))
     action = sum(normal @ normal for normal in normals) / 2
-    return Saddle(legs[::-1], power, log_Z, float(action), float(log_volume)), steps
+    x = kicks[0].x - shares @ kicks[0].x
+    softness = 1 + float(x @ C @ x / (power * shares @ x**2)) if power > 0 else 1.0
+    values = log_Z, float(action), float(log_volume), softness, damping
+    return Saddle(legs[::-1], power, *values), steps
 
 
 def _forward(
@@ -120,12 +154,9 @@ def _forward(
     return log_Z, weights, onwards
 
 
-def _inverse_root(hessian: Array, clip: bool) -> Array:
-    """A matrix L with L Lᵀ = hessian⁻¹. It is triangular, unless flat modes are to be clipped."""
-    if clip:
-        curvatures, modes = np.linalg.eigh(hessian)
-        return modes / np.sqrt(np.maximum(abs(curvatures), 1 / WIDEST))
+def _inverse_root(hessian: Array) -> Array:
+    """A triangular matrix L with L Lᵀ = hessian⁻¹."""
     factor, failed = lapack.dpotrf(hessian)
     if failed:
-        raise ConvergenceError("the lattice's optimal path is not a strict minimum")
+        raise np.linalg.LinAlgError("the Hessian is not positive")
     return lapack.dtrtri(factor)[0]

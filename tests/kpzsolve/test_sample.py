@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from kpzsolve import Droplet, Flat, Profile, Stationary, sample, solve
-from kpzsolve._sampler import progress, run
+from kpzsolve import Droplet, Flat, Profile, Stationary, Wedge, sample, solve
+from kpzsolve._sampler import progress, run, steering
 from kpzsolve._sampler.tally import Tally
-from kpzsolve.sampling import LOGS, SamplingWarning, pool
+from kpzsolve.sampling import LOGS, SamplingWarning, known_fault, pool
 from kpzsolve.tasks import sample_point
 
 SLOW = pytest.mark.slow
 BENCHMARK = runpy.run_path(Path(__file__).parents[2] / "benchmarks" / "sampling.py")
-LOPSIDED = BENCHMARK["LOPSIDED"]
+LOPSIDED, HARD = BENCHMARK["LOPSIDED"], BENCHMARK["HARD"]
 
 
 def assert_inside(found, name, truth):
@@ -67,6 +67,85 @@ def test_every_dip_that_matters_is_sampled_and_none_twice(depth):
     assert_inside(sample(-14, epsilon=28, initial=start), "log_mgf", -start.noise_free_H() / 2)
 
 
+def two_droplets(a, width):
+    return Profile(lambda x: -2 * np.logaddexp(-((x - a) ** 2) / width, -((x + a) ** 2) / width))
+
+
+def test_the_two_particle_formula_has_the_flat_start_s_closed_form():
+    square = math.exp(0.5) * (1 + math.erf(math.sqrt(0.5)))
+    assert HARD["log_moment"](Flat(), 2, 8.0) == pytest.approx(math.log(square), abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("start", "n", "epsilon"),
+    [
+        (two_droplets(3, 0.2), 2, 10),
+        pytest.param(two_droplets(4, 0.5), 1, 24, marks=SLOW),
+        pytest.param(Flat(), 1, 32, marks=SLOW),
+        pytest.param(Wedge(-3), 2, 12, marks=SLOW),
+    ],
+)
+def test_far_and_rival_minima_have_their_exact_moments(start, n, epsilon):
+    found = sample(-n * epsilon / 2, epsilon=epsilon, initial=start, samples=2000)
+    assert found.log_mgf_error + found.grid_error < 0.04
+    assert_inside(found, "log_mgf", HARD["log_moment"](start, n, epsilon))
+
+
+@SLOW
+def test_one_walk_for_all_minima_agrees_with_one_for_each(monkeypatch):
+    start = Profile(lambda x: -2 * np.logaddexp(1.8 - (x + 2) ** 2 / 0.02, -((x - 2) ** 2)))
+    together = sample(-12, epsilon=4, initial=start, samples=4000)
+    monkeypatch.setattr(steering, "ONE_WALK", 1.0)
+    apart = sample(-12, epsilon=4, initial=start, samples=4000)
+    assert apart.log_mgf != together.log_mgf
+    for name in LOGS:
+        errors = (getattr(one, f"{name}_error") for one in (together, apart))
+        allowed = 3 * math.hypot(*errors) + apart.grid_error
+        assert abs(getattr(apart, name) - getattr(together, name)) < allowed < 0.2
+
+
+@SLOW
+@pytest.mark.parametrize(("start", "Lambda"), [(Profile(np.cos), -38), (Wedge(-0.5), -31)])
+def test_a_soliton_in_a_shallow_dip_is_sampled(start, Lambda):
+    found = sample(Lambda, epsilon=0.5, initial=start, samples=1000)
+    assert found.log_density_error + found.grid_error < 0.2
+
+
+@SLOW
+@pytest.mark.parametrize(
+    ("start", "Lambda", "epsilon"),
+    [(Stationary(), -11, 0.01), (two_droplets(2, 0.2), -11, 0.02), (Stationary(), -7, 1e-4)],
+)
+def test_equal_minima_add_at_weak_noise_as_in_the_prefactor(start, Lambda, epsilon):
+    path = solve(Lambda, initial=start)
+    found = sample(Lambda, epsilon=epsilon, initial=start, samples=2000)
+    assert_inside(found, "log_mgf", (Lambda * path.H - path.S) / epsilon + path.F)
+
+
+@pytest.mark.parametrize("H", [-3.67, -3.72])
+def test_a_lattice_whose_transition_is_not_the_continuum_s_gives_no_number(H):
+    with pytest.warns(SamplingWarning, match="two lattices disagree.*near a transition"):
+        found = sample(H=H, epsilon=1e-5, initial=Stationary(), samples=1000)
+    assert math.isnan(found.log_density)
+
+
+@pytest.mark.parametrize(
+    ("start", "Lambda", "epsilon", "is_suspect"),
+    [
+        (two_droplets(4, 0.5), -12, 24, True),
+        (two_droplets(4, 0.5), 12, 24, False),
+        (Stationary(), -6.07, 1e-5, True),
+        (Stationary(), -10, 4, False),
+        (LOPSIDED, -12, 8, False),
+        (Flat(), -12, 8, False),
+    ],
+)
+def test_only_points_at_which_the_first_revision_may_err_are_named(
+    start, Lambda, epsilon, is_suspect
+):
+    assert bool(known_fault(start, Lambda, epsilon)) == is_suspect
+
+
 @pytest.mark.parametrize("initial", [Flat(), LOPSIDED, Stationary()], ids=lambda start: start.kind)
 @pytest.mark.parametrize(("Lambda", "epsilon"), [(-4, 0.01), (0, 0.01), (10, 1e-6)])
 def test_weak_noise_gives_the_prefactor(initial, Lambda, epsilon):
@@ -92,7 +171,8 @@ def test_the_gap_from_the_prefactor_is_in_proportion_to_the_noise(initial):
 def test_plain_sampling_gives_the_same_answer_near_the_body(Lambda):
     path = solve(Lambda)
     steered = run(path, 4.0, 4000, seed=0, progress=False)
-    plain = run(path, 4.0, 10_000, seed=1, progress=False, walk=BENCHMARK["Plain"])
+    with BENCHMARK["steered_by"](BENCHMARK["Plain"]):
+        plain = run(path, 4.0, 10_000, seed=1, progress=False)
     assert plain["log_mgf_error"] > 3 * steered["log_mgf_error"]
     for name in LOGS:
         error = math.hypot(plain[f"{name}_error"], steered[f"{name}_error"])
@@ -127,7 +207,8 @@ def test_too_few_samples_give_no_number():
 
 
 def test_unsteered_weights_in_a_far_tail_are_refused():
-    record = run(solve(20), 2.0, 4000, seed=0, progress=False, walk=BENCHMARK["Plain"])
+    with BENCHMARK["steered_by"](BENCHMARK["Plain"]):
+        record = run(solve(20), 2.0, 4000, seed=0, progress=False)
     assert np.isnan(pool({name: np.array([value]) for name, value in record.items()})["log_mgf"])
 
 

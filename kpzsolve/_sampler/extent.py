@@ -1,0 +1,79 @@
+"""Where the bridges go, so that the lattice leaves out no weight that matters.
+
+The samples are weighted by Zⁿ, with n = -2 Lambda/ε. For n ≥ 1 that is the weight of n bridges
+which attract each other. Unless n is large they do not keep to the optimal path, for two reasons:
+
+- Bound together as a soliton, they may set out from any *foot* x whose share of Z, to the power n,
+  is not negligible. Their centre is then itself a bridge, which diffuses n times more slowly.
+- One of them may stay free, and go wherever it would without noise.
+
+Each function returns the least and the greatest x, in a row for each time.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import logsumexp
+
+from kpzsolve._initial import Initial
+from kpzsolve._initial.landscape import SCAN, STEP
+from kpzsolve._solver.background import Background
+from kpzsolve._solver.elements.search import _blurred_cost
+from kpzsolve.arrays import Array
+
+#: Bridges of either kind leave their range with a probability of about exp(-DEPTH) on each side.
+DEPTH = 8.5
+#: What that may take from a logarithm: two kinds, two sides, and some room for the rough count.
+LEFT_OUT = 8 * math.exp(-DEPTH)
+
+
+def binding(power: float) -> float:
+    """Each of n bridges is held by the n - 1 others, and so by this share of the optimal noise."""
+    return 1 - 1 / max(power, 1)
+
+
+def soliton_width(Lambda: float) -> float:
+    """That of sech(Lambda x/8), but no more than the bridges' own spread."""
+    return 1 / math.hypot(Lambda / 8, 1)
+
+
+def free_range(background: Background, epsilon: float, t: Array) -> Array:
+    """Of a bridge that leaves the soliton, and so loses the soliton's factor in Z."""
+    lost = binding(-2 * background.Lambda / epsilon) * background.delta_H / 2
+    logs = _log_weights(background.initial) + _log_roughness(background.initial, epsilon)
+    return _range_of_bridges(logs - logsumexp(logs) + lost, t, 1.0)
+
+
+def soliton_range(background: Background, epsilon: float, t: Array, feet: Array) -> Array:
+    """Of the soliton's move off the optimal track, if it sets out between the two ``feet``."""
+    initial, n = background.initial, max(-2 * background.Lambda / epsilon, 1)
+    logs = -_blurred_cost(_log_weights(initial), 1 / soliton_width(background.Lambda)) / 2
+    logs = n * (logs + _log_roughness(initial, n * epsilon))
+    logs = np.where((feet[0] <= SCAN) & (feet[1] >= SCAN), logs, -np.inf)
+    moves = _range_of_bridges(logs - logsumexp(logs), t, 1 / n) - background.foot * (1 - t)[:, None]
+    # Those weights are rough, so it may always move as far as it does from a flat start.
+    least = np.sqrt(4 * DEPTH * (1 - t) / n)
+    return np.stack([np.minimum(moves[:, 0], -least), np.maximum(moves[:, 1], least)], axis=1)
+
+
+def _log_weights(initial: Initial) -> Array:
+    """ln of what each step of ``SCAN`` adds to Z without noise, up to a constant."""
+    if initial.age is None:
+        return initial.landscape().log_weights
+    return -(SCAN**2) * (1 + 1 / max(initial.age, STEP**2)) / 4
+
+
+def _log_roughness(initial: Initial, epsilon: float) -> Array:
+    """ln⟨exp(-h(x,0)/2)⟩ over a rough start's fluctuations, whose variance is ε|x|/2."""
+    return initial.rough * epsilon * abs(SCAN) / 16
+
+
+def _range_of_bridges(log_weights: Array, t: Array, diffusivity: float) -> Array:
+    """A bridge is a distance d off its straight line with the odds exp(-d²/(4D t (1 - t)))."""
+    ends = []
+    for side in (-1, 1):
+        log_further = np.logaddexp.accumulate(log_weights[::-side])[::-side]
+        kept = (log_further > -DEPTH) & (log_weights > -3 * DEPTH)
+        stray = np.sqrt(4 * diffusivity * np.outer(t * (1 - t), DEPTH + log_further[kept]))
+        ends.append(side * (np.outer(1 - t, side * SCAN[kept]) + stray).max(1, initial=-np.inf))
+    return np.stack(ends, axis=1)

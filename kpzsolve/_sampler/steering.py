@@ -1,0 +1,94 @@
+"""Choose the walks that together reach every sample that matters, and count none twice."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from kpzsolve._errors import ConvergenceError
+from kpzsolve._sampler.extent import soliton_width
+from kpzsolve._sampler.gaussian import GaussianWalk
+from kpzsolve._sampler.lattice import Lattice
+from kpzsolve._sampler.saddle import DAMPINGS, find_saddle
+from kpzsolve._sampler.samples import Basin, Walk
+from kpzsolve._sampler.soliton import SolitonWalk
+from kpzsolve._solver.background import Background
+from kpzsolve._solver.frame import WEAK
+from kpzsolve.arrays import Array
+
+#: Up to this power of Z, one walk finds all the minima. Above it, it could misjudge the weight of
+#: one whose shape is not the best one's, so each has its own walk.
+ONE_WALK = 6.0
+#: Such a minimum is sampled unless its weight is below exp(-NEGLIGIBLE) of the best one's.
+NEGLIGIBLE = 10.0
+#: Samples are assigned to minima after this many of the soliton's own times, and by this t.
+FORMED, LATEST = 2.0, 0.3
+#: By then a soliton has come at most about this far, so it may have set out beyond its basin.
+CROSSING = 1.5
+#: A soliton keeps to its track if the power of Z, times its width squared, is above this.
+PINNED = 16.0
+#: Below this Lambda it is so narrow that its move sideways is far from linear. A Gaussian law then
+#: needs the power, times the sixth power of the width, to be above the second number.
+NARROW, LINEAR = -9.0, 1000.0
+#: A walk's matrices may take this many bytes. There are so many for each pair of a kick's cells.
+MOST_BYTES, GAUSSIAN_BYTES, SOLITON_BYTES = 1e9, 24, 8
+EVERYWHERE = np.array([-np.inf, np.inf])
+
+
+class Steering(NamedTuple):
+    walk: Walk
+    #: 2 if the walk also stands for its mirror image.
+    copies: int
+    #: As in ``Saddle``, or NaN if the walk has no Gaussian law.
+    softness: float
+    #: Whether the minimum may be softer than that tells.
+    may_be_softer: bool
+
+
+def steerings(best: Background, epsilon: float, coarseness: int) -> list[Steering]:
+    """The best minimum's is the first."""
+    if best.Lambda >= -WEAK or -2 * best.Lambda / epsilon <= ONE_WALK:
+        return [_steering(best, epsilon, coarseness, None, 1)]
+    minima = [best, *best.other_minima(within=NEGLIGIBLE * epsilon)]
+    feet = np.array([one.foot for one in minima] + [-best.foot] * best.has_mirror_image)
+    return [
+        _steering(one, epsilon, coarseness, _basin(one, feet), 1 + best.has_mirror_image)
+        for one in minima
+    ]
+
+
+def _basin(minimum: Background, feet: Array) -> Basin | None:
+    """Each minimum accounts for the samples whose soliton is nearest to its own."""
+    if feet.size == 1:
+        return None
+    foot = minimum.foot
+    neighbours = feet[feet < foot].max(initial=-np.inf), feet[feet > foot].min(initial=np.inf)
+    return Basin(1 - min(FORMED * (8 / minimum.Lambda) ** 2, LATEST), np.add(neighbours, foot) / 2)
+
+
+def _steering(
+    minimum: Background, epsilon: float, coarseness: int, basin: Basin | None, copies: int
+) -> Steering:
+    Lambda = minimum.Lambda
+    power, width = -2 * Lambda / epsilon, soliton_width(Lambda)
+    pinned = power * width**2 > PINNED
+    if Lambda >= -WEAK or (pinned if Lambda >= NARROW else power * width**6 > LINEAR):
+        lattice = _within_memory(Lattice(minimum, epsilon, coarseness), GAUSSIAN_BYTES)
+        with suppress(*[ConvergenceError] * pinned):
+            saddle = find_saddle(lattice, DAMPINGS[:1] if Lambda < NARROW else DAMPINGS)
+            walk = GaussianWalk(lattice, saddle, basin)
+            return Steering(walk, copies, saddle.softness, saddle.damping > 0)
+    feet = basin.feet + np.array([-CROSSING, CROSSING]) if basin else EVERYWHERE
+    lattice = _within_memory(Lattice(minimum, epsilon, coarseness, feet), SOLITON_BYTES)
+    return Steering(
+        SolitonWalk(lattice, basin), copies, np.nan, pinned and minimum.initial.age is None
+    )
+
+
+def _within_memory(lattice: Lattice, each: int) -> Lattice:
+    if each * sum(kick.x.size**2 for kick in lattice.kicks) > MOST_BYTES:
+        raise ValueError(
+            f"sampling at Lambda = {lattice.background.Lambda:g} needs a lattice of over "
+            f"{MOST_BYTES / 1e9:g} GB at this epsilon; try a smaller epsilon or |Lambda|"
+        )
+    return lattice
