@@ -20,6 +20,8 @@ _SPARSE, _MOST_ROUNDS = 10.0, 1000
 _AROUND = np.arange(-9.0, 10.0)
 #: The points that share one set of nodes, and those averaged at once. Both bound the memory.
 _SHARING_NODES, _BATCH = 512, 64
+#: A batch is halved if its points times their nodes are more than this.
+_MOST_TERMS = 2**18
 
 
 @ignoring_float_errors()
@@ -63,6 +65,8 @@ def _average(height: Callable[[Array], Array], survey: Survey, x: Array, width: 
 
     def average(x: Array, reach: float) -> Array:
         near = slice(*np.searchsorted(y, [x.min() - reach, x.max() + reach]))
+        if x.size > 1 and x.size * y[near].size > _MOST_TERMS:
+            return np.concatenate([average(half, reach) for half in np.array_split(x, 2)])
         return logsumexp(source[near] - ((y[near] - x[:, None]) / width) ** 2, axis=1)
 
     # No node further than this adds anything to a sum that holds the scouted peak.
