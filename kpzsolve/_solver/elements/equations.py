@@ -7,6 +7,8 @@ the gradient of H, is the density again.
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
@@ -36,6 +38,16 @@ class Budget:
         self.left -= seconds
         if self.left < 0:
             raise ConvergenceError("the work allowed for one solve ran out")
+
+    @contextmanager
+    def limited_to(self, seconds: float) -> Iterator[None]:
+        """Hold back all but this much, so that an attempt which fails leaves enough for another."""
+        held = max(self.left - seconds, 0)
+        self.left -= held
+        try:
+            yield
+        finally:
+            self.left += held
 
 
 class Equations:

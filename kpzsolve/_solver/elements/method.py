@@ -8,6 +8,7 @@ import numpy as np
 
 from kpzsolve._errors import ConvergenceError
 from kpzsolve._initial import Initial
+from kpzsolve._initial.landscape import STEP
 from kpzsolve._solver.elements.background import ElementBackground
 from kpzsolve._solver.elements.equations import Budget
 from kpzsolve._solver.elements.minimum import Minimum, minimise, stages_of, tolerance_of
@@ -15,6 +16,7 @@ from kpzsolve._solver.elements.search import distinct, minima
 from kpzsolve._solver.elements.solution import ElementSolution
 from kpzsolve._solver.elements.sweeps import factor_bytes
 from kpzsolve._solver.method import Estimate, Method, relative_gap
+from kpzsolve._threads import ignoring_float_errors
 
 #: Each rung costs about twice the last, and gains a digit and a half.
 LADDER = (4, 6, 8, 10, 12, 14, 16)
@@ -25,6 +27,8 @@ SAFETY = 2.0
 LEAD = 300.0
 #: The seconds of work after which a solve gives up: as it refines, and on a grid that was named.
 PATIENCE, PATIENCE_ON_ONE_GRID = 22.0, 300.0
+#: Above this Lambda the first of these grows as √Lambda, since clouds far apart need finer meshes.
+LONGER_ABOVE = 200.0
 #: For scheduling, from ``benchmarks/starts.py``: the seconds that set a mild solve up, and those
 #: for each degree⁴.
 SETUP_SECONDS, DEGREE_SECONDS = 0.02, 7e-6
@@ -47,8 +51,9 @@ class SpectralElements(Method[ElementSolution]):
         """Nothing is gained by going far below what a table or a noisy function leaves in doubt."""
         low, high = initial.span(Lambda)
         breaks = initial.landscape().survey.breaks
-        breaks = breaks[(low <= breaks) & (breaks <= high)]
-        with np.errstate(invalid="ignore"):
+        # A span ends at the last point of the scan before a wall.
+        breaks = breaks[(low - 2 * STEP <= breaks) & (breaks <= high + 2 * STEP)]
+        with ignoring_float_errors():
             steps = abs(initial.height(breaks + 1e-7) - initial.height(breaks - 1e-7))
         rtol = 1e-6 if not np.all(steps < 1e-4) else 1e-7 if breaks.size or initial.rough else 1e-8
         return max(rtol, min(initial.height_error(Lambda) / max(abs(Lambda), 1) / 100, 1e-5))
@@ -67,9 +72,10 @@ class SpectralElements(Method[ElementSolution]):
         coarser: ElementSolution | None = None,
     ) -> ElementSolution:
         """A coarser solution also hands on what is left of its budget."""
-        budget = Budget(PATIENCE if resolution == LADDER[0] else PATIENCE_ON_ONE_GRID)
+        patience = PATIENCE * math.sqrt(max(Lambda / LONGER_ABOVE, 1))
+        budget = Budget(patience if resolution == LADDER[0] else PATIENCE_ON_ONE_GRID)
         try:
-            with np.errstate(all="ignore"):  # A trial step may overflow; the iteration backs off.
+            with ignoring_float_errors():  # A trial step may overflow; the iteration backs off.
                 solution = coarser or ElementSolution(minima(Lambda, initial, LADDER[0], budget))
                 for degree in (*(d for d in LADDER if d < resolution), resolution):
                     if degree > solution.resolution:

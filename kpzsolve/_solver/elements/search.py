@@ -21,6 +21,9 @@ from kpzsolve.arrays import Array
 
 #: Newton converges from a rough cloud up to this Lambda, and from one this many times smaller.
 EASY, FACTOR = 20.0, 4.0
+#: A step in Lambda that takes more work than this is refining the mesh for a poor guess, and is
+#: replaced by two shorter steps.
+STEP_SECONDS = 2.5
 #: A dip is tried if its blurred cost is within this of the least. A soliton that sits in a narrow
 #: dip gains more than the blurring tells, but less than this.
 MARGIN = 4.0
@@ -73,8 +76,10 @@ def _only_minimum(Lambda: float, initial: Initial, degree: int, budget: Budget) 
 
 def _continued(minimum: Minimum, Lambda: float, degree: int, tries: int = 2) -> Minimum:
     setting = minimum.setting.moved(Lambda, minimum.foot)
+    budget = minimum.equations.budget
     try:
-        return minimise(setting, degree, minimum.equations.budget, minimum)
+        with budget.limited_to(STEP_SECONDS if tries else math.inf):
+            return minimise(setting, degree, budget, minimum)
     except ConvergenceError:
         if not tries:
             raise

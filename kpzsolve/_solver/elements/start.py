@@ -27,6 +27,9 @@ MOST_HEIGHT = 2.2
 FITTING_DEPTH = 20.0
 #: For Lambda > 1, the age of the frame that holds both a rough start's sharp tip and its skirts.
 ROUGH_AGE = 4.0
+#: Above the Lambda STRONG, the frame's parabola may make q(y, 0) grow outward by no more than so
+#: many e-folds. The errors of a far larger q would swamp it where rho is.
+STRONG, MOST_GROWTH = 50.0, 10.0
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,8 @@ class Setting:
             low, high = _interval(max(Lambda, 0), initial, centre, FITTING_DEPTH)
             drop = 2 * FITTING_DEPTH + MOST_HEIGHT * max(Lambda, 0) ** (2 / 3)
             curvature = 8 * drop / (high - low) ** 2 - 1
+            if Lambda > STRONG:
+                curvature = min(curvature, _most_curvature(initial, centre, low, high))
             age = 1 / curvature if curvature > 1e-3 else math.inf
         return cls(
             Lambda, initial, centre, age, choose_frame(Lambda, age), initial.landscape().free_H
@@ -117,6 +122,15 @@ def _interval(Lambda: float, initial: Initial, centre: float, depth: float) -> t
     slack = level + depth + cloud - landscape.cost / 2 - binding
     inside = SCAN[slack >= 0]
     return float(inside[0] - STEP), float(inside[-1] + STEP)
+
+
+def _most_curvature(initial: Initial, centre: float, low: float, high: float) -> float:
+    """The greatest 1/age within ``MOST_GROWTH``. Walls make a start narrow, but not curved."""
+    inside = (low < SCAN) & (high > SCAN)
+    cost, squares = initial.landscape().cost[inside], (SCAN[inside] - centre) ** 2
+    height = cost - squares / 2  # h(x,0) as the moving frame sees it
+    rise = height - height[np.argmin(cost)]
+    return float(np.min((4 * MOST_GROWTH + 2 * rise) / (squares + STEP**2)))
 
 
 class Start:
