@@ -69,17 +69,8 @@ class Riccati:
 
     def sweep(self) -> Swept:
         blocks, nodes, _ = self.grid.stiffness.shape
-        return self._across(self._edges(), np.zeros((blocks, nodes + 1, nodes + 1)), MOST_HALVINGS)
-
-    def _edges(self) -> Array:
-        """The background's steps, each cut into equal parts that bear their load."""
-        background, grid = self.background, self.grid
-        time = Time(background.frame, background.steps, 2)
-        q, p, _ = background.at(time.clock.ravel(), grid.points)
-        square = ((p * q) ** 2 @ grid.point_weights).reshape(time.clock.shape)
-        load = background.Lambda * (time.weights / time.now.X * square).sum(1)
-        parts = np.ceil(np.maximum(load / CLOUD_LOAD, -load / SOLITON_LOAD)).clip(1)
-        return np.interp(np.arange(parts.sum() + 1), np.append(0, parts.cumsum()), time.edges)
+        edges = step_edges(self.background, self.grid.points, self.grid.point_weights)
+        return self._across(edges, np.zeros((blocks, nodes + 1, nodes + 1)), MOST_HALVINGS)
 
     def _across(self, edges: Array, C: Array, halvings: int) -> Swept:
         background, grid, Lambda = self.background, self.grid, self.background.Lambda
@@ -93,7 +84,7 @@ class Riccati:
         D = X / 4 * grid.smoothed((q * size_of_B(p, mass)) ** 2) / size_of_B(p_at_nodes, mass) ** 2
         source = Lambda**2 * X * p_at_nodes**2
         steps = Stages(ds, trap * grid.y**2 + 2 * V - mu, V, D, source, grid.vector(p_at_nodes))
-        missing = _missing_modes(Lambda * X * p * q / 2, grid.cutoff) @ grid.point_weights
+        missing = missing_modes(Lambda * X * p * q / 2, grid.cutoff) @ grid.point_weights
 
         F = 0.0
         for n in reversed(range(len(ds))):
@@ -116,7 +107,7 @@ class Riccati:
         modes = np.zeros_like(later)
         modes[:, :-1, :-1], modes[:, -1, -1] = vectors, 1
         rates = np.append(rates, np.zeros((len(rates), 1)), axis=1)
-        solve = _Resolvent(time.advance.T / step.ds[:, None], rates[:, :, None] + rates[:, None])
+        solve = Resolvent(time.advance.T / step.ds[:, None], rates[:, :, None] + rates[:, None])
 
         def rotated(diagonals: Array) -> Array:
             return modes[:, :-1].mT * diagonals[:, None, None] @ modes[:, :-1]
@@ -141,6 +132,16 @@ class Riccati:
         return None
 
 
+def step_edges(background: Background, y: Array, dy: Array) -> Array:
+    """The background's steps, each cut into equal parts that hold no more than their load."""
+    time = Time(background.frame, background.steps, 2)
+    q, p, _ = background.at(time.clock.ravel(), y)
+    square = ((p * q) ** 2 @ dy).reshape(time.clock.shape)
+    load = background.Lambda * (time.weights / time.now.X * square).sum(1)
+    parts = np.ceil(np.maximum(load / CLOUD_LOAD, -load / SOLITON_LOAD)).clip(1)
+    return np.interp(np.arange(parts.sum() + 1), np.append(0, parts.cumsum()), time.edges)
+
+
 def known_part(Lambda: float, p: Array) -> Array:
     """2 Lambda p pᵀ, with -2p as its last row and column."""
     B = np.zeros((*p.shape[:-1], p.shape[-1] + 1, p.shape[-1] + 1))
@@ -163,7 +164,7 @@ def _change(new: Array, old: Array, known: Array) -> float:
     return float(np.max(change / np.maximum(size, 1e-300)))
 
 
-class _Resolvent:
+class Resolvent:
     """Solves (stages + rate) x = b for each of many rates. ``stages`` is a small real matrix."""
 
     def __init__(self, stages: Array, rates: Array) -> None:
@@ -182,7 +183,7 @@ class _Resolvent:
         return (self._outward @ parts.view(float).T).reshape(known.shape)
 
 
-def _missing_modes(V: Array, cutoff: Array) -> Array:
+def missing_modes(V: Array, cutoff: Array) -> Array:
     """What the waves shorter than the grid's add to F, for each unit of y and of s.
 
     They see V = X² rho/2 as uniform, and each adds (k² + V - √(k⁴ + 2k²V))/2. The integral over

@@ -1,0 +1,105 @@
+"""Whether the stated ranges of Lambda hold for walls, boxes, several droplets and periodic starts.
+
+python benchmarks/ranges.py paths|prefactors [--seed 1] [--count 20]
+
+H and S are held against the mirror image of the start, tilted, which has the same path in another
+frame and on another mesh. F is held against grids in the mass coordinate that are placed
+differently and are finer than any that the solver would choose, and dH/dLambda against differences
+of H. The constants were tuned on named cases, and on no seed.
+"""
+
+import argparse
+import time
+from unittest.mock import patch
+
+import numpy as np
+
+from kpzsolve import ConvergenceError, Profile, solve
+from kpzsolve._prefactor import find_prefactor, mass_grid
+from kpzsolve._prefactor.mass_riccati import MassRiccati
+from kpzsolve._threads import one_thread
+from kpzsolve.arrays import Array
+from kpzsolve.methods import choose_method
+
+KINDS = ("wall", "box", "two droplets", "three droplets", "periodic")
+#: The shift in x of the twin start.
+SHIFT = 0.37
+
+
+def draw(kind: str, rng: np.random.Generator) -> Profile:
+    if kind == "wall":
+        place, slope = rng.uniform(-3, 3), rng.uniform(-1, 1)
+        return Profile(lambda x: np.where(x > place, slope * x, np.inf))
+    if kind == "box":
+        left, width = rng.uniform(-4, 2), 10 ** rng.uniform(-0.5, 0.9)
+        return Profile(lambda x: np.where((x > left) & (x < left + width), 0, np.inf))
+    if kind == "periodic":
+        size, wave, phase = rng.uniform(0.5, 6), rng.uniform(0.5, 4), rng.uniform(0, 6)
+        return Profile(lambda x: size * np.cos(wave * x + phase))
+    count = 2 if kind == "two droplets" else 3
+    places = np.linspace(-3, 3, count) + rng.uniform(-1.5, 1.5, count)
+    widths, depths = 10 ** rng.uniform(-1.2, -0.2, count), rng.uniform(-2, 2, count)
+
+    def height(x: Array) -> Array:
+        return -2 * np.logaddexp.reduce(depths - (x[..., None] - places) ** 2 / widths, axis=-1)
+
+    return Profile(height)
+
+
+def check_path(Lambda: float, start: Profile) -> tuple[float, ...]:
+    """The seconds, the stated error, and the misses of H and of S over the two stated errors."""
+    started = time.process_time()
+    path = solve(Lambda, initial=start)
+    seconds = time.process_time() - started
+    # By Galilean invariance only h(x,0) + x²/2 matters, however that is moved or reflected.
+    moved = Profile(lambda x: start.height(SHIFT - x) + SHIFT**2 / 2 - SHIFT * x)
+    twin = solve(Lambda, initial=moved)
+    H_miss = abs(path.H - twin.H) / (path.H_error + twin.H_error)
+    return seconds, path.error, H_miss, abs(path.S - twin.S) / (path.S_error + twin.S_error)
+
+
+def check_prefactor(Lambda: float, start: Profile) -> tuple[float, ...]:
+    """The seconds, the stated error, and the misses of F and of dH/dLambda over their errors."""
+    started = time.process_time()
+    found = find_prefactor(Lambda, start)
+    seconds = time.process_time() - started
+    step, F_miss = 0.004 * abs(Lambda), np.nan
+    left, right = (solve(Lambda + side, initial=start, rtol=1e-7) for side in (-step, step))
+    slope_miss = abs((right.H - left.H) / (2 * step) - found.dH_dLambda)
+    slope_error = found.dH_dLambda_error + (left.H_error + right.H_error) / (2 * step)
+    if Lambda > 0:
+        with one_thread(), patch.object(mass_grid, "POWER", 0.4):
+            background = next(choose_method(None, start).backgrounds(Lambda, start))
+            riccati, xi = MassRiccati(background, 4, 1e-7), mass_grid.mass_map(background)
+            coarse, fine = (riccati.on(mass_grid.MassGrid(xi, size))[0] for size in (212, 300))
+        F_miss = abs(fine + (fine - coarse) / ((300 / 212) ** 2 - 1) - found.F) / found.F_error
+    return seconds, found.F_error / max(abs(found.F), 1), F_miss, slope_miss / slope_error
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=["paths", "prefactors"])
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--count", type=int, default=20)
+    options = parser.parse_args()
+    check, low, high = (
+        (check_path, -200, 2000) if options.part == "paths" else (check_prefactor, -60, 200)
+    )
+    rng, rows = np.random.default_rng(options.seed), []
+    print(f"{'':15} {'Lambda':>8}  seconds   stated  misses over the stated errors")
+    for number in range(options.count):
+        kind = KINDS[number % len(KINDS)]
+        start, Lambda = draw(kind, rng), (low if number % 3 == 2 else high) * rng.uniform(0.1, 1)
+        try:
+            rows.append(row := check(Lambda, start))
+        except ConvergenceError as error:
+            print(f"{kind:15} {Lambda:8.1f}  FAILED: {error}", flush=True)
+            continue
+        print(
+            "{:15} {:8.1f} {:8.1f} {:8.1e} {:6.2f} {:6.2f}".format(kind, Lambda, *row), flush=True
+        )
+    print("{:24} {:8.1f} {:8.1e} {:6.2f} {:6.2f}".format("worst", *np.nanmax(rows, axis=0)))
+
+
+if __name__ == "__main__":
+    main()

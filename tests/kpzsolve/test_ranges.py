@@ -1,0 +1,81 @@
+"""The stated ranges of Lambda hold for walls, for several droplets and for periodic starts."""
+
+import numpy as np
+import pytest
+
+from kpzsolve import Droplet, Profile, solve, theory
+from kpzsolve._prefactor.mass_grid import MassGrid, mass_map
+from kpzsolve._prefactor.mass_ladder import refined_in_mass
+from kpzsolve._prefactor.mass_riccati import MassRiccati
+from kpzsolve._threads import one_thread
+from kpzsolve.methods import choose_method
+
+HALF = Profile(lambda x: np.where(x > 0, 0, np.inf))
+BOX = Profile(lambda x: np.where(abs(x - 0.5) < 1.5, 0, np.inf))
+TWO = Profile(lambda x: -2 * np.logaddexp(-((x - 3) ** 2) / 0.18, -((x + 3) ** 2) / 0.18))
+
+
+def twin(start, shift=0.37):
+    """Only h(x,0) + x²/2 matters, so it may be moved and reflected. The mesh is then another."""
+    return Profile(lambda x: start.height(shift - x) + shift**2 / 2 - shift * x)
+
+
+def in_mass(Lambda, start):
+    with one_thread():
+        backgrounds = choose_method(None, start).backgrounds(Lambda, start)
+        return refined_in_mass(next(backgrounds), backgrounds, np.full(2, 1e-4))[1:]
+
+
+@pytest.mark.parametrize("start", [HALF, BOX, twin(HALF)])
+def test_a_wall_is_a_jump_that_the_path_meets(start):
+    assert choose_method(None, start).default_rtol(500, start) == 1e-6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("Lambda", "start"), [(500, HALF), (2000, BOX)], ids=["wall", "box"])
+def test_a_strong_noise_beside_walls_gives_the_path_of_its_twin(Lambda, start):
+    path, other = solve(Lambda, initial=start), solve(Lambda, initial=twin(start))
+    assert path.error <= 1e-6
+    assert abs(path.H - other.H) <= path.H_error + other.H_error
+    assert abs(path.S - other.S) <= path.S_error + other.S_error
+
+
+@pytest.mark.slow
+def test_a_wall_is_solved_at_the_end_of_the_range():
+    """Lambda H - S is the least over all noises, and it rises with h(x,0)."""
+    path = solve(2000, initial=HALF)
+    assert path.error <= 1e-6
+    flat = theory.exact(2000)
+    assert 2000 * path.H - path.S > 2000 * flat[0] - flat[1]
+    # In the inviscid limit S = (2/5) Lambda H, and the corrections to H are of order ln Lambda.
+    assert abs(path.H - 2.5 * path.S / 2000) < np.log(2000)
+
+
+@pytest.mark.parametrize("Lambda", [-8, 0, 0.5, 30, 200])
+def test_the_mass_coordinate_gives_the_droplets_exact_prefactor(Lambda):
+    (F, slope), (F_error, slope_error) = in_mass(Lambda, Droplet())
+    H = theory.exact(Lambda + 1e-2 * np.array([-2, -1, 1, 2]), Droplet())[0]
+    assert abs(F - theory.prefactor(Lambda)) <= F_error <= 1e-4 * max(abs(F), 1)
+    assert abs(slope - H @ [1, -8, 8, -1] / 0.12) <= slope_error <= 1e-4 * slope
+
+
+def test_the_grid_in_the_mass_coordinate_is_of_second_order():
+    with one_thread():
+        background = next(choose_method(None, Droplet()).backgrounds(100, Droplet()))
+        riccati, xi = MassRiccati(background, 4, 1e-9), mass_map(background)
+        F = np.array([riccati.on(MassGrid(xi, size))[0] for size in (50, 100)])
+    coarse, fine = F - theory.prefactor(100)
+    assert np.log2(coarse / fine) == pytest.approx(2, abs=0.15)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("Lambda", "start"),
+    [(100, HALF), (5, TWO), (200, Profile(np.cos))],
+    ids=["wall", "two droplets", "periodic"],
+)
+def test_the_two_forms_of_the_riccati_equation_agree(Lambda, start):
+    path, (values, errors) = solve(Lambda, initial=start), in_mass(Lambda, start)
+    assert path.F != values[0]
+    assert abs(path.F - values[0]) <= path.F_error + errors[0]
+    assert max(path.F_error, errors[0]) <= 1e-4 * max(path.F, 1)
