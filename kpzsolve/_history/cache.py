@@ -26,7 +26,7 @@ def compiled(signature: str) -> Callable[[Function], Function]:
 def _through_cache(function: Callable[..., Any], signature: str) -> Any:
     """numba would run damaged machine code, so each file of code has a checksum beside it."""
     dispatcher = numba.njit(error_model="numpy", nogil=True, cache=True)(function)
-    folder, code_files = Path(dispatcher.stats.cache_path), f"*.{function.__name__}-*.nbc"
+    folder, code_files = Path(str(dispatcher.stats.cache_path)), f"*.{function.__name__}-*.nbc"
     for file in folder.glob(code_files):
         if not _is_sound(file):
             file.unlink(missing_ok=True)
