@@ -79,3 +79,13 @@ def test_the_two_forms_of_the_riccati_equation_agree(Lambda, start):
     assert path.F != values[0]
     assert abs(path.F - values[0]) <= path.F_error + errors[0]
     assert max(path.F_error, errors[0]) <= 1e-4 * max(path.F, 1)
+
+
+@pytest.mark.slow
+def test_the_prefactor_keeps_to_one_of_two_mirror_images():
+    """A grid that was placed for one of them would cut off a part of the other."""
+    with one_thread():
+        feet = [path.foot for path in choose_method(None, TWO).backgrounds(-15, TWO)]
+    assert feet == pytest.approx([feet[0]] * len(feet), rel=1e-4)
+    left, right = (solve(-15 + step, initial=TWO, rtol=1e-7).H for step in (-0.02, 0.02))
+    assert solve(-15, initial=TWO).dH_dLambda == pytest.approx((right - left) / 0.04, rel=1e-4)

@@ -99,9 +99,14 @@ class SpectralElements(Method[ElementSolution]):
         return Estimate(finest.delta_H, finest.S, finest.order_parameter, error)
 
     def backgrounds(self, Lambda: float, initial: Initial) -> Iterator[ElementBackground]:
+        """All are of one minimum, since a grid that is placed for the first must suit the rest.
+
+        Rounding alone decides which of two mirror images is the lower on each degree.
+        """
         solution = None
         for degree in LADDER[2:-1]:
-            solution = self.solve(Lambda, initial, degree, solution)
+            finer = self.solve(Lambda, initial, degree, solution)
+            solution = finer if solution is None else _led_by(finer, solution.best.foot)
             yield ElementBackground(solution)
 
     def last_chance(self, Lambda: float) -> float:
@@ -135,6 +140,13 @@ def _refined(solution: ElementSolution, degree: int) -> ElementSolution:
     beaten = [*solution.racing[len(racing) :], *solution.beaten]
     finer = [minimise(one.setting, degree, one.equations.budget, one) for one in racing]
     return ElementSolution(distinct(finer), beaten)
+
+
+def _led_by(solution: ElementSolution, foot: float) -> ElementSolution:
+    """The same minima, with the one that sets out nearest to ``foot`` as the best."""
+    first = min(solution.racing, key=lambda minimum: abs(minimum.foot - foot))
+    others = [minimum for minimum in solution.racing if minimum is not first]
+    return ElementSolution([first, *others], solution.beaten) if others else solution
 
 
 def _gap_if_tied(best: Minimum, rival: Minimum, error: float) -> float:
