@@ -2,8 +2,8 @@
 
 python benchmarks/ranges.py paths|prefactors [--seed 1] [--count 20]
 
-H and S are held against the mirror image of the start, tilted, which has the same path in another
-frame and on another mesh. F is held against grids in the mass coordinate that are placed
+H and S are held against a solve that is two degrees finer, and in another frame if the start
+allows one. F is held against grids in the mass coordinate that are placed
 differently and are finer than any that the solver would choose, and dH/dLambda against differences
 of H. The constants were tuned on named cases, and on no seed.
 """
@@ -17,13 +17,14 @@ import numpy as np
 from kpzsolve import ConvergenceError, Profile, solve
 from kpzsolve._prefactor import find_prefactor, mass_grid
 from kpzsolve._prefactor.mass_riccati import MassRiccati
+from kpzsolve._solver.elements import start as frames
 from kpzsolve._threads import one_thread
 from kpzsolve.arrays import Array
 from kpzsolve.methods import choose_method
 
 KINDS = ("wall", "box", "two droplets", "three droplets", "periodic")
-#: The shift in x of the twin start.
-SHIFT = 0.37
+#: In place of the solver's own, this gives another frame wherever that limit is reached.
+OTHER_GROWTH = 14.0
 
 
 def draw(kind: str, rng: np.random.Generator) -> Profile:
@@ -47,15 +48,14 @@ def draw(kind: str, rng: np.random.Generator) -> Profile:
 
 
 def check_path(Lambda: float, start: Profile) -> tuple[float, ...]:
-    """The seconds, the stated error, and the misses of H and of S over the two stated errors."""
+    """The seconds, the stated error, and the misses of H and of S over their errors."""
     started = time.process_time()
     path = solve(Lambda, initial=start)
     seconds = time.process_time() - started
-    # By Galilean invariance only h(x,0) + x²/2 matters, however that is moved or reflected.
-    moved = Profile(lambda x: start.height(SHIFT - x) + SHIFT**2 / 2 - SHIFT * x)
-    twin = solve(Lambda, initial=moved)
-    H_miss = abs(path.H - twin.H) / (path.H_error + twin.H_error)
-    return seconds, path.error, H_miss, abs(path.S - twin.S) / (path.S_error + twin.S_error)
+    with patch.object(frames, "MOST_GROWTH", OTHER_GROWTH):
+        finer = solve(Lambda, initial=start, method=path.method, resolution=path.resolution + 2)
+    H_miss, S_miss = abs(path.H - finer.H), abs(path.S - finer.S)
+    return seconds, path.error, H_miss / path.H_error, S_miss / path.S_error
 
 
 def check_prefactor(Lambda: float, start: Profile) -> tuple[float, ...]:

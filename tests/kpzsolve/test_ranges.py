@@ -7,6 +7,7 @@ from kpzsolve import Droplet, Profile, solve, theory
 from kpzsolve._prefactor.mass_grid import MassGrid, mass_map
 from kpzsolve._prefactor.mass_ladder import refined_in_mass
 from kpzsolve._prefactor.mass_riccati import MassRiccati
+from kpzsolve._solver.elements import start as frames
 from kpzsolve._threads import one_thread
 from kpzsolve.methods import choose_method
 
@@ -15,29 +16,26 @@ BOX = Profile(lambda x: np.where(abs(x - 0.5) < 1.5, 0, np.inf))
 TWO = Profile(lambda x: -2 * np.logaddexp(-((x - 3) ** 2) / 0.18, -((x + 3) ** 2) / 0.18))
 
 
-def twin(start, shift=0.37):
-    """Only h(x,0) + x²/2 matters, so it may be moved and reflected. The mesh is then another."""
-    return Profile(lambda x: start.height(shift - x) + shift**2 / 2 - shift * x)
-
-
 def in_mass(Lambda, start):
     with one_thread():
         backgrounds = choose_method(None, start).backgrounds(Lambda, start)
         return refined_in_mass(next(backgrounds), backgrounds, np.full(2, 1e-4))[1:]
 
 
-@pytest.mark.parametrize("start", [HALF, BOX, twin(HALF)])
+@pytest.mark.parametrize("start", [HALF, BOX, Profile(lambda x: np.where(x < 0.37, x, np.inf))])
 def test_a_wall_is_a_jump_that_the_path_meets(start):
     assert choose_method(None, start).default_rtol(500, start) == 1e-6
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("Lambda", "start"), [(500, HALF), (2000, BOX)], ids=["wall", "box"])
-def test_a_strong_noise_beside_walls_gives_the_path_of_its_twin(Lambda, start):
-    path, other = solve(Lambda, initial=start), solve(Lambda, initial=twin(start))
+def test_a_path_beside_walls_is_that_of_a_finer_grid_in_another_frame(monkeypatch, Lambda, start):
+    path = solve(Lambda, initial=start)
+    monkeypatch.setattr(frames, "MOST_GROWTH", 14.0)
+    finer = solve(Lambda, initial=start, method=path.method, resolution=path.resolution + 2)
     assert path.error <= 1e-6
-    assert abs(path.H - other.H) <= path.H_error + other.H_error
-    assert abs(path.S - other.S) <= path.S_error + other.S_error
+    assert abs(path.H - finer.H) <= path.H_error
+    assert abs(path.S - finer.S) <= path.S_error
 
 
 @pytest.mark.slow
