@@ -98,7 +98,8 @@ class KPZAccessor:
         """``log_density``, ``log_tail`` and ``log_mgf`` at each Lambda and ε, over all seeds.
 
         Each has a standard error, and ``grid_error`` bounds the bias of all three. Beside them
-        stand ``weak_log_density`` and so on. Where too few samples count, it warns and gives NaN.
+        stand ``weak_log_density`` and so on, with ``weak_next_order``. Where a number is missing or
+        in doubt it warns, and ``note`` or ``weak_note`` says why.
         """
         result = sampled.sampled(self._lattice)
         sampled.warn_of_refusals(result)

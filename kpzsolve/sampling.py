@@ -34,8 +34,8 @@ RIVAL_WEIGHT, RIVAL_COST = 7.0, 6.0
 #: The two reasons for which a logarithm is refused, each with its remedy.
 TOO_FEW = "too few samples count; add seeds or samples"
 DISAGREE = (
-    "the sampler's two lattices disagree, as they do near a transition when the noise is weak; "
-    "more samples will not help"
+    "the sampler's two lattices disagree; that happens near a transition when the noise is weak, "
+    "and more samples will not help"
 )
 
 

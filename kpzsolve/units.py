@@ -151,6 +151,8 @@ class Interface:
         found, shift = Estimate(F=0.0, F_error=0.0, log_error=0.0, next_order=0.0), 0.0
         if self.lambda_:
             found = estimate(solve(0, initial=initial), self.epsilon)
+            if math.isnan(found.log_tail):
+                return found
             toward_positive_H = (height >= 0) == (self.lambda_ < 0)
             shift = ndtri_exp(found.log_tail) * (1 if toward_positive_H else -1)
         return replace(

@@ -18,7 +18,7 @@ import kpzsolve
 from catalog import disk, reporting
 from catalog.lattice import RAW, counts, further_axes, supplement_counts
 from catalog.store import Snapshot
-from kpzsolve.sampling import SAMPLES
+from kpzsolve.sampling import REVISION, SAMPLES
 from workflow import _figures, _headline, _status
 from workflow._figures import FIGURES
 from workflow._progress import note
@@ -147,5 +147,5 @@ def _meta(folder: Path) -> dict[str, str]:
 
 
 def _fingerprint(snapshot: Snapshot) -> str:
-    state = kpzsolve.__version__, snapshot.fingerprint()
+    state = kpzsolve.__version__, REVISION, snapshot.fingerprint()
     return hashlib.sha256(repr(state).encode()).hexdigest()

@@ -8,12 +8,12 @@ import xarray as xr
 from catalog._analysis.prefactor import NO_ANHARMONICITY, may_have_soft_mode, slope_by_differences
 from catalog._columns import RAW, RUN, UNSAMPLED
 from catalog._further import further_axes, labelled
+from catalog.faults import without_faulty_samples
 from kpzsolve import weak_noise
 from kpzsolve.arrays import Array
-from kpzsolve.sampling import LOGS, SamplingWarning, pool
+from kpzsolve.sampling import DISAGREE, LOGS, TOO_FEW, SamplingWarning, pool, why_refused
 
 NO_SAMPLING = "the study has no samples; add [sampling] with an epsilon to its file, and run it"
-TOO_FEW = "too few samples count"
 _NO_EXPANSION = "the weak-noise expansion fails, or has no prefactor"
 _AXES = ("Lambda", "epsilon", "seed")
 _TITLES = UNSAMPLED | {
@@ -36,12 +36,12 @@ def has_sampling(lattice: xr.Dataset) -> bool:
 def sampled(lattice: xr.Dataset) -> xr.Dataset:
     if not has_sampling(lattice):
         raise ValueError(NO_SAMPLING)
-    cells = _cells(lattice)
-    pooled = pool({name: cells[RAW + name].values for name in RUN})
+    cells = _cells(without_faulty_samples(lattice))
+    runs = {name: cells[RAW + name].values for name in RUN}
+    pooled = pool(runs)
     results = {name: np.fmax.reduce(cells[RAW + name].values, -1) for name in UNSAMPLED} | pooled
-    refused = np.isnan([pooled[name] for name in LOGS]).any(0)
-    tried = np.where(refused, f"{TOO_FEW}; add seeds or samples", "")
-    results["note"] = np.where(pooled["samples"] > 0, tried, _why_none(cells)).astype(object)
+    notes = np.where(pooled["samples"] > 0, why_refused(runs), _why_none(cells))
+    results["note"] = notes.astype(object)
     results |= _judged_weak_values(lattice, cells.Lambda.values, cells.epsilon.values, results)
     variables = {
         name: (_AXES[:2], values, {"long_name": _TITLES[name]}) for name, values in results.items()
@@ -51,9 +51,11 @@ def sampled(lattice: xr.Dataset) -> xr.Dataset:
 
 def warn_of_refusals(result: xr.Dataset) -> None:
     """Of the sampled values that are missing, and of the weak-noise ones that are in doubt."""
-    if count := sum(note.startswith(TOO_FEW) for note in result.note.values.flat):
-        message = f"{TOO_FEW} at {count:,} of {result.note.size:,} points, which have NaN"
-        warnings.warn(f"{message}; add seeds or samples", SamplingWarning, stacklevel=3)
+    for reason in (TOO_FEW, DISAGREE):
+        if count := int((result.note == reason).sum()):
+            cause, remedy = reason.split("; ")
+            message = f"{cause} at {count:,} of {result.note.size:,} points, which have NaN"
+            warnings.warn(f"{message}; {remedy}", SamplingWarning, stacklevel=3)
     Lambda, epsilon = result.Lambda.values[:, None], result.epsilon.values
     notes, order = result.weak_note.values.astype(str), result.weak_next_order.values
     if clauses := weak_noise.describe(notes, Lambda, epsilon, order):

@@ -18,7 +18,10 @@ class _Gaussian(Initial):
         return True
 
     def height(self, x: Array) -> Array:
-        return self.noise_free(x, np.zeros(()))
+        # A subclass with its own height has the general ``noise_free``, and may still call this.
+        forms = (vars(cls).get("noise_free") for cls in type(self).__mro__)
+        closed_form = next(form for form in forms if form and form is not Initial.noise_free)
+        return closed_form(self, x, np.zeros(()))
 
 
 @dataclass(frozen=True)

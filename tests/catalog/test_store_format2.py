@@ -248,3 +248,13 @@ def test_a_subclass_continues_a_folder_under_its_parents_kind_if_the_results_are
         store(folder, **keys | {"initial": Odd(1.0)})
     store(folder, most=0, **keys | {"initial": Even(1.0), "Lambda": 2})
     assert open_study(folder).attrs["initial"]["kind"] == "ripple.even"
+
+
+def test_the_sampled_stage_leaves_the_wrong_cells_out(old):
+    ds = quietly(old("sampled")[0])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        found = ds.kpz.sampled().sel(epsilon=24)
+    assert any("may have got wrong" in str(warning.message) for warning in caught)
+    assert found.log_mgf.isnull().values.tolist() == [True, False]
+    assert "--retry" in found.note.sel(Lambda=-12).item()

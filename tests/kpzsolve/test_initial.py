@@ -90,3 +90,13 @@ def test_a_new_start_is_one_class(monkeypatch):
 
     path = solve(2, initial=Initial.rebuild({"kind": "ramp", "slope": 1}))
     assert path.S == pytest.approx(theory.exact(2)[1], rel=1e-5)
+
+
+def test_a_subclass_may_build_on_its_parent_s_height(monkeypatch):
+    monkeypatch.setattr(Initial, "kinds", dict(Initial.kinds))
+
+    class Raised(Parabola):
+        def height(self, x):
+            return super().height(x) + 1
+
+    assert Raised(2).noise_free_H() == pytest.approx(1 + np.log(2))

@@ -3,6 +3,7 @@
 import math
 import runpy
 import tracemalloc
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -266,3 +267,12 @@ def test_long_work_shows_its_progress(wanted, monkeypatch, capsys):
 def test_a_bad_argument_is_refused_with_its_cause(arguments, cause):
     with pytest.raises(ValueError, match=cause):
         sample(**{"Lambda": 1, "epsilon": 1, "initial": Droplet()} | arguments)
+
+
+def test_the_leading_order_is_the_solver_s_and_only_an_exact_moment_checks_it():
+    path = solve(-2)
+    right, wrong = (
+        run(one, 4.0, 1000, seed=0, progress=False) for one in (path, replace(path, S=2 * path.S))
+    )
+    assert wrong["log_density"] == pytest.approx(right["log_density"] - path.S / 4)
+    assert abs(right["log_mgf"]) < 0.01 < 0.1 < abs(wrong["log_mgf"])

@@ -150,3 +150,9 @@ def test_only_a_table_with_a_nonlinearity_is_rescaled():
         Interface(1, 1, 1, 1).rescaled(Profile(np.cos))
     with pytest.raises(ValueError, match="Gaussian"):
         Interface(1, 0, 1, 1).rescaled(Profile([0, 1, 2, 3], [0, 0, 0, 0]))
+
+
+def test_a_height_of_zero_has_no_density_where_the_noise_is_too_strong():
+    found = Interface(nu=1, lambda_=-10, D=1, T=1).probability(height=0)
+    assert math.isnan(found.log_density)
+    assert math.isnan(found.log_tail)
