@@ -16,7 +16,7 @@ import xarray as xr
 from catalog._columns import RAW, SupplementStatus
 from catalog._further import further_axes, slice_at
 from catalog._problem import is_joined, named_start, start_of
-from kpzsolve import Initial, sampling
+from kpzsolve import Initial, sampling, weak_noise
 
 #: The most cells that a message lists.
 MOST_NAMED = 20
@@ -38,7 +38,10 @@ class Revision(NamedTuple):
 
 
 #: By the supplement's key. An entry here gives it the column, the warnings and ``--retry``.
-REVISIONS = {"sampling": Revision(sampling.REVISION, sampling.known_fault, ("Lambda", "epsilon"))}
+REVISIONS = {
+    "sampling": Revision(sampling.REVISION, sampling.known_fault, ("Lambda", "epsilon")),
+    "prefactor": Revision(1, weak_noise.known_fault, ("Lambda",)),
+}
 
 
 class Fault(NamedTuple):

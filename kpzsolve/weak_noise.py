@@ -34,6 +34,8 @@ UNKNOWN = "the next order in epsilon could not be estimated, so no digit of the 
 SPLITTING = "the best path is about to split, or to trade places with another"
 SOFT = "the best path is about to split, or lies in a dip too shallow for a Gaussian"
 STRONG = "the next order in epsilon is too large for the probability to mean anything"
+#: Two dips of h(x,0) + x²/2 may hold equal minima if their depths differ by less than this.
+TIED_COST = 1e-3
 
 
 class ExpansionWarning(UserWarning):
@@ -148,3 +150,13 @@ def describe(
 def _span(name: str, values: Array) -> str:
     low, high = f"{values.min():g}", f"{values.max():g}"
     return f"{name} = {low}" if low == high else f"some {name} from {low} to {high}"
+
+
+def known_fault(initial: Initial, Lambda: float) -> str:
+    """Why a prefactor that was stored with no revision may be wrong, or "" if it is sound."""
+    if not has_soft_mode(Lambda, initial) or initial.rough:
+        return ""
+    feet = np.array(initial.footholds(Lambda))
+    costs = np.sort(initial.height(feet) + feet**2 / 2)
+    tied = costs.size > 1 and costs[1] - costs[0] < TIED_COST
+    return "its grid may have cut off one of two equal minima" * bool(tied)

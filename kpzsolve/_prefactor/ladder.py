@@ -1,14 +1,17 @@
 """Refine the path and then the Riccati grid, extrapolate, and judge the error."""
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import tee
 
 import numpy as np
 
 from kpzsolve._errors import ConvergenceError
 from kpzsolve._initial import Initial
 from kpzsolve._prefactor.grid import Grid, Stretch
+from kpzsolve._prefactor.mass_ladder import can_use_mass, needs_mass, refined_in_mass
 from kpzsolve._prefactor.riccati import Riccati
 from kpzsolve._prefactor.rough import over_the_start
 from kpzsolve._solver.background import Background, Rivals
@@ -85,14 +88,42 @@ def _default_goal(Lambda: float, initial: Initial) -> Array:
 
 
 def _refined(Lambda: float, initial: Initial, goal: Array) -> Prefactor:
-    backgrounds, tolerance = (
-        choose_method(None, initial).backgrounds(Lambda, initial),
-        SHARE * min(goal),
-    )
-    background = next(backgrounds)
-    rivals = background.rivals()
+    """On a grid in the frame's y, or in the mass coordinate if that grid misses the goal."""
+    backgrounds = choose_method(None, initial).backgrounds(Lambda, initial)
+    first = next(backgrounds)
+    rivals = first.rivals()
     if rivals.softening > SINGULAR:
         raise ConvergenceError("the best path changes there, and F diverges")
+    ladders: list[Callable[..., tuple[Background, Array, Array]]]
+    ladders = [] if needs_mass(first) else [_refined_in_frame]
+    ladders += [refined_in_mass] if can_use_mass(first) else []
+    of_the_start = SAFETY * initial.height_error(Lambda) * np.array([min(abs(Lambda), 1), 1])
+    least, found, reason = math.inf, None, ""
+    for refine, finer in zip(ladders, tee(backgrounds, len(ladders)), strict=True):
+        try:
+            background, best, error = refine(first, finer, goal)
+        except ConvergenceError as failure:
+            reason = str(failure)
+            continue
+        relative = error / _scale(best)
+        excess = float(np.max(relative / np.maximum(goal, of_the_start)))
+        if not np.all((relative >= 0) & (relative <= USELESS)):
+            reason = f"F is still in doubt by {error[0]:.1g} on the finest grid"
+        elif excess < least:
+            least, found = excess, (background, best, error + of_the_start * _scale(best))
+        if least <= 1:
+            break
+    if found is None:
+        raise ConvergenceError(reason)
+    background, best, error = found
+    return _assembled(background, rivals, best, error)
+
+
+def _refined_in_frame(
+    background: Background, backgrounds: Iterator[Background], goal: Array
+) -> tuple[Background, Array, Array]:
+    """The last path that was needed, (F, dH/dLambda), and the absolute errors of these two."""
+    initial, tolerance = background.initial, SHARE * min(goal)
     stretch = Stretch(background, tolerance)
     on_grid = partial(on_one_grid, stretch, tolerance)
     ladder = [nodes for nodes in LADDER if nodes >= stretch.least_nodes] or [LADDER[-1]]
@@ -126,11 +157,8 @@ def _refined(Lambda: float, initial: Initial, goal: Array) -> Prefactor:
             allowed = (1 - RESERVE) * goal * _scale(best)
             if np.all(grid_error <= np.maximum(allowed - path_error, path_error)):
                 break
-    if not np.all(error <= USELESS * _scale(best)):
-        raise ConvergenceError(f"F is still in doubt by {error[0]:.1g} on the finest grid")
-    unseen = stretch.cut + tolerance + SAFETY * initial.height_error(Lambda)
-    error = error + unseen * _scale(best) * [min(abs(Lambda), 1), 1]
-    return _assembled(background, rivals, best, error)
+    unseen = (stretch.cut + tolerance) * _scale(best) * [min(abs(background.Lambda), 1), 1]
+    return background, best, error + unseen
 
 
 def on_one_grid(stretch: Stretch, tolerance: float, background: Background, nodes: int) -> Array:

@@ -18,6 +18,7 @@ from kpzsolve._errors import ConvergenceError
 from kpzsolve._initial import Initial
 from kpzsolve._prefactor.grid import Stretch
 from kpzsolve._prefactor.ladder import LADDER, on_one_grid
+from kpzsolve._prefactor.mass_ladder import can_use_mass, needs_mass, slopes_in_mass
 from kpzsolve._solver.background import Background, SoftMode
 from kpzsolve._threads import one_thread
 from kpzsolve.arrays import Array
@@ -66,6 +67,8 @@ def _slopes(background: Background) -> tuple[float, float]:
     nearby = background.continued(further) or next(
         choose_method(None, initial).backgrounds(further, initial)
     )
+    if needs_mass(background):
+        return slopes_in_mass(background, nearby, TOLERANCE)
     stretch = Stretch(background, TOLERANCE)
     ladder = [nodes for nodes in LADDER if nodes >= stretch.least_nodes] or [LADDER[-1]]
     for nodes in ladder[:GRIDS_TRIED]:
@@ -74,6 +77,8 @@ def _slopes(background: Background) -> tuple[float, float]:
                 on_one_grid(stretch, TOLERANCE, one, nodes) for one in (background, nearby)
             )
             return float(there[0] - here[0]) / (further - Lambda), float(here[1])
+    if can_use_mass(background):
+        return slopes_in_mass(background, nearby, TOLERANCE)
     raise ConvergenceError("the slope of F was not found")
 
 

@@ -24,6 +24,8 @@ FORMAT_2 = Path(__file__).parents[1] / "fixtures" / "format2"
 VALUES = json.loads((FORMAT_2 / "values.json").read_text())
 #: The cells of ``sampled`` at which one droplet was left out, as Lambda, epsilon and seed.
 WRONG = [(-12, 1, 0), (-12, 24, 0)]
+#: Those whose prefactor is of two equal minima, as Lambda and resolution.
+WRONG_F = [(-12, 6), (-12, 8)]
 
 
 def ripple(shape):
@@ -65,8 +67,8 @@ def quietly(folder):
         return open_study(folder).load()
 
 
-def named(ds):
-    return [tuple(fault.labels.values()) for fault in faults.find(ds)]
+def named(ds, kind="sampling"):
+    return [tuple(fault.labels.values()) for fault in faults.find(ds) if fault.key == kind]
 
 
 def contents(folder):
@@ -139,7 +141,7 @@ def test_the_wrong_cells_are_named_wherever_the_study_is_met(old, capsys):
         assert "sampling at Lambda = -12, epsilon = 24, seed = 0" in text
         assert "Lambda = 1," not in text
     state = json.loads(CliRunner().invoke(main, ["status", "--json", str(folder)]).output)
-    assert [tuple(fault["labels"].values()) for fault in state["faults"]] == WRONG
+    assert [tuple(fault["labels"].values()) for fault in state["faults"]] == [*WRONG, *WRONG_F]
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
@@ -150,7 +152,8 @@ def test_retry_replaces_exactly_the_wrong_cells(old, store, quick_sampler, monke
     assert retry(folder, one, monkeypatch, store) == WRONG[1:]
     assert named(quietly(folder)) == WRONG[:1]
     assert retry(folder, keys, monkeypatch, store) == WRONG[:1]
-    ds = open_study(folder)
+    ds = quietly(folder)
+    assert named(ds) == []
     assert (ds.raw_log_mgf.sel(Lambda=-12) == 7).all()
     assert (ds.sampling_revision == sampling.REVISION * (ds.Lambda == -12)).all()
     xr.testing.assert_equal(ds[list(before)].sel(Lambda=1), before.sel(Lambda=1))
@@ -164,7 +167,7 @@ def test_a_replacement_that_fails_leaves_no_wrong_value(old, store, monkeypatch)
     folder, keys = old("sampled")
     monkeypatch.setattr(_sampling, "sample_point", give_up)
     assert sorted(retry(folder, keys, monkeypatch, store)) == WRONG
-    cells = open_study(folder).sel(Lambda=-12)
+    cells = quietly(folder).sel(Lambda=-12)
     assert (cells.sampling_message == "too many minima").all()
     assert cells.raw_log_mgf.isnull().all()
 
@@ -192,15 +195,14 @@ def test_cells_whose_start_is_unknown_are_named_and_kept(old):
         xr.testing.assert_equal(faults.without_faulty_samples(ds), ds)
 
 
-def test_a_revision_of_the_prefactor_needs_one_entry(old, store, monkeypatch):
-    revision = faults.Revision(5, lambda _, Lambda: "too soft" * (Lambda > 0), ("Lambda",))
-    monkeypatch.setitem(faults.REVISIONS, "prefactor", revision)
+@pytest.mark.slow
+def test_retry_replaces_a_prefactor_of_two_equal_minima(old, store, monkeypatch):
     folder, keys = old("sampled")
-    assert named(quietly(folder)) == [*WRONG, (1, 6), (1, 8)]
+    assert named(quietly(folder), "prefactor") == WRONG_F
     make = Plan.make
     monkeypatch.setattr(Plan, "make", lambda study, found: make(study, found, retry=True))
-    assert store(folder, **keys | {"Lambda": 1, "resolution": 6, "sampling": None}) == [(1, 6)]
-    assert named(quietly(folder)) == [*WRONG, (1, 8)]
+    assert store(folder, **keys | {"resolution": 6, "sampling": None}) == WRONG_F[:1]
+    assert named(quietly(folder), "prefactor") == WRONG_F[1:]
 
 
 @pytest.mark.parametrize(

@@ -87,3 +87,18 @@ def test_the_prefactor_keeps_to_one_of_two_mirror_images():
     assert feet == pytest.approx([feet[0]] * len(feet), rel=1e-4)
     left, right = (solve(-15 + step, initial=TWO, rtol=1e-7).H for step in (-0.02, 0.02))
     assert solve(-15, initial=TWO).dH_dLambda == pytest.approx((right - left) / 0.04, rel=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("Lambda", "start"), [(50, HALF), (20, BOX), (120, TWO)], ids=["wall", "box", "two droplets"]
+)
+def test_the_prefactor_is_found_where_p_and_q_span_many_e_folds(monkeypatch, Lambda, start):
+    path = solve(Lambda, initial=start)
+    assert path.F_error <= 1e-4 * path.F
+    monkeypatch.setattr("kpzsolve._prefactor.mass_grid.POWER", 0.45)
+    (F, _), (F_error, _) = in_mass(Lambda, start)
+    assert 0 < abs(path.F - F) <= path.F_error + F_error
+    left, right = (solve(Lambda * side, initial=start, rtol=1e-7).H for side in (0.99, 1.01))
+    assert path.dH_dLambda == pytest.approx((right - left) / (0.02 * Lambda), rel=1e-4)
+    assert 0 < path.next_order(0.1) < 0.1
