@@ -24,8 +24,6 @@ FORMAT_2 = Path(__file__).parents[1] / "fixtures" / "format2"
 VALUES = json.loads((FORMAT_2 / "values.json").read_text())
 #: The cells of ``sampled`` at which one droplet was left out, as Lambda, epsilon and seed.
 WRONG = [(-12, 1, 0), (-12, 24, 0)]
-#: Those whose prefactor is of two equal minima, as Lambda and resolution.
-WRONG_F = [(-12, 6), (-12, 8)]
 
 
 def ripple(shape):
@@ -141,7 +139,7 @@ def test_the_wrong_cells_are_named_wherever_the_study_is_met(old, capsys):
         assert "sampling at Lambda = -12, epsilon = 24, seed = 0" in text
         assert "Lambda = 1," not in text
     state = json.loads(CliRunner().invoke(main, ["status", "--json", str(folder)]).output)
-    assert [tuple(fault["labels"].values()) for fault in state["faults"]] == [*WRONG, *WRONG_F]
+    assert [tuple(fault["labels"].values()) for fault in state["faults"]] == WRONG
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
@@ -195,14 +193,11 @@ def test_cells_whose_start_is_unknown_are_named_and_kept(old):
         xr.testing.assert_equal(faults.without_faulty_samples(ds), ds)
 
 
-@pytest.mark.slow
-def test_retry_replaces_a_prefactor_of_two_equal_minima(old, store, monkeypatch):
-    folder, keys = old("sampled")
-    assert named(quietly(folder), "prefactor") == WRONG_F
-    make = Plan.make
-    monkeypatch.setattr(Plan, "make", lambda study, found: make(study, found, retry=True))
-    assert store(folder, **keys | {"resolution": 6, "sampling": None}) == WRONG_F[:1]
-    assert named(quietly(folder), "prefactor") == WRONG_F[1:]
+def test_an_older_prefactor_of_two_equal_minima_is_named(old):
+    ds = quietly(old("sampled")[0])
+    ds["prefactor_status"][:] = lattice.SupplementStatus.CONVERGED
+    assert named(ds, "prefactor") == [(-12, 6), (-12, 8)]
+    assert named(ds.assign(prefactor_revision=1), "prefactor") == []
 
 
 @pytest.mark.parametrize(
