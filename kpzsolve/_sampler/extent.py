@@ -47,7 +47,9 @@ def free_range(background: Background, epsilon: float, t: Array) -> Array:
 def soliton_range(background: Background, epsilon: float, t: Array, feet: Array) -> Array:
     """Of the soliton's move off the optimal track, if it sets out between the two ``feet``."""
     initial, n = background.initial, max(-2 * background.Lambda / epsilon, 1)
-    logs = -_blurred_cost(_log_weights(initial), 1 / soliton_width(background.Lambda)) / 2
+    logs = _log_weights(initial)
+    if not initial.rough:  # A soliton collects the weight over its width. A rough start follows it.
+        logs = -_blurred_cost(logs, 1 / soliton_width(background.Lambda)) / 2
     logs = n * (logs + _log_roughness(initial, n * epsilon))
     logs = np.where((feet[0] <= SCAN) & (feet[1] >= SCAN), logs, -np.inf)
     moves = _range_of_bridges(logs - logsumexp(logs), t, 1 / n) - background.foot * (1 - t)[:, None]

@@ -106,7 +106,9 @@ class SolitonWalk:
         kick = self.lattice.kicks[n]
         if self._start and not n:
             normals, samples.log_ratio = self._start.draw(len(samples.u), rng)
-            return (normals @ kick.root.T).astype(self._type)
+            eta = normals @ kick.root.T
+            samples.log_Z += (greatest := eta.max(1))  # Its exponential could overflow.
+            return (eta - greatest[:, None]).astype(self._type)
         root = math.sqrt(kick.variance)
         shift = (root * self._model(n, samples.u)[1]) @ self._orbitals[n]
         shift *= samples.u

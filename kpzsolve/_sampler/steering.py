@@ -1,5 +1,6 @@
 """Choose the walks that together reach every sample that matters, and count none twice."""
 
+import math
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -19,12 +20,14 @@ from kpzsolve.arrays import Array
 #: Up to this power of Z, one walk finds all the minima. Above it, it could misjudge the weight of
 #: one whose shape is not the best one's, so each has its own walk.
 ONE_WALK = 6.0
+#: Above this one, a single walk on half the lattice stands for two mirror images.
+ONE_WALK_FOR_MIRROR_IMAGES = 3.0
 #: Such a minimum is sampled unless its weight is below exp(-NEGLIGIBLE) of the best one's.
 NEGLIGIBLE = 10.0
 #: Samples are assigned to minima after this many of the soliton's own times, and by this t.
 FORMED, LATEST = 2.0, 0.3
-#: By then a soliton has come at most about this far, so it may have set out beyond its basin.
-CROSSING = 1.5
+#: By then it may have crossed into its basin, from this far beyond and so many standard deviations.
+CROSSING, DEVIATIONS = 0.5, 4.0
 #: A soliton keeps to its track if the power of Z, times its width squared, is above this.
 PINNED = 16.0
 #: Below this Lambda it is so narrow that its move sideways is far from linear. A Gaussian law then
@@ -47,7 +50,8 @@ class Steering(NamedTuple):
 
 def steerings(best: Background, epsilon: float, coarseness: int) -> list[Steering]:
     """The best minimum's is the first."""
-    if best.Lambda >= -WEAK or -2 * best.Lambda / epsilon <= ONE_WALK:
+    most = ONE_WALK_FOR_MIRROR_IMAGES if best.has_mirror_image else ONE_WALK
+    if best.Lambda >= -WEAK or -2 * best.Lambda / epsilon <= most:
         return [_steering(best, epsilon, coarseness, None, 1)]
     minima = [best, *best.other_minima(within=NEGLIGIBLE * epsilon)]
     feet = np.array([one.foot for one in minima] + [-best.foot] * best.has_mirror_image)
@@ -78,7 +82,10 @@ def _steering(
             saddle = find_saddle(lattice, DAMPINGS[:1] if Lambda < NARROW else DAMPINGS)
             walk = GaussianWalk(lattice, saddle, basin)
             return Steering(walk, copies, saddle.softness, saddle.damping > 0)
-    feet = basin.feet + np.array([-CROSSING, CROSSING]) if basin else EVERYWHERE
+    feet = EVERYWHERE
+    if basin:
+        beyond = CROSSING + DEVIATIONS * math.sqrt(2 * (1 / basin.tau - 1) / max(power, 1))
+        feet = basin.feet + np.array([-beyond, beyond])
     lattice = _within_memory(Lattice(minimum, epsilon, coarseness, feet), SOLITON_BYTES)
     return Steering(
         SolitonWalk(lattice, basin), copies, np.nan, pinned and minimum.initial.age is None

@@ -123,6 +123,12 @@ def test_equal_minima_add_at_weak_noise_as_in_the_prefactor(start, Lambda, epsil
     assert_inside(found, "log_mgf", (Lambda * path.H - path.S) / epsilon + path.F)
 
 
+@SLOW
+def test_a_rough_start_whose_exponential_would_overflow_is_sampled():
+    found = sample(-38, epsilon=16, initial=Stationary(), samples=2000)
+    assert found.log_mgf_error + found.grid_error < 0.3
+
+
 @pytest.mark.parametrize("H", [-3.67, -3.72])
 def test_a_lattice_whose_transition_is_not_the_continuum_s_gives_no_number(H):
     with pytest.warns(SamplingWarning, match="two lattices disagree.*near a transition"):
