@@ -15,10 +15,10 @@ from unittest.mock import patch
 import numpy as np
 
 from kpzsolve import ConvergenceError, Profile, solve
+from kpzsolve._numerics.settings import one_thread
 from kpzsolve._prefactor import find_prefactor, mass_grid
 from kpzsolve._prefactor.mass_riccati import MassRiccati
 from kpzsolve._solver.elements import start as frames
-from kpzsolve._threads import one_thread
 from kpzsolve.arrays import Array
 from kpzsolve.methods import choose_method
 

@@ -19,17 +19,17 @@ from catalog._analysis import (
     tails,
     transition,
 )
-from catalog._columns import PREFACTOR
 from catalog._export import export
 from catalog._further import along, further_axes
 from catalog._problem import has_several_starts, is_joined, solved_start, start_of
 from kpzsolve import theory
+from kpzsolve.quantities import Prefactors
 
 if TYPE_CHECKING:
     from catalog._plots import Plots
 
 #: The variables that the stages read.
-INPUTS = ("H", "S", "status", "order_parameter", "residual", *PREFACTOR)
+INPUTS = ("H", "S", "status", "order_parameter", "residual", *Prefactors.columns)
 SEVERAL_STARTS = "the cells are of different starts; join studies along a new dimension"
 
 

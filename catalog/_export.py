@@ -14,6 +14,7 @@ import xarray as xr
 from catalog import disk
 from catalog._analysis.stored import stages
 from catalog._further import labels
+from catalog.lattice import SUPPLEMENTS, supplements
 
 NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf")
 #: CSV under any other name would pass for another format.
@@ -50,6 +51,9 @@ def export(lattice: xr.Dataset, file: str | os.PathLike[str]) -> None:
 
 def _csv(lattice: xr.Dataset, file: Path) -> None:
     table = lattice.kpz.convergence()
+    if {*supplements(lattice.data_vars)} - SUPPLEMENTS.keys():  # A user's own quantity.
+        fitting = [name for name in lattice.data_vars if {*lattice[name].dims} <= {*table.H.dims}]
+        table = table.merge(lattice[[name for name in fitting if name not in table]])
     further = dict.fromkeys([*table.H.dims[:-1], *labels(lattice)])
     names = [*further, "Lambda", *table.data_vars]
     columns = [table[name].variable.set_dims(table.H.sizes) for name in names]

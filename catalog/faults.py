@@ -1,6 +1,6 @@
 """Stored values that a fault of an earlier kpzsolve may have made wrong.
 
-Each cell of a supplement in ``REVISIONS`` stores the revision of the code that computed it, in a
+Each cell of a quantity besides the paths stores the revision of the code that computed it, in a
 column such as ``sampling_revision``. A cell without one is older than any revision.
 """
 
@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from catalog._columns import RAW, SupplementStatus
 from catalog._further import further_axes, slice_at
 from catalog._problem import is_joined, named_start, start_of
-from kpzsolve import Initial, sampling, weak_noise
+from kpzsolve import Problem, sampling
+from kpzsolve.quantities import Point, Quantity, Samplings, SupplementStatus
 
 #: The most cells that a message lists.
 MOST_NAMED = 20
@@ -26,28 +26,10 @@ UNCHECKED = "it cannot be checked, as its start is not defined here"
 LEFT_OUT = "an earlier kpzsolve stored a value that may be wrong; run the study with --retry"
 
 
-class Revision(NamedTuple):
-    """How to tell the sound cells of one supplement from the others."""
-
-    #: That of today's code.
-    number: int
-    #: Why an older cell may be wrong, or "". It takes the start, and the cell's label on ``axes``.
-    known_fault: Callable[..., str]
-    #: The axes on which a fault may depend.
-    axes: tuple[str, ...]
-
-
-#: By the supplement's key. An entry here gives it the column, the warnings and ``--retry``.
-REVISIONS = {
-    "sampling": Revision(sampling.REVISION, sampling.known_fault, ("Lambda", "epsilon")),
-    "prefactor": Revision(1, weak_noise.known_fault, ("Lambda",)),
-}
-
-
 class Fault(NamedTuple):
     """One stored cell that may be wrong."""
 
-    #: The key of its supplement.
+    #: The key of its quantity.
     key: str
     #: Its label on each axis.
     labels: dict[str, Any]
@@ -56,14 +38,14 @@ class Fault(NamedTuple):
 
 
 def find(
-    lattice: xr.Dataset, start_at: Callable[[Mapping[str, Any]], Initial] | None = None
+    lattice: xr.Dataset, problem_at: Callable[[Mapping[str, Any]], Problem] | None = None
 ) -> list[Fault]:
     """The cells that may be wrong, in a study or in any selection from one.
 
-    ``start_at`` gives the start with these labels on the further axes. By default the start is
+    ``problem_at`` gives the problem with these labels on the further axes. By default it is
     built from the dataset's attributes.
     """
-    return [fault for key in REVISIONS for _, fault in _search(lattice, key, start_at)]
+    return [fault for key in Quantity.kinds for _, fault in _search(lattice, key, problem_at)]
 
 
 def report(faults: Sequence[Fault]) -> str:
@@ -96,21 +78,21 @@ def without_faulty_samples(lattice: xr.Dataset) -> xr.Dataset:
     sound = xr.Variable(status.dims, np.ones(status.shape, bool))
     for index, fault in found:
         sound.values[index] = fault.reason == UNCHECKED
-    names = [name for name in lattice.data_vars if str(name).startswith(RAW)]
+    names = [name for name in lattice.data_vars if str(name).startswith(Samplings.prefix)]
     kept = {name: lattice[name].where(sound) for name in names}
     kept["sampling_message"] = lattice.sampling_message.astype(object).where(sound, LEFT_OUT)
     return lattice.assign(kept)
 
 
 def _search(
-    lattice: xr.Dataset, key: str, start_at: Callable[[Mapping[str, Any]], Initial] | None
+    lattice: xr.Dataset, key: str, problem_at: Callable[[Mapping[str, Any]], Problem] | None
 ) -> Iterator[tuple[tuple[int, ...], Fault]]:
-    """Each fault, with its index in the supplement's status."""
+    """Each fault, with its index in the quantity's status."""
     if f"{key}_status" not in lattice.data_vars:
         return
-    status, revision = lattice[f"{key}_status"], REVISIONS[key]
+    status, quantity = lattice[f"{key}_status"], Quantity.kinds[key]
     # A join of two studies leaves NaN where one of them has no revisions.
-    current = np.greater_equal(lattice.get(f"{key}_revision", 0), revision.number)
+    current = np.greater_equal(lattice.get(f"{key}_revision", 0), quantity.revision)
     older = (status == SupplementStatus.CONVERGED) & ~current
     further = [axis for axis in further_axes(lattice) if axis in status.dims]
     grids = {
@@ -120,21 +102,17 @@ def _search(
     }
 
     @cache
-    def start(place: tuple[int, ...]) -> Initial | None:
+    def problem(place: tuple[int, ...]) -> Problem | None:
         part = slice_at(lattice, dict(zip(further, place, strict=True)))
-        if start_at:
-            return start_at({axis: part[axis].item() for axis in further})
-        return start_of(part) if is_joined(part) else named_start(part)
-
-    @cache
-    def reason(place: tuple[int, ...], point: tuple[Any, ...]) -> str:
-        with suppress(Exception):  # A study must open even if a user's own start no longer works.
-            if initial := start(place):
-                return revision.known_fault(initial, *point)
-        return UNCHECKED
+        if problem_at:
+            return problem_at({axis: part[axis].item() for axis in further})
+        start = start_of(part) if is_joined(part) else named_start(part)
+        return Problem(start) if start else None
 
     for index in map(tuple, np.argwhere(older.values).tolist()):
-        labels = {name: grid.item(index) for name, grid in grids.items()}
-        place = tuple(index[status.dims.index(axis)] for axis in further)
-        if why := reason(place, tuple(labels.get(axis) for axis in revision.axes)):
+        labels, why = {name: grid.item(index) for name, grid in grids.items()}, UNCHECKED
+        with suppress(Exception):  # A study must open even if a user's own start no longer works.
+            if known := problem(tuple(index[status.dims.index(axis)] for axis in further)):
+                why = quantity.known_fault(Point(known, labels["Lambda"]), labels)
+        if why:
             yield index, Fault(key, labels, why)

@@ -1,34 +1,25 @@
 """What a study's cells hold, in the terms of ``catalog.store``.
 
-The lattice's dimensions are the further axes, which are keys of the start, then Lambda and
-resolution.
+The lattice's dimensions are the further axes, which are keys of the problem, then Lambda, then the
+axes of each quantity.
 """
 
 import dataclasses
 import enum
 import os
 import warnings
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from typing_extensions import deprecated
 
 from catalog import faults, store
-from catalog._columns import (
-    FIELDS,
-    PATH_COLUMNS,
-    PREFACTOR_COLUMNS,
-    RAW,
-    SAMPLING_COLUMNS,
-    Columns,
-    Status,
-    SupplementStatus,
-)
-from catalog._nodes import LEAST_MARGIN, NODES, TIMES, feet_of, nodes
 from catalog.store import Axis, Layout, Snapshot, Variable
+from kpzsolve.quantities import Paths, Prefactors, Quantity, Samplings, Status, SupplementStatus
+from kpzsolve.quantities.nodes import LEAST_MARGIN, NODES, TIMES, feet_of, nodes
 
 __all__ = [
     "LEAST_MARGIN",
@@ -42,15 +33,17 @@ __all__ = [
     "feet_of",
     "further_axes",
     "layout",
+    "layout_of",
     "nodes",
     "open_study",
     "supplement_counts",
+    "supplements",
     "with_prefactor",
     "with_sampling",
 ]
 
-
-#: The key of each supplement in a study file, and its name where its cells are counted.
+RAW = Samplings.prefix
+#: By its key, what a quantity is called where its cells are counted. Any other goes by its key.
 SUPPLEMENTS = {"prefactor": "prefactors", "sampling": "sampling"}
 #: The variables of the convergence stage, on which the other stages build.
 _DERIVED = {"H_error", "S_error", "order", "verdict", "order_parameter_error"}
@@ -58,9 +51,10 @@ _DERIVED = {"H_error", "S_error", "order", "verdict", "order_parameter_error"}
 
 def check_axis_name(name: str) -> None:
     """Refuse a name that the results reserve. Those of axes must differ by more than their case."""
-    axes = {"lambda", "resolution", "t", "node", "manifest", "epsilon", "seed"}
-    variables = {*PATH_COLUMNS, *FIELDS, "x", *_DERIVED, *PREFACTOR_COLUMNS, *SAMPLING_COLUMNS}
-    variables |= {f"{key}_revision" for key in SUPPLEMENTS}
+    axes, variables = {"lambda", "t", "node", "manifest"}, {*Paths.fields, "x", *_DERIVED}
+    for quantity in Quantity.kinds.values():
+        axes.update(map(str.casefold, quantity.axes))
+        variables.update(quantity.stored_columns())
     if name in variables or name.casefold() in axes:
         raise ValueError(
             f"{name} cannot list several values, since a study's results reserve that name for "
@@ -68,6 +62,62 @@ def check_axis_name(name: str) -> None:
         )
 
 
+def layout_of(
+    further: Mapping[str, Axis],
+    Lambda: tuple[float, ...],
+    quantities: Iterable[Quantity],
+    subject: Mapping[str, Any],
+) -> Layout:
+    """The cells of these quantities. ``subject`` tells this study from any other."""
+    axes = {**further, "Lambda": Axis(Lambda, {"long_name": "Lagrange multiplier"})}
+    result = Layout(axes, subject=subject)
+    for quantity in quantities:
+        result = _with_columns(result, quantity, tuple(axes))
+        if isinstance(quantity, Paths):
+            result = _with_histories(result, quantity)
+    return result
+
+
+def _with_columns(before: Layout, quantity: Quantity, point_axes: tuple[str, ...]) -> Layout:
+    own_axes = {
+        name: Axis(tuple(getattr(quantity, name)), {"long_name": title})
+        for name, title in quantity.axes.items()
+    }
+    cell, status = (*point_axes, *quantity.repeated_along, *own_axes), quantity.name("status")
+    variables = {
+        name: Variable(cell, dtype, {"long_name": title}, status)
+        for name, (title, dtype) in quantity.stored_columns().items()
+    }
+    flags = {
+        "flag_values": [int(outcome) for outcome in quantity.statuses],
+        "flag_meanings": " ".join(outcome.name.lower() for outcome in quantity.statuses),
+    }
+    variables[status] = Variable(cell, "int8", {**variables[status].attrs, **flags})
+    for name in {*variables, *own_axes} & {*before.variables, *before.axes}:
+        raise ValueError(f"the quantity {quantity.key} cannot store {name}, as that name is taken")
+    return dataclasses.replace(
+        before, axes={**before.axes, **own_axes}, variables={**before.variables, **variables}
+    )
+
+
+def _with_histories(before: Layout, paths: Paths) -> Layout:
+    # A folder may have histories that this layout does not ask for, and x must grow with it.
+    before = dataclasses.replace(before, derive={"x": paths.x})
+    if not paths.histories:
+        return before
+    cell = before.variables["status"].axes
+    fields = {
+        name: Variable(cell, "float64", {"long_name": title}, "has_history", ("t", "node"))
+        for name, title in paths.fields.items()
+    }
+    position = {"long_name": "position"}
+    fields["x"] = Variable(("Lambda",), "float64", position, within=("node",), coordinate=True)
+    axes = {**before.axes, "t": Axis(tuple(TIMES.tolist()), {"long_name": "time"})}
+    variables = {**before.variables, **fields}
+    return dataclasses.replace(before, axes=axes, variables=variables, sizes={"node": NODES})
+
+
+@deprecated("use catalog.lattice.layout_of")
 def layout(
     further: Mapping[str, Axis],
     Lambda: tuple[float, ...],
@@ -75,73 +125,27 @@ def layout(
     histories: bool,
     subject: Mapping[str, Any],
 ) -> Layout:
-    """``subject`` holds the ``method``, the ``initial`` start, and the arguments of ``nodes``."""
-    axes = {
-        **further,
-        "Lambda": Axis(Lambda, {"long_name": "Lagrange multiplier"}),
-        "resolution": Axis(resolution, {"long_name": "grid resolution"}),
-    }
-    cell, sizes = tuple(axes), {}
-    variables = _marked(PATH_COLUMNS, cell, "status", Status)
-    if histories:
-        axes["t"], sizes["node"] = Axis(tuple(TIMES.tolist()), {"long_name": "time"}), NODES
-        for name, title in FIELDS.items():
-            about = {"long_name": title}
-            variables[name] = Variable(cell, "float64", about, "has_history", ("t", "node"))
-        about = {"long_name": "position"}
-        variables["x"] = Variable(("Lambda",), "float64", about, within=("node",), coordinate=True)
-    # A folder may have histories that this layout does not ask for, and x must grow with it.
-    x = partial(nodes, subject["margin"], feet=subject.get("feet", ()))
-    return Layout(axes, variables, sizes, subject, {"x": x})
+    paths = Paths("", resolution, histories, subject["margin"], subject.get("feet", ()))
+    return layout_of(further, Lambda, [paths], subject)
 
 
+@deprecated("use catalog.lattice.layout_of")
 def with_prefactor(paths: Layout) -> Layout:
-    """The layout with the prefactor's columns, over the same cells."""
-    cell = paths.variables["status"].axes
-    added = _supplement("prefactor", PREFACTOR_COLUMNS, cell)
-    return dataclasses.replace(paths, variables={**paths.variables, **added})
+    return _with_columns(paths, Prefactors(), (*further_axes(paths), "Lambda"))
 
 
+@deprecated("use catalog.lattice.layout_of")
 def with_sampling(paths: Layout, epsilon: tuple[float, ...], seed: tuple[int, ...]) -> Layout:
-    """The layout with the sampling's columns, which have these two axes in place of resolution."""
-    axes = {
-        "epsilon": Axis(epsilon, {"long_name": "noise strength"}),
-        "seed": Axis(seed, {"long_name": "seed of an independent run"}),
-    }
-    cell = (*paths.variables["status"].axes[:-1], *axes)
-    added = _supplement("sampling", SAMPLING_COLUMNS, cell)
-    return dataclasses.replace(
-        paths, axes={**paths.axes, **axes}, variables={**paths.variables, **added}
-    )
+    return _with_columns(paths, Samplings(epsilon, seed), (*further_axes(paths), "Lambda"))
 
 
-def _supplement(key: str, columns: Columns, cell: tuple[str, ...]) -> dict[str, Variable]:
-    if key in faults.REVISIONS:
-        title = f"revision of the code that did the {key}, or 0 if it had none"
-        columns = columns | {f"{key}_revision": ("int64", title)}
-    return _marked(columns, cell, f"{key}_status", SupplementStatus)
-
-
-def _marked(
-    columns: Columns,
-    cell: tuple[str, ...],
-    mark: str,
-    outcomes: type[enum.IntEnum],
-) -> dict[str, Variable]:
-    """Columns of a type and a title each. ``mark`` is the one among them that holds the outcome."""
-    variables = {
-        name: Variable(cell, dtype, {"long_name": title}, mark)
-        for name, (dtype, title) in columns.items()
-    }
-    flags = {
-        "flag_values": [int(outcome) for outcome in outcomes],
-        "flag_meanings": " ".join(outcome.name.lower() for outcome in outcomes),
-    }
-    return variables | {mark: Variable(cell, "int8", {**variables[mark].attrs, **flags})}
+def supplements(variables: Iterable[Any]) -> list[str]:
+    """The key of each quantity besides the paths that has its status among these variables."""
+    return [name.removesuffix("_status") for name in variables if str(name).endswith("_status")]
 
 
 def further_axes(stored: Layout) -> dict[str, Axis]:
-    """The axes that are keys of the start."""
+    """The axes that are keys of the problem."""
     axes = stored.axes_of("status") if stored.variables else {}
     return {name: axis for name, axis in axes.items() if name not in ("Lambda", "resolution")}
 
@@ -152,11 +156,10 @@ def counts(snapshot: Snapshot) -> dict[str, int]:
 
 
 def supplement_counts(snapshot: Snapshot) -> dict[str, dict[str, int]]:
-    """The same for each supplement that the study has."""
+    """The same for each other quantity that the study has."""
     return {
-        name: _tally(snapshot.columns[f"{key}_status"], SupplementStatus)
-        for key, name in SUPPLEMENTS.items()
-        if f"{key}_status" in snapshot.columns
+        SUPPLEMENTS.get(key, key): _tally(snapshot.columns[f"{key}_status"], SupplementStatus)
+        for key in supplements(snapshot.columns)
     }
 
 

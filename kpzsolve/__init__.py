@@ -6,25 +6,32 @@
 """
 
 from kpzsolve import estimate, sampling, theory, units, weak_noise
-from kpzsolve._errors import ConvergenceError
-from kpzsolve._initial import Initial
-from kpzsolve._initial.parabola import Droplet, Flat, Parabola
-from kpzsolve._initial.profile import Profile
-from kpzsolve._initial.stationary import Stationary
-from kpzsolve._initial.wedge import Wedge
-from kpzsolve._path import Path
+from kpzsolve._numerics.errors import ConvergenceError
+from kpzsolve._path.path import Path
+from kpzsolve._path.solve import solve
+from kpzsolve._problem import Domain, Initial, Observable, Part, Problem
+from kpzsolve._problem.domains.line import Line
+from kpzsolve._problem.observables.height import Height
+from kpzsolve._problem.starts.parabola import Droplet, Flat, Parabola
+from kpzsolve._problem.starts.profile import Profile
+from kpzsolve._problem.starts.stationary import Stationary
+from kpzsolve._problem.starts.wedge import Wedge
 from kpzsolve._sampler import Sample, sample
-from kpzsolve._solve import solve
-
-__version__ = "0.2.0"
+from kpzsolve._version import __version__ as __version__
 
 __all__ = [
     "ConvergenceError",
+    "Domain",
     "Droplet",
     "Flat",
+    "Height",
     "Initial",
+    "Line",
+    "Observable",
     "Parabola",
+    "Part",
     "Path",
+    "Problem",
     "Profile",
     "Sample",
     "Stationary",

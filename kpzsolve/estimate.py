@@ -4,8 +4,8 @@ import math
 import sys
 from dataclasses import dataclass, replace
 
-from kpzsolve._errors import ConvergenceError
-from kpzsolve._path import Path
+from kpzsolve._numerics.errors import ConvergenceError
+from kpzsolve._path.path import Path
 from kpzsolve.arrays import real_number
 from kpzsolve.weak_noise import LARGE_NEXT_ORDER as LARGE_NEXT_ORDER
 from kpzsolve.weak_noise import checked_epsilon

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from kpzsolve._initial import Initial
+from kpzsolve._problem import Initial, Problem
 from kpzsolve._solver.chernykh import ChernykhStepanov
 from kpzsolve._solver.elements import SpectralElements
 from kpzsolve._solver.method import Method
@@ -20,18 +20,18 @@ _FOR_A_RESOLUTION = (Spectral.name, ChernykhStepanov.name)
 
 
 def choose_method(
-    name: str | None, *starts: Initial, resolution_given: bool = False
+    name: str | None, *starts: Initial | Problem, resolution_given: bool = False
 ) -> Method[Any]:
-    """The method of that name, or the best one that takes all these starts."""
-    for initial in starts:
-        if not isinstance(initial, Initial):
-            raise ValueError(f"initial must be a start such as kpzsolve.Droplet(), not {initial!r}")
-    able = [method.name for method in METHODS.values() if all(map(method.takes, starts))]
+    """The method of that name, or the best one that takes all these starts or problems."""
+    problems = [Problem.of(start) for start in starts]
+    able = [method.name for method in METHODS.values() if all(map(method.takes, problems))]
+    if not able:
+        raise ValueError(f"no method can solve {problems[0]}")
     if name is None:
-        order = _FOR_A_RESOLUTION if resolution_given else able
+        order = (*_FOR_A_RESOLUTION, *able) if resolution_given else able
         return next(METHODS[method] for method in order if method in able)
     if not isinstance(name, str) or name not in METHODS:
         raise ValueError(f"method {name!r} is not one of {', '.join(METHODS)}")
     if name not in able:
-        raise ValueError(f"the {name} method cannot solve a {starts[0].kind} start; use {able[0]}")
+        raise ValueError(f"the {name} method cannot solve {problems[0]}; use {able[0]}")
     return METHODS[name]

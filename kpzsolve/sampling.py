@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kpzsolve._initial import Initial
-from kpzsolve._solver.frame import WEAK
+from kpzsolve._problem import Initial, Problem
 from kpzsolve.arrays import Array
 
 #: The three logarithms that are estimated.
@@ -22,15 +21,6 @@ FEWEST = 40
 #: For scheduling: a sample's seconds in the body, and for each unit of a soliton's Lambda², of a
 #: cloud's Lambda and of ε². To build the lattices costs as much as so many samples.
 SAMPLE_SECONDS, SETUP_SAMPLES = (1e-4, 1.6e-6, 8e-6, 6e-7), 2000
-#: It is raised whenever a fault is mended that made stored runs wrong. See ``known_fault``.
-REVISION = 2
-#: Roughly the Lambda at which the stationary start's mirror symmetry breaks.
-STATIONARY_TRANSITION = -6.13
-#: The first revision erred within this share of that Lambda, below this ε.
-NEAR, WEAK_NOISE = 0.1, 0.1
-#: It also erred for a second dip of h(x,0) + x²/2 with a weight above exp(-RIVAL_WEIGHT). A dip's
-#: width, and a soliton's gain in it, may make up for this much of its cost.
-RIVAL_WEIGHT, RIVAL_COST = 7.0, 6.0
 #: The two reasons for which a logarithm is refused, each with its remedy.
 TOO_FEW = "too few samples count; add seeds or samples"
 DISAGREE = (
@@ -43,21 +33,19 @@ class SamplingWarning(UserWarning):
     """The samples do not bear a number, and NaN stands in its place."""
 
 
-def reach(initial: Initial) -> tuple[float, float]:
-    """The least and the greatest Lambda that can be sampled."""
-    return -40, 100 if initial.rough else 300
+def reach(initial: Initial | Problem) -> tuple[float, float]:
+    """The least and the greatest Lambda that can be sampled, for a start or a problem."""
+    return -40, 100 if Problem.of(initial).is_rough else 300
 
 
-def check_point(Lambda: float, epsilon: float, initial: Initial) -> None:
+def check_point(Lambda: float, epsilon: float, initial: Initial | Problem) -> None:
     """Refuse a Lambda or an ε that is out of range."""
-    if not isinstance(initial, Initial):
-        raise ValueError(f"initial must be a start such as kpzsolve.Droplet(), not {initial!r}")
+    problem = Problem.of(initial)
     check_epsilon(epsilon)
-    low, high = reach(initial)
+    low, high = reach(problem)
     if not low <= Lambda <= high:
         raise ValueError(
-            f"Lambda = {Lambda:g} is out of range: a {initial.kind} start is sampled from "
-            f"{low:g} to {high:g}"
+            f"Lambda = {Lambda:g} is out of range: {problem} is sampled from {low:g} to {high:g}"
         )
 
 
@@ -86,7 +74,7 @@ def seconds(Lambda: float, epsilon: float, samples: int) -> float:
 def pool(runs: Mapping[str, Array]) -> dict[str, Array]:
     """Join independent runs, which lie along the last axis of each array, and judge the result.
 
-    A run has the keys that ``tasks.sample_point`` returns. One with no ``samples`` is left out.
+    A run has the keys that a study stores for it. One with no ``samples`` is left out.
     The result has ``samples``, ``effective_samples``, ``grid_error``, and each of ``LOGS`` with its
     error. These are NaN where too few samples count, or where the two lattices disagree.
     """
@@ -128,18 +116,3 @@ def _judged(runs: Mapping[str, Array]) -> tuple[dict[str, Array], np.ndarray]:
             biases.append(np.where(trusted, bias, np.nan))
         pooled["grid_error"] = np.fmax.reduce(biases) + summed(shares * runs["solver_error"])
     return pooled, np.select([disagree, np.isnan(biases).any(0)], [DISAGREE, TOO_FEW], "")
-
-
-def known_fault(initial: Initial, Lambda: float, epsilon: float) -> str:
-    """Why a run of the first revision may be wrong at this point, or "" if it is sound."""
-    if Lambda >= -WEAK or initial.age is not None:
-        return ""
-    if initial.rough:
-        near = abs(Lambda / STATIONARY_TRANSITION - 1) < NEAR and epsilon < WEAK_NOISE
-        return "its lattice had a transition of its own near this Lambda" * near
-    feet = np.array(initial.footholds(Lambda))
-    costs = initial.height(feet) + feet**2 / 2
-    rivals = costs < costs.min(initial=np.inf) + RIVAL_COST + RIVAL_WEIGHT * min(
-        epsilon / -Lambda, 2
-    )
-    return "it may have left out a rival minimum" * bool(rivals.sum() > 1)

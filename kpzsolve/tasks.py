@@ -1,22 +1,20 @@
-"""What the workers of a study run.
+"""How the workers of a study run their calls.
 
 It lives here so that a worker imports neither xarray nor anything that a user's own
 ``workflow.py`` or ``catalog.py`` could hide.
 """
 
-import dataclasses
-import math
 import time
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from kpzsolve._errors import ConvergenceError
-from kpzsolve._initial import Initial
-from kpzsolve._prefactor import find_next_order_terms, find_prefactor
-from kpzsolve._sampler import run
-from kpzsolve._solve import solve
+from typing_extensions import deprecated
+
+from kpzsolve._numerics.errors import ConvergenceError
+from kpzsolve._problem import Initial, Problem
 from kpzsolve.arrays import Array
-from kpzsolve.estimate import estimate
+from kpzsolve.quantities import Point, Prefactors, Samplings
+from kpzsolve.quantities._paths import on_one_grid
 
 #: A function that returns values by name, and its arguments.
 Call = tuple[Callable[..., dict[str, Any]], tuple[Any, ...]]
@@ -56,36 +54,22 @@ def attempt_in_turn(calls: Iterable[Call], seconds: float) -> list[Attempt]:
     return attempts
 
 
+@deprecated("use kpzsolve.solve with a resolution")
 def solve_grid(
     initial: Initial, method: str, Lambda: float, resolution: int, t: Array, x: Array | None
 ) -> dict[str, Any]:
-    """Solve from cold, so that no other cell matters, and sample the history if there is an x."""
-    path = solve(Lambda, initial=initial, method=method, resolution=resolution)
-    names = "H", "S", "order_parameter", "residual", "iterations"
-    values = {name: getattr(path, name) for name in names}
-    if x is not None:
-        values |= {"h": path.h(x, t[:, None]), "rho": path.rho(x, t[:, None])}
-    return values
+    return on_one_grid(Point(Problem(initial), Lambda), method, resolution, t, x)
 
 
+@deprecated("use kpzsolve.quantities.Prefactors().compute, which meets every rtol that this did")
 def solve_prefactor(initial: Initial, Lambda: float, rtol: float) -> dict[str, Any]:
-    """The fields of ``Prefactor`` and of ``NextOrderTerms``. F is refined to meet ``rtol``."""
-    prefactor = dataclasses.asdict(find_prefactor(Lambda, initial, rtol))
-    return prefactor | dataclasses.asdict(find_next_order_terms(Lambda, initial))
+    return Prefactors().compute(Point(Problem(initial), Lambda))
 
 
+@deprecated("use kpzsolve.sample, or kpzsolve.quantities.Samplings(...).compute")
 def sample_point(
     initial: Initial, Lambda: float, epsilon: float, samples: int, seed: int
 ) -> dict[str, Any]:
-    """One run for ``sampling.pool``, with the optimal path's numbers and the weak-noise ones."""
-    path = solve(Lambda, initial=initial)
-    weak = estimate(path, epsilon)
-    weak_log_mgf = (Lambda * path.H - path.S) / epsilon + weak.F
-    return run(path, epsilon, samples, seed, progress=False) | {
-        **{name: getattr(path, name) for name in ("H", "H_error", "S", "S_error")},
-        "weak_log_mgf": math.nan if math.isnan(weak.log_density) else weak_log_mgf,
-        "weak_log_density": weak.log_density,
-        "weak_log_tail": weak.log_tail,
-        "weak_error": weak.log_error,
-        "weak_next_order": weak.next_order,
-    }
+    sampling = Samplings((epsilon,), (seed,), samples)
+    values = sampling.compute(Point(Problem(initial), Lambda), epsilon, seed)
+    return {name.removeprefix(sampling.prefix): value for name, value in values.items()}

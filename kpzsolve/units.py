@@ -9,10 +9,10 @@ from dataclasses import dataclass, field, fields, replace
 from scipy.special import log_ndtr, ndtri_exp
 
 from kpzsolve import theory
-from kpzsolve._initial import Initial
-from kpzsolve._initial.parabola import Flat
-from kpzsolve._initial.profile import Profile
-from kpzsolve._solve import solve
+from kpzsolve._path.solve import solve
+from kpzsolve._problem import Initial
+from kpzsolve._problem.starts.parabola import Flat
+from kpzsolve._problem.starts.profile import Profile
 from kpzsolve.arrays import real_number
 from kpzsolve.estimate import Estimate, estimate
 
@@ -114,7 +114,7 @@ class Interface:
         x, breaks = ([place / length for place in part] for part in (profile.x, profile.breaks))
         return Profile(x, [self.H(height) for height in profile.h], breaks=breaks)
 
-    def cumulants(self, initial: Initial = Flat()) -> dict[int, float]:  # noqa: B008
+    def cumulants(self, initial: Initial = Flat()) -> dict[int, float]:
         """Cumulants 2, 3 and 4 of the height, to leading order in ε."""
         skew = -self._variance * self.lambda_ / self.nu
         return {
@@ -122,7 +122,7 @@ class Interface:
             for n, value in theory.cumulants(initial).items()
         }
 
-    def probability(self, height: float, initial: Initial = Flat()) -> Probability:  # noqa: B008
+    def probability(self, height: float, initial: Initial = Flat()) -> Probability:
         """How unlikely this height is at x = 0, from a flat, a droplet or a stationary start."""
         if not theory.has_exact(initial):
             raise ValueError(

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import log_ndtr
 
-from kpzsolve._initial import Initial
+from kpzsolve._numerics.settings import ignoring_float_errors
+from kpzsolve._problem import Initial, Problem
 from kpzsolve._solver.frame import WEAK
-from kpzsolve._threads import ignoring_float_errors
 from kpzsolve.arrays import Array, bare
 
 #: In the body, the next order is the correction to the variance: up to this times ε.
@@ -34,22 +34,21 @@ UNKNOWN = "the next order in epsilon could not be estimated, so no digit of the 
 SPLITTING = "the best path is about to split, or to trade places with another"
 SOFT = "the best path is about to split, or lies in a dip too shallow for a Gaussian"
 STRONG = "the next order in epsilon is too large for the probability to mean anything"
-#: Two dips of h(x,0) + x²/2 may hold equal minima if their depths differ by less than this.
-TIED_COST = 1e-3
 
 
 class ExpansionWarning(UserWarning):
     """The weak-noise expansion is in doubt at this ε. Where it fails, its number is NaN."""
 
 
-def prefactor_reach(initial: Initial) -> tuple[float, float]:
-    """The least and the greatest Lambda at which F is computed."""
-    return (-100, 1000) if initial.age is not None else (-60, 100 if initial.rough else 200)
+def prefactor_reach(initial: Initial | Problem) -> tuple[float, float]:
+    """The least and the greatest Lambda at which F is computed, for a start or a problem."""
+    problem = Problem.of(initial)
+    return (-100, 1000) if problem.is_parabolic else (-60, 100 if problem.is_rough else 200)
 
 
-def has_soft_mode(Lambda: float, initial: Initial | None) -> bool:
-    """Whether the path can have a soliton with an anharmonic foot. None is any start."""
-    return Lambda < -WEAK and (initial is None or initial.age is None)
+def has_soft_mode(Lambda: float, problem: Initial | Problem | None) -> bool:
+    """Whether the path can have a soliton whose starting point is soft. None is any problem."""
+    return Lambda < -WEAK and not (problem and Problem.of(problem).is_parabolic)
 
 
 def checked_epsilon(epsilon: ArrayLike) -> Array:
@@ -150,13 +149,3 @@ def describe(
 def _span(name: str, values: Array) -> str:
     low, high = f"{values.min():g}", f"{values.max():g}"
     return f"{name} = {low}" if low == high else f"some {name} from {low} to {high}"
-
-
-def known_fault(initial: Initial, Lambda: float) -> str:
-    """Why a prefactor that was stored with no revision may be wrong, or "" if it is sound."""
-    if not has_soft_mode(Lambda, initial) or initial.rough:
-        return ""
-    feet = np.array(initial.footholds(Lambda))
-    costs = np.sort(initial.height(feet) + feet**2 / 2)
-    tied = costs.size > 1 and costs[1] - costs[0] < TIED_COST
-    return "its grid may have cut off one of two equal minima" * bool(tied)

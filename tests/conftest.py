@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import time
+from collections import deque
 from contextlib import closing, suppress
 from pathlib import Path
 
@@ -16,7 +17,8 @@ from hypothesis import settings
 from catalog.store import open_for_writing
 from kpzsolve.tasks import attempt
 from workflow import Study
-from workflow._plan import Plan
+from workflow._plan.plan import Plan
+from workflow._run.sharing import Sharing
 
 settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("quick")
@@ -101,10 +103,16 @@ def store():
         with open_for_writing(folder) as writer:
             plan = Plan.make(study, writer.found)
             plan.prepare(writer, solving=True)
-            solved = list(plan.costs)[:most]
-            for work, cell in solved:
-                if record := work.record(cell, attempt(work.call(cell))):
-                    writer.record(record)
+            solved = dict(list(plan.costs.items())[:most])
+            sharing = Sharing(solved)
+            jobs = deque(sharing.ready)
+            while jobs:
+                job = jobs.popleft()
+                ended, ready = sharing.finish(job, attempt(sharing.call(job)))
+                jobs.extend(ready)
+                for (work, cell), outcome in ended:
+                    for record in work.records(cell, outcome):
+                        writer.record(record)
             if not publish:  # As if the run were killed here.
                 writer.flush = lambda: None
         return [cell for _, cell in solved]

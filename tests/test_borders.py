@@ -60,7 +60,7 @@ def gives_the_store_physics(module, name):
     ("rule", "module", "breach"),
     [
         (goes_the_wrong_way, "catalog.lattice", "import workflow"),
-        (reaches_into_another_package, "workflow._run", "from catalog import _digits"),
+        (reaches_into_another_package, "workflow._run.run", "from catalog import _digits"),
         (reaches_into_another_package, "catalog.lattice", "from .store._lock import LOCK"),
         (gives_a_solver_the_answer, "kpzsolve._solver.spectral.grid", "from ... import theory"),
         (gives_the_store_physics, "catalog.store._writer", "from catalog import lattice"),

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from workflow._cluster.errors import ClusterError
-    from workflow._run import run
+    from workflow._run.run import run
+    from workflow._run.submit import submit
     from workflow._study.cluster import Cluster
     from workflow._study.model import Study
-    from workflow._submit import submit
 
 __all__ = ["Cluster", "ClusterError", "Study", "run", "submit"]
 
@@ -22,8 +22,8 @@ _HOMES = {
     "Cluster": "_study.cluster",
     "ClusterError": "_cluster.errors",
     "Study": "_study.model",
-    "run": "_run",
-    "submit": "_submit",
+    "run": "_run.run",
+    "submit": "_run.submit",
 }
 
 

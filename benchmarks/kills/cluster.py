@@ -31,7 +31,13 @@ _SETTINGS = {
 }
 _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(
-    [__name__, "benchmarks.kills.driver", "workflow._run", "workflow._dispatch", "dask.array"]
+    [
+        __name__,
+        "benchmarks.kills.driver",
+        "workflow._run.run",
+        "workflow._run.dispatch",
+        "dask.array",
+    ]
 )
 
 

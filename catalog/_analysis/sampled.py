@@ -6,40 +6,43 @@ import numpy as np
 import xarray as xr
 
 from catalog._analysis.prefactor import NO_ANHARMONICITY, may_have_soft_mode, slope_by_differences
-from catalog._columns import RAW, RUN, UNSAMPLED
 from catalog._further import further_axes, labelled
 from catalog.faults import without_faulty_samples
 from kpzsolve import weak_noise
 from kpzsolve.arrays import Array
+from kpzsolve.quantities import Samplings
 from kpzsolve.sampling import DISAGREE, LOGS, TOO_FEW, SamplingWarning, pool, why_refused
 
 NO_SAMPLING = "the study has no samples; add [sampling] with an epsilon to its file, and run it"
 _NO_EXPANSION = "the weak-noise expansion fails, or has no prefactor"
 _AXES = ("Lambda", "epsilon", "seed")
-_TITLES = UNSAMPLED | {
+_TITLES = Samplings.unsampled | {
     "log_density": "ln P(H)",
     "log_tail": "ln Prob(height >= H) if Lambda >= 0, and else ln Prob(height <= H)",
     "log_mgf": "ln<exp(Lambda H/epsilon)>",
     **{f"{name}_error": f"standard error of {name}" for name in LOGS},
     "grid_error": "absolute bias that the lattice and the solver may leave in each logarithm",
-    "samples": RUN["samples"],
-    "effective_samples": RUN["effective_samples"],
+    "samples": Samplings.of_a_run["samples"],
+    "effective_samples": Samplings.of_a_run["effective_samples"],
     "note": "why a sampled number is missing",
     "weak_note": "why the weak-noise values are missing or in doubt",
 }
 
 
 def has_sampling(lattice: xr.Dataset) -> bool:
-    return all(RAW + name in lattice.data_vars for name in RUN)
+    return all(Samplings.prefix + name in lattice.data_vars for name in Samplings.of_a_run)
 
 
 def sampled(lattice: xr.Dataset) -> xr.Dataset:
     if not has_sampling(lattice):
         raise ValueError(NO_SAMPLING)
     cells = _cells(without_faulty_samples(lattice))
-    runs = {name: cells[RAW + name].values for name in RUN}
+    runs = {name: cells[Samplings.prefix + name].values for name in Samplings.of_a_run}
     pooled = pool(runs)
-    results = {name: np.fmax.reduce(cells[RAW + name].values, -1) for name in UNSAMPLED} | pooled
+    results = {
+        name: np.fmax.reduce(cells[Samplings.prefix + name].values, -1)
+        for name in Samplings.unsampled
+    } | pooled
     notes = np.where(pooled["samples"] > 0, why_refused(runs), _why_none(cells))
     results["note"] = notes.astype(object)
     results |= _judged_weak_values(lattice, cells.Lambda.values, cells.epsilon.values, results)
@@ -94,9 +97,19 @@ def _judged_weak_values(
 
 def _cells(lattice: xr.Dataset) -> xr.Dataset:
     """Over (..., Lambda, epsilon, seed), even after a ``sel`` has dropped some of those."""
-    if RAW + "weak_next_order" not in lattice:
-        lattice = lattice.assign({RAW + "weak_next_order": lattice[RAW + "weak_error"] * np.nan})
-    cells = lattice[[*(RAW + name for name in RUN | UNSAMPLED), "sampling_message"]]
+    if Samplings.prefix + "weak_next_order" not in lattice:
+        lattice = lattice.assign(
+            {
+                Samplings.prefix + "weak_next_order": lattice[Samplings.prefix + "weak_error"]
+                * np.nan
+            }
+        )
+    cells = lattice[
+        [
+            *(Samplings.prefix + name for name in Samplings.of_a_run | Samplings.unsampled),
+            "sampling_message",
+        ]
+    ]
     cells = cells.expand_dims([axis for axis in _AXES if axis not in cells.dims])
     if not cells.indexes["seed"].is_unique:
         raise ValueError("the dataset repeats a seed, whose samples would count twice")

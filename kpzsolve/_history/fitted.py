@@ -12,7 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from kpzsolve._history.mesh import tick
 from kpzsolve._history.surface import Surface
-from kpzsolve._initial import Initial
+from kpzsolve._problem import Initial
 from kpzsolve.arrays import Array, invert
 
 #: Time steps for each unit of ``tick``.

@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from kpzsolve._errors import ConvergenceError
 from kpzsolve._history.fitted import FittedMesh, Plan
 from kpzsolve._history.gain import Gain
 from kpzsolve._history.mesh import Mesh
-from kpzsolve._initial import Initial
+from kpzsolve._numerics.errors import ConvergenceError
+from kpzsolve._problem import Problem
 from kpzsolve._solver.method import Solution, Travelling
 from kpzsolve.arrays import Array
 
@@ -33,18 +33,18 @@ class History:
     """h(x, t) of one solution."""
 
     def __init__(
-        self, Lambda: float, initial: Initial, solution: Solution, refinement: float = 1
+        self, Lambda: float, problem: Problem, solution: Solution, refinement: float = 1
     ) -> None:
         self._start = solution.start
         #: The most of the response that may be left at the mesh's ends, and dropped past them.
         self._negligible = (
-            GOAL * abs(solution.delta_H) + FAINTEST if initial.age is None else math.inf
+            math.inf if problem.is_parabolic else GOAL * abs(solution.delta_H) + FAINTEST
         )
         with np.errstate(all="ignore"):
-            if initial.age is None and isinstance(solution, Travelling):
+            if not problem.is_parabolic and isinstance(solution, Travelling):
                 self._gain = _settled(Lambda, solution, refinement)
             else:
-                self._gain = Gain(Lambda, solution, Mesh(Lambda, initial, refinement))
+                self._gain = Gain(Lambda, solution, Mesh(Lambda, problem, refinement))
         if not self._gain.finite:
             raise ConvergenceError(f"the history at Lambda = {Lambda:g} did not converge")
 

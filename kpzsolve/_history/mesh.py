@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from kpzsolve._history.surface import Surface
-from kpzsolve._initial import Initial
+from kpzsolve._problem import Initial, Problem
 from kpzsolve._solver.frame import EDGE, choose_frame, clock_at
 from kpzsolve.arrays import Array, invert
 
@@ -41,12 +41,12 @@ class Mesh:
 
     iterations = 1
 
-    def __init__(self, Lambda: float, initial: Initial, refinement: float = 1) -> None:
-        self.half = initial.symmetric(Lambda)
+    def __init__(self, Lambda: float, problem: Problem, refinement: float = 1) -> None:
+        self.half = problem.symmetric(Lambda)
         #: That of the Gaussian from which ln Q departs.
-        self.age = math.inf if initial.age is None else initial.age
+        self.age = problem.age
         self._frame = choose_frame(Lambda, self.age)
-        self._first = self._frame.layers[0] if initial.age != 0 else MARGIN
+        self._first = self._frame.layers[0] if problem.age != 0 else MARGIN
 
         first, last = self._tick(np.array([MARGIN, 1 - MARGIN]))
         self._ticks = np.linspace(
@@ -59,16 +59,16 @@ class Mesh:
         self._edge = EDGE * self._widest
         self._fronts = 8 + self._edge + max(-Lambda, 0) / 4
         # From a curved start the fronts are kinks in h_x, which the split does not take out.
-        self._across = ACROSS * (4 if Lambda < -30 and initial.age != math.inf else 1)
-        if initial.age is None:
-            self.reach = np.abs(initial.span(Lambda)).max() + 4 + self._fronts
+        self._across = ACROSS * (4 if Lambda < -30 and problem.initial.age != math.inf else 1)
+        if not problem.is_parabolic:
+            self.reach = np.abs(problem.span(Lambda)).max() + 4 + self._fronts
             self._per_unit = PER_UNIT * (1 + max(-Lambda, 0) / 30)
         else:
             self.reach, self._per_unit = FAR * self._fronts, 0
         self._farthest = math.asinh(self.reach / self._edge)
         last = float(self._place(np.array(self.reach)))
         self._places = np.linspace(0, last, math.ceil(refinement * last))
-        if initial.age == math.inf:
+        if problem.initial.age == math.inf:
             self._places = self._places[self._places <= self._place(np.array(FELT * self._fronts))]
         z = self._label(_root(lambda u: self._place(self._label(u)), self._places, self._farthest))
         z[0] = 0

@@ -32,7 +32,7 @@ class Stretch:
         now, (q, p, _) = background.frame.at(clock, 1 - clock), background.at(clock, y)
         density = abs(p * q)
         echo = density
-        if not background.initial.rough:
+        if not background.problem.is_rough:
             # B falls off as p does, so an end where only q is large sends little back.
             small = p**2 / (density * p**2 @ dy)[:, None] + density**2 / FELT_IN_TIME
             echo = np.minimum(density, small)

@@ -8,14 +8,14 @@ from itertools import tee
 
 import numpy as np
 
-from kpzsolve._errors import ConvergenceError
-from kpzsolve._initial import Initial
+from kpzsolve._numerics.errors import ConvergenceError
+from kpzsolve._numerics.settings import one_thread
 from kpzsolve._prefactor.grid import Grid, Stretch
 from kpzsolve._prefactor.mass_ladder import can_use_mass, needs_mass, refined_in_mass
 from kpzsolve._prefactor.riccati import Riccati
 from kpzsolve._prefactor.rough import over_the_start
+from kpzsolve._problem import Problem
 from kpzsolve._solver.background import Background, Rivals
-from kpzsolve._threads import one_thread
 from kpzsolve.arrays import Array
 from kpzsolve.methods import choose_method
 from kpzsolve.weak_noise import prefactor_reach
@@ -58,21 +58,21 @@ class Prefactor:
     epsilon_limit: float
 
 
-def find_prefactor(Lambda: float, initial: Initial, rtol: float | None = None) -> Prefactor:
+def find_prefactor(Lambda: float, problem: Problem, rtol: float | None = None) -> Prefactor:
     """It aims at ``rtol`` in F, relative to max(1, |F|), but at no more than the default."""
-    low, high = prefactor_reach(initial)
+    low, high = prefactor_reach(problem)
     if not low <= Lambda <= high:
         raise ValueError(
-            f"Lambda = {Lambda:g} is out of range: the prefactor of a {initial.kind} start is "
+            f"Lambda = {Lambda:g} is out of range: the prefactor of {problem} is "
             f"computed from {low:g} to {high:g}"
         )
-    goal = np.maximum(_default_goal(Lambda, initial), rtol or 0)
+    goal = np.maximum(_default_goal(Lambda, problem), rtol or 0)
     try:
         with one_thread():
-            found = _refined(Lambda, initial, goal)
+            found = _refined(Lambda, problem, goal)
             if abs(Lambda) >= BODY:
                 return found
-            left, right = (_refined(side, initial, goal) for side in (-BODY, BODY))
+            left, right = (_refined(side, problem, goal) for side in (-BODY, BODY))
     except ConvergenceError as error:
         raise ConvergenceError(f"there is no prefactor at Lambda = {Lambda:g}: {error}") from None
     skew = float(np.interp(Lambda, [-BODY, BODY], [left.skew, right.skew]))
@@ -80,16 +80,16 @@ def find_prefactor(Lambda: float, initial: Initial, rtol: float | None = None) -
     return replace(found, skew=skew, skew_error=max(left.skew_error, right.skew_error) + bend)
 
 
-def _default_goal(Lambda: float, initial: Initial) -> Array:
+def _default_goal(Lambda: float, problem: Problem) -> Array:
     """The relative errors of F and of dH/dLambda that take about a second, or a few."""
-    if initial.age is None:
+    if not problem.is_parabolic:
         return np.array([1e-4, 1e-4])
     return np.array([1e-6 if -40 <= Lambda <= 100 else 1e-4, 1e-6])
 
 
-def _refined(Lambda: float, initial: Initial, goal: Array) -> Prefactor:
+def _refined(Lambda: float, problem: Problem, goal: Array) -> Prefactor:
     """On a grid in the frame's y, or in the mass coordinate if that grid misses the goal."""
-    backgrounds = choose_method(None, initial).backgrounds(Lambda, initial)
+    backgrounds = choose_method(None, problem).backgrounds(Lambda, problem)
     first = next(backgrounds)
     rivals = first.rivals()
     if rivals.softening > SINGULAR:
@@ -97,7 +97,7 @@ def _refined(Lambda: float, initial: Initial, goal: Array) -> Prefactor:
     ladders: list[Callable[..., tuple[Background, Array, Array]]]
     ladders = [] if needs_mass(first) else [_refined_in_frame]
     ladders += [refined_in_mass] if can_use_mass(first) else []
-    of_the_start = SAFETY * initial.height_error(Lambda) * np.array([min(abs(Lambda), 1), 1])
+    of_the_start = SAFETY * problem.height_error(Lambda) * np.array([min(abs(Lambda), 1), 1])
     least, found, reason = math.inf, None, ""
     for refine, finer in zip(ladders, tee(backgrounds, len(ladders)), strict=True):
         try:
@@ -123,7 +123,7 @@ def _refined_in_frame(
     background: Background, backgrounds: Iterator[Background], goal: Array
 ) -> tuple[Background, Array, Array]:
     """The last path that was needed, (F, dH/dLambda), and the absolute errors of these two."""
-    initial, tolerance = background.initial, SHARE * min(goal)
+    problem, tolerance = background.problem, SHARE * min(goal)
     stretch = Stretch(background, tolerance)
     on_grid = partial(on_one_grid, stretch, tolerance)
     ladder = [nodes for nodes in LADDER if nodes >= stretch.least_nodes] or [LADDER[-1]]
@@ -152,7 +152,7 @@ def _refined_in_frame(
         values.append(on_grid(background, nodes))
         if count >= 4:
             best, grid_error = _extrapolated(np.array(ladder[:count], float), np.array(values))
-            grid_error *= SAFETY_OF_ANY_START if initial.age is None else SAFETY
+            grid_error *= SAFETY if problem.is_parabolic else SAFETY_OF_ANY_START
             error = grid_error + path_error
             allowed = (1 - RESERVE) * goal * _scale(best)
             if np.all(grid_error <= np.maximum(allowed - path_error, path_error)):
@@ -166,7 +166,7 @@ def on_one_grid(stretch: Stretch, tolerance: float, background: Background, node
     grid = Grid(stretch, nodes, background)
     F, C = Riccati(background, grid, tolerance / background.length).sweep()
     values = np.array([F, C[0, -1, -1]])
-    return values + over_the_start(background, grid, C) if background.initial.rough else values
+    return values + over_the_start(background, grid, C) if background.problem.is_rough else values
 
 
 def _scale(values: Array) -> Array:

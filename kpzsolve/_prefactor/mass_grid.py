@@ -13,8 +13,8 @@ from scipy.interpolate import PchipInterpolator
 from scipy.linalg import solve_triangular
 from scipy.ndimage import gaussian_filter1d
 
+from kpzsolve._numerics.polynomials import Time, gauss
 from kpzsolve._solver.background import Background, quadrature
-from kpzsolve._solver.polynomials import Time, gauss
 from kpzsolve.arrays import Array
 
 #: In each of the background's panels, m has this many Legendre terms, and this many tabulated

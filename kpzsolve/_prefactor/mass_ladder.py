@@ -30,7 +30,7 @@ MOST_WORK = 2e9
 
 def can_use_mass(background: Background) -> bool:
     """Whether the start is fixed and no parabola. The frame of a parabola follows rho already."""
-    return background.initial.age is None and not background.initial.rough
+    return not background.problem.is_parabolic and not background.problem.is_rough
 
 
 def needs_mass(background: Background) -> bool:

@@ -21,7 +21,8 @@ The steps are discontinuous Galerkin ones, and are solved by iteration as in ``r
 
 import numpy as np
 
-from kpzsolve._errors import ConvergenceError
+from kpzsolve._numerics.errors import ConvergenceError
+from kpzsolve._numerics.polynomials import Time
 from kpzsolve._prefactor.mass_grid import MassGrid, MassProfile
 from kpzsolve._prefactor.riccati import (
     DIVERGED,
@@ -33,7 +34,6 @@ from kpzsolve._prefactor.riccati import (
     step_edges,
 )
 from kpzsolve._solver.background import Background, quadrature
-from kpzsolve._solver.polynomials import Time
 from kpzsolve.arrays import Array
 
 #: The iteration inverts a K whose m² lies this far from the least in the step toward the greatest.

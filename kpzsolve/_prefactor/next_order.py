@@ -14,13 +14,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import polynomial
 
-from kpzsolve._errors import ConvergenceError
-from kpzsolve._initial import Initial
+from kpzsolve._numerics.errors import ConvergenceError
+from kpzsolve._numerics.settings import one_thread
 from kpzsolve._prefactor.grid import Stretch
 from kpzsolve._prefactor.ladder import LADDER, on_one_grid
 from kpzsolve._prefactor.mass_ladder import can_use_mass, needs_mass, slopes_in_mass
+from kpzsolve._problem import Problem
 from kpzsolve._solver.background import Background, SoftMode
-from kpzsolve._threads import one_thread
 from kpzsolve.arrays import Array
 from kpzsolve.methods import choose_method
 from kpzsolve.weak_noise import has_soft_mode
@@ -43,12 +43,12 @@ class NextOrderTerms:
     anharmonicity: float = math.inf
 
 
-def find_next_order_terms(Lambda: float, initial: Initial) -> NextOrderTerms:
+def find_next_order_terms(Lambda: float, problem: Problem) -> NextOrderTerms:
     """At a Lambda that has a prefactor."""
     with one_thread(), suppress(ConvergenceError):
-        background = next(choose_method(None, initial).backgrounds(Lambda, initial))
+        background = next(choose_method(None, problem).backgrounds(Lambda, problem))
         dF_dLambda, dH_dLambda = _slopes(background)
-        mode = background.soft_mode() if has_soft_mode(Lambda, initial) else None
+        mode = background.soft_mode() if has_soft_mode(Lambda, problem) else None
         return NextOrderTerms(dF_dLambda, _anharmonicity(mode, dH_dLambda) if mode else 0.0)
     return NextOrderTerms()
 
@@ -59,13 +59,13 @@ def _slopes(background: Background) -> tuple[float, float]:
     The second is that of the same minimum, so the difference crosses no transition. It is further
     from Lambda = 0, where a path that is not even cannot become so.
     """
-    Lambda, initial = background.Lambda, background.initial
+    Lambda, problem = background.Lambda, background.problem
     step = SLOPE_STEP * (abs(Lambda) + 1)
     if softening := background.rivals().softening:
         step = min(step, SOFT_STEP / (2 * softening))
     further = Lambda + (step if Lambda >= 0 else -step)
     nearby = background.continued(further) or next(
-        choose_method(None, initial).backgrounds(further, initial)
+        choose_method(None, problem).backgrounds(further, problem)
     )
     if needs_mass(background):
         return slopes_in_mass(background, nearby, TOLERANCE)

@@ -24,10 +24,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kpzsolve._errors import ConvergenceError
+from kpzsolve._numerics.errors import ConvergenceError
+from kpzsolve._numerics.polynomials import Time
 from kpzsolve._prefactor.grid import Grid
 from kpzsolve._solver.background import Background
-from kpzsolve._solver.polynomials import Time
 from kpzsolve.arrays import Array
 
 #: A step may hold this much of ∫X² |rho| ds, for a cloud and for a soliton. Longer steps take

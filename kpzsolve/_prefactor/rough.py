@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from kpzsolve._errors import ConvergenceError
+from kpzsolve._numerics.errors import ConvergenceError
 from kpzsolve._prefactor.grid import Grid
 from kpzsolve._prefactor.riccati import known_part, size_of_B
 from kpzsolve._solver.background import Background, brownian_modes

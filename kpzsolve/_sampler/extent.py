@@ -15,8 +15,8 @@ import math
 import numpy as np
 from scipy.special import logsumexp
 
-from kpzsolve._initial import Initial
-from kpzsolve._initial.landscape import SCAN, STEP
+from kpzsolve._problem import Problem
+from kpzsolve._problem.landscape import SCAN, STEP
 from kpzsolve._solver.background import Background
 from kpzsolve._solver.elements.search import _blurred_cost
 from kpzsolve.arrays import Array
@@ -40,17 +40,18 @@ def soliton_width(Lambda: float) -> float:
 def free_range(background: Background, epsilon: float, t: Array) -> Array:
     """Of a bridge that leaves the soliton, and so loses the soliton's factor in Z."""
     lost = binding(-2 * background.Lambda / epsilon) * background.delta_H / 2
-    logs = _log_weights(background.initial) + _log_roughness(background.initial, epsilon)
+    logs = _log_weights(background.problem) + _log_roughness(background.problem, epsilon)
     return _range_of_bridges(logs - logsumexp(logs) + lost, t, 1.0)
 
 
 def soliton_range(background: Background, epsilon: float, t: Array, feet: Array) -> Array:
     """Of the soliton's move off the optimal track, if it sets out between the two ``feet``."""
-    initial, n = background.initial, max(-2 * background.Lambda / epsilon, 1)
-    logs = _log_weights(initial)
-    if not initial.rough:  # A soliton collects the weight over its width. A rough start follows it.
+    problem, n = background.problem, max(-2 * background.Lambda / epsilon, 1)
+    logs = _log_weights(problem)
+    # A soliton collects the weight over its width. A rough start follows it.
+    if not problem.is_rough:
         logs = -_blurred_cost(logs, 1 / soliton_width(background.Lambda)) / 2
-    logs = n * (logs + _log_roughness(initial, n * epsilon))
+    logs = n * (logs + _log_roughness(problem, n * epsilon))
     logs = np.where((feet[0] <= SCAN) & (feet[1] >= SCAN), logs, -np.inf)
     moves = _range_of_bridges(logs - logsumexp(logs), t, 1 / n) - background.foot * (1 - t)[:, None]
     # Those weights are rough, so it may always move as far as it does from a flat start.
@@ -58,16 +59,16 @@ def soliton_range(background: Background, epsilon: float, t: Array, feet: Array)
     return np.stack([np.minimum(moves[:, 0], -least), np.maximum(moves[:, 1], least)], axis=1)
 
 
-def _log_weights(initial: Initial) -> Array:
+def _log_weights(problem: Problem) -> Array:
     """ln of what each step of ``SCAN`` adds to Z without noise, up to a constant."""
-    if initial.age is None:
-        return initial.landscape().log_weights
-    return -(SCAN**2) * (1 + 1 / max(initial.age, STEP**2)) / 4
+    if not problem.is_parabolic:
+        return problem.landscape.log_weights
+    return -(SCAN**2) * (1 + 1 / max(problem.age, STEP**2)) / 4
 
 
-def _log_roughness(initial: Initial, epsilon: float) -> Array:
+def _log_roughness(problem: Problem, epsilon: float) -> Array:
     """ln⟨exp(-h(x,0)/2)⟩ over a rough start's fluctuations, whose variance is ε|x|/2."""
-    return initial.rough * epsilon * abs(SCAN) / 16
+    return problem.is_rough * epsilon * abs(SCAN) / 16
 
 
 def _range_of_bridges(log_weights: Array, t: Array, diffusivity: float) -> Array:

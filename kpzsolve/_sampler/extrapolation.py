@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from kpzsolve._errors import ConvergenceError
-from kpzsolve._path import Path
+from kpzsolve._numerics.errors import ConvergenceError
+from kpzsolve._numerics.settings import one_thread
+from kpzsolve._path.path import Path
 from kpzsolve._sampler.estimator import Estimator
 from kpzsolve._sampler.extent import LEFT_OUT
 from kpzsolve._sampler.progress import shown
 from kpzsolve._sampler.steering import Steering
 from kpzsolve._sampler.tally import Tally
-from kpzsolve._threads import one_thread
 from kpzsolve.arrays import Array
 from kpzsolve.methods import choose_method
 from kpzsolve.sampling import LOGS
@@ -39,12 +39,12 @@ def run(path: Path, epsilon: float, samples: int, seed: int, progress: bool) -> 
     islands, at_once = math.ceil(samples / size), BATCH // size
     batches = range(0, islands, at_once)
     # Every start, Lambda and ε has a stream of its own, so the cells of a study are independent.
-    shape = " ".join(f"{h:z.6f}" for h in path.initial.noise_free(PROBES, np.array(1.0)))
-    label = f"{path.Lambda:z.9g} {epsilon:.9g} {path.initial.kind} {shape}"
+    shape = " ".join(f"{h:z.6f}" for h in path.problem.noise_free(PROBES, np.array(1.0)))
+    label = f"{path.Lambda:z.9g} {epsilon:.9g} {path.problem.initial.kind} {shape}"
     rng = np.random.default_rng([seed, int.from_bytes(hashlib.sha256(label.encode()).digest())])
     with one_thread(), np.errstate(all="ignore"):
         try:
-            best = next(choose_method(None, path.initial).backgrounds(path.Lambda, path.initial))
+            best = next(choose_method(None, path.problem).backgrounds(path.Lambda, path.problem))
             lattices = {Estimator(best, epsilon, one): Tally(len(LOGS)) for one in (1, COARSE)}
         except ConvergenceError as error:
             raise ConvergenceError(f"Lambda = {path.Lambda:g} cannot be sampled: {error}") from None

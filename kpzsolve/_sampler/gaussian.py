@@ -30,7 +30,7 @@ class GaussianWalk:
         self.lattice, self.action, self._basin = lattice, saddle.action, basin
         self._type, self._log_volume = precision(lattice), saddle.log_volume
         self._legs = [self._cast(leg) for leg in saddle.legs]
-        self._start = GaussianStart(saddle) if lattice.background.initial.rough else None
+        self._start = GaussianStart(saddle) if lattice.background.problem.is_rough else None
 
     def run(self, islands: int, size: int, rng: np.random.Generator) -> Samples:
         lattice, basin, sizes = self.lattice, self._basin, island_sizes(self.lattice, size)

@@ -80,7 +80,7 @@ class Lattice:
             ranges.append(centres / X + HALO * binding(self.power) * np.array([-1, 1]))
         spans = np.stack([np.min(ranges, 0)[:, 0], np.max(ranges, 0)[:, 1]], axis=1)
         self.kicks = []
-        if background.initial.rough:
+        if background.problem.is_rough:
             self.kicks.append(_roughness(background, epsilon, spans[0], widths[0]))
             self.moves = np.vstack([self.moves[:1], self.moves])
         for n, span in enumerate(spans):
@@ -90,7 +90,7 @@ class Lattice:
             variance = math.log1p(weak / (1 - min(MISSED * CELL * weak, 0.5)))
             guess = _shares(p[0] * q[0])
             self.kicks.append(Kick(now.tau[n], now.X[n] * y, guess, np.sqrt(weak), variance))
-        self._first_time = 0.0 if background.initial.rough else float(now.t[0])
+        self._first_time = 0.0 if background.problem.is_rough else float(now.t[0])
         #: What Itô's rule takes from ln Z.
         self.drift = sum(kick.variance for kick in self.kicks) / 2
         #: Of the kicks' means over their cells, summed. It is independent of the rest of ln Z.
@@ -100,7 +100,7 @@ class Lattice:
         """ln of the bridges' weight in each cell of the first kick."""
         first, background = self.kicks[0], self.background
         x = first.x + background.centre * first.tau
-        h = background.initial.noise_free(x, np.array(self._first_time))
+        h = background.problem.noise_free(x, np.array(self._first_time))
         cell = math.log((x[1] - x[0]) / math.sqrt(4 * math.pi * first.tau))
         return cell - h / 2 - x**2 / (4 * first.tau)
 

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from kpzsolve._initial import Initial
-from kpzsolve._initial.parabola import Flat
+from kpzsolve._path.solve import solve
+from kpzsolve._problem import Domain, Initial, Observable, Problem
+from kpzsolve._problem.domains.line import Line
+from kpzsolve._problem.observables.height import Height
+from kpzsolve._problem.starts.parabola import Flat
 from kpzsolve._sampler.extrapolation import run
-from kpzsolve._solve import solve
 from kpzsolve.arrays import real_number
 from kpzsolve.sampling import (
     LOGS,
@@ -56,6 +58,10 @@ class Sample:
     seed: int
     #: The start.
     initial: Initial
+    #: Where the interface lives.
+    domain: Domain = Line()
+    #: What H measures.
+    observable: Observable = Height()
 
 
 def sample(
@@ -63,7 +69,9 @@ def sample(
     *,
     epsilon: float,
     H: float | None = None,
-    initial: Initial = Flat(),  # noqa: B008 - it is frozen
+    initial: Initial = Flat(),
+    domain: Domain = Line(),
+    observable: Observable = Height(),
     samples: int = SAMPLES,
     seed: int = 0,
     progress: bool = True,
@@ -81,9 +89,10 @@ def sample(
     """
     epsilon = real_number("epsilon", epsilon)
     check_samples(samples, seed)
-    check_point(0.0 if Lambda is None else real_number("Lambda", Lambda), epsilon, initial)
-    path = solve(Lambda, H=H, initial=initial)
-    check_point(path.Lambda, epsilon, initial)
+    problem = Problem(initial, domain, observable)
+    check_point(0.0 if Lambda is None else real_number("Lambda", Lambda), epsilon, problem)
+    path = solve(Lambda, H=H, **problem.parts())
+    check_point(path.Lambda, epsilon, problem)
     record = run(path, epsilon, int(samples), int(seed), progress)
     runs = {name: np.array([value]) for name, value in record.items()}
     values: dict[str, Any] = {name: value.item() for name, value in pool(runs).items()}
@@ -94,4 +103,4 @@ def sample(
         else:
             message = f"there is no {where}: {reason}"
         warnings.warn(message, SamplingWarning, stacklevel=2)
-    return Sample(path.Lambda, epsilon, path.H, **values, seed=int(seed), initial=initial)
+    return Sample(path.Lambda, epsilon, path.H, **values, seed=int(seed), **problem.parts())

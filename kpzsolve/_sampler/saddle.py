@@ -21,7 +21,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from kpzsolve._errors import ConvergenceError
+from kpzsolve._numerics.errors import ConvergenceError
 from kpzsolve._sampler.lattice import Kick, Lattice, kernel
 from kpzsolve.arrays import Array
 

@@ -111,6 +111,6 @@ def island_sizes(lattice: Lattice, size: int) -> dict[int, int]:
     """At the start, and after each kick before which the islands are resampled."""
     every = RESAMPLE_EVERY // lattice.coarseness
     sizes = dict.fromkeys(range(0, len(lattice.kicks), every), size)
-    if lattice.background.initial.rough:
+    if lattice.background.problem.is_rough:
         sizes |= {n: size * (SURPLUS >> n) for n in range(SURPLUS.bit_length())}
     return sizes

@@ -67,7 +67,7 @@ class SolitonWalk:
             for parts in zip(kicks, optimum.adjoints, lattice.moves, strict=True)
         ]
         self._start = None
-        if lattice.background.initial.rough:
+        if lattice.background.problem.is_rough:
             self._start = MovedStart(lattice, optimum.shares[0], self._log_model_of_start)
 
     def run(self, islands: int, size: int, rng: np.random.Generator) -> Samples:

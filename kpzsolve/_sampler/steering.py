@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kpzsolve._errors import ConvergenceError
+from kpzsolve._numerics.errors import ConvergenceError
 from kpzsolve._sampler.extent import soliton_width
 from kpzsolve._sampler.gaussian import GaussianWalk
 from kpzsolve._sampler.lattice import Lattice
@@ -88,7 +88,7 @@ def _steering(
         feet = basin.feet + np.array([-beyond, beyond])
     lattice = _within_memory(Lattice(minimum, epsilon, coarseness, feet), SOLITON_BYTES)
     return Steering(
-        SolitonWalk(lattice, basin), copies, np.nan, pinned and minimum.initial.age is None
+        SolitonWalk(lattice, basin), copies, np.nan, pinned and not minimum.problem.is_parabolic
     )
 
 

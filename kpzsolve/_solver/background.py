@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from kpzsolve._initial import Initial
+from kpzsolve._problem import Problem
 from kpzsolve._solver.frame import Frame
 from kpzsolve.arrays import Array
 
@@ -44,7 +44,7 @@ class Background(ABC):
     """The frame is x = centre (1 - t) + X(t) y."""
 
     Lambda: float
-    initial: Initial
+    problem: Problem
     #: H less its noise-free value.
     delta_H: float
     S: float

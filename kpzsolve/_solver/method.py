@@ -1,15 +1,17 @@
 """What ``solve`` needs of a method, and what a method gives back."""
 
+import inspect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 import psutil
 
-from kpzsolve._initial import Initial
+from kpzsolve._problem import Initial, Problem
+from kpzsolve._problem.older_calls import also_for_starts
 from kpzsolve._solver.background import Background
 from kpzsolve.arrays import Array
 
@@ -27,6 +29,10 @@ class Solution(Protocol):
     @property
     def delta_H(self) -> float:
         """H less its noise-free value."""
+
+    @property
+    def problem(self) -> Problem:
+        """What was solved."""
 
     @property
     def start(self) -> Initial:
@@ -77,16 +83,22 @@ class Method(ABC, Generic[OwnSolution]):
     #: The least and the greatest resolution.
     resolutions: tuple[int, int]
 
-    @abstractmethod
-    def takes(self, initial: Initial) -> bool:
-        """Whether it can solve this start."""
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        for name in dir(cls):
+            if not name.startswith("_") and inspect.isfunction(member := getattr(cls, name)):
+                setattr(cls, name, also_for_starts(member))
 
     @abstractmethod
-    def reach(self, initial: Initial) -> tuple[float, float]:
+    def takes(self, problem: Problem) -> bool:
+        """Whether it can solve this problem."""
+
+    @abstractmethod
+    def reach(self, problem: Problem) -> tuple[float, float]:
         """The least and the greatest Lambda."""
 
     @abstractmethod
-    def default_rtol(self, Lambda: float, initial: Initial) -> float:
+    def default_rtol(self, Lambda: float, problem: Problem) -> float:
         """What it reaches in seconds."""
 
     @abstractmethod
@@ -94,7 +106,7 @@ class Method(ABC, Generic[OwnSolution]):
         """The resolutions through which ``solve`` refines."""
 
     @abstractmethod
-    def study_ladder(self, low: float, high: float, starts: Collection[Initial]) -> Sequence[int]:
+    def study_ladder(self, low: float, high: float, problems: Collection[Problem]) -> Sequence[int]:
         """The resolutions of a study that names none, for Lambda from ``low`` to ``high``.
 
         They are a stretch of one fixed ladder, so a study that grows keeps its grids.
@@ -102,7 +114,7 @@ class Method(ABC, Generic[OwnSolution]):
 
     @abstractmethod
     def solve(
-        self, Lambda: float, initial: Initial, resolution: int, coarser: OwnSolution | None = None
+        self, Lambda: float, problem: Problem, resolution: int, coarser: OwnSolution | None = None
     ) -> OwnSolution:
         """The path on one grid. ``coarser`` may serve as a first guess."""
 
@@ -111,14 +123,14 @@ class Method(ABC, Generic[OwnSolution]):
         """Judge a ladder, coarsest first. The error is infinite if it is too short to tell."""
 
     @abstractmethod
-    def seconds(self, Lambda: float, initial: Initial, resolution: int) -> float:
+    def seconds(self, Lambda: float, problem: Problem, resolution: int) -> float:
         """Roughly how long one grid takes, for scheduling."""
 
     @abstractmethod
     def memory(self, Lambda: float, resolution: int) -> float:
         """Roughly how many bytes one grid takes, erring high."""
 
-    def backgrounds(self, Lambda: float, initial: Initial) -> Iterator[Background]:
+    def backgrounds(self, Lambda: float, problem: Problem) -> Iterator[Background]:
         """Ever finer paths, for the noise to fluctuate about. Each start's best method has them."""
         raise NotImplementedError
 
@@ -138,13 +150,17 @@ class Method(ABC, Generic[OwnSolution]):
         """The start as this method solves it."""
         return initial
 
-    def check_Lambda(self, Lambda: float, initial: Initial) -> None:
+    def pose(self, problem: Problem) -> Problem:
+        """The problem as this method solves it."""
+        return replace(problem, initial=self.posed(problem.initial))
+
+    def check_Lambda(self, Lambda: float, problem: Problem) -> None:
         """Refuse a Lambda beyond ``reach``."""
-        low, high = self.reach(initial)
+        low, high = self.reach(problem)
         if not low <= Lambda <= high:
             raise ValueError(
-                f"Lambda = {Lambda:g} is out of range: the {self.name} method solves a "
-                f"{initial.kind} start from {low:g} to {high:g}"
+                f"Lambda = {Lambda:g} is out of range: the {self.name} method solves "
+                f"{problem} from {low:g} to {high:g}"
             )
         if 0 < abs(Lambda) < SMALLEST:
             raise ValueError(f"Lambda = {Lambda:g} is out of range: use 0, or {SMALLEST:g} or more")

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kpzsolve._initial import Initial
-from kpzsolve._initial.parabola import Droplet, Flat
-from kpzsolve._initial.stationary import Stationary
-from kpzsolve._threads import ignoring_float_errors
+from kpzsolve._numerics.settings import ignoring_float_errors
+from kpzsolve._problem import Initial, Problem
+from kpzsolve._problem.starts.parabola import Droplet, Flat
+from kpzsolve._problem.starts.stationary import Stationary
 from kpzsolve.arrays import Array
 from kpzsolve.theory import _exact, _prefactor, inviscid, series, soliton
 from kpzsolve.theory._tail import Tail
@@ -32,7 +32,7 @@ class _Theory:
 _HALF_POSITIVE = Tail(2.5, inviscid.action.amplitude / 2)
 # The fourth is the third derivative of the exact H(Lambda) at 0; the paper stops at the third.
 _FLAT_CUMULANTS = (*series.CUMULANTS, (5 + (math.sqrt(2) - 3) * math.pi) / (2 * math.pi) ** 1.5)
-_THEORIES: dict[type[Initial], _Theory] = {
+_THEORIES: dict[type, _Theory] = {
     Flat: _Theory(_exact.flat, soliton.action, inviscid.action, _FLAT_CUMULANTS),
     Droplet: _Theory(_exact.droplet, soliton.action, _HALF_POSITIVE, _exact.droplet_cumulants()),
     Stationary: _Theory(
@@ -44,16 +44,21 @@ _THEORIES: dict[type[Initial], _Theory] = {
 }
 
 
-def has_exact(initial: Initial) -> bool:
-    """Whether ``exact``, ``tails`` and ``cumulants`` know this start."""
-    return type(initial) in _THEORIES
+def _start_type(given: Initial | Problem) -> type:
+    """All of this theory is of h(0,1) on the infinite line, so any other problem has none."""
+    return type(given.initial if isinstance(given, Problem) and given.is_height_on_line else given)
 
 
-def _theory(initial: Initial) -> _Theory:
+def has_exact(initial: Initial | Problem) -> bool:
+    """Whether ``exact``, ``tails`` and ``cumulants`` know this start, or this problem."""
+    return _start_type(initial) in _THEORIES
+
+
+def _theory(initial: Initial | Problem) -> _Theory:
     if not has_exact(initial):
         known = ", ".join(f"{start.__name__}()" for start in _THEORIES)
         raise ValueError(f"no exact solution is known for {initial!r}; there is one for {known}")
-    return _THEORIES[type(initial)]
+    return _THEORIES[_start_type(initial)]
 
 
 def _in_range(Lambda: ArrayLike) -> Array:
@@ -64,7 +69,7 @@ def _in_range(Lambda: ArrayLike) -> Array:
 
 
 @ignoring_float_errors()
-def exact(Lambda: ArrayLike, initial: Initial = Flat()) -> tuple[Array, Array]:  # noqa: B008
+def exact(Lambda: ArrayLike, initial: Initial | Problem = Flat()) -> tuple[Array, Array]:
     """The exact (H, S) at each Lambda, to about 1e-14.
 
     >>> H, S = exact([-100, 1000])
@@ -83,13 +88,13 @@ def exact(Lambda: ArrayLike, initial: Initial = Flat()) -> tuple[Array, Array]: 
 
 
 @ignoring_float_errors()
-def prefactor(Lambda: ArrayLike, initial: Initial = Droplet()) -> Array:  # noqa: B008
+def prefactor(Lambda: ArrayLike, initial: Initial | Problem = Droplet()) -> Array:
     """The exact F at each Lambda, to about 1e-11. It is known for the droplet alone.
 
     >>> prefactor([-100, 1000]).round(6)
     array([ -3.565449, 632.0624  ])
     """
-    if type(initial) is not Droplet:
+    if _start_type(initial) is not Droplet:
         raise ValueError(f"no exact prefactor is known for {initial!r}; there is one for Droplet()")
     slope = _theory(initial).cumulants[0] / 4
 
@@ -99,12 +104,12 @@ def prefactor(Lambda: ArrayLike, initial: Initial = Droplet()) -> Array:  # noqa
     return np.vectorize(point, otypes=[float])(_in_range(Lambda))[()]
 
 
-def tails(initial: Initial = Flat()) -> dict[str, Tail]:  # noqa: B008
+def tails(initial: Initial | Problem = Flat()) -> dict[str, Tail]:
     """The ``"negative"`` and the ``"positive"`` tail of S(H)."""
     return {"negative": _theory(initial).negative, "positive": _theory(initial).positive}
 
 
-def cumulants(initial: Initial = Flat()) -> dict[int, float]:  # noqa: B008
+def cumulants(initial: Initial | Problem = Flat()) -> dict[int, float]:
     """For n = 2, 3 and 4, the nth cumulant of H over ε^(n-1)."""
     return dict(enumerate(_theory(initial).cumulants, 2))
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kpzsolve._threads import ignoring_float_errors
+from kpzsolve._numerics.settings import ignoring_float_errors
 from kpzsolve.arrays import Array
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erfc
 
-from kpzsolve._threads import ignoring_float_errors
+from kpzsolve._numerics.settings import ignoring_float_errors
 from kpzsolve.arrays import Array
 
 #: The second and the third cumulant of H, over ε and ε²: Eq. (39).

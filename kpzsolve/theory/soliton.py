@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kpzsolve._threads import ignoring_float_errors
+from kpzsolve._numerics.settings import ignoring_float_errors
 from kpzsolve.arrays import Array
 from kpzsolve.theory._tail import Tail
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 import catalog
 from catalog import reporting
 from kpzsolve import Parabola, theory
-from workflow import _headline
+from workflow._report import headline
 
 LS = [0.5, 2.0, 8.0]
 LAMBDA = [-2, -1, 1, 2, 100, 300, 1000, 3000]
@@ -89,7 +89,7 @@ def test_an_axis_gives_way_to_a_stages_own_name(family):
     assert ds.kpz.cumulants().value.dims == ("amplitude", "initial_n", "n")
     assert ds.kpz.tails().amplitude.dims == ("initial_amplitude", "n", "tail")
     assert ds.kpz.plot.amplitude(Figure().add_subplot()).has_data()
-    assert "amplitude = 7, n = 8" in _headline.text(reporting.stages(ds))
+    assert "amplitude = 7, n = 8" in headline.text(reporting.stages(ds))
 
 
 def test_a_figure_says_what_it_leaves_out(family):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline
 
-from catalog._nodes import LEAST_MARGIN, NODES, TIMES, feet_of, nodes
 from kpzsolve import Droplet, Flat, Profile, Stationary, solve
+from kpzsolve.quantities.nodes import LEAST_MARGIN, NODES, TIMES, feet_of, nodes
 
 
 @pytest.mark.parametrize("Lambda", [-100, 0, 1000])

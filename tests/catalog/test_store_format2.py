@@ -18,7 +18,7 @@ from catalog.store import _lock, read
 from kpzsolve import ConvergenceError, Initial, sampling
 from workflow import Study, _sampling
 from workflow._cli import main
-from workflow._plan import Plan
+from workflow._plan.plan import Plan
 
 FORMAT_2 = Path(__file__).parents[1] / "fixtures" / "format2"
 VALUES = json.loads((FORMAT_2 / "values.json").read_text())

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from kpzsolve import Droplet, Profile, solve, theory
+from kpzsolve._numerics.settings import one_thread
 from kpzsolve._prefactor.mass_grid import MassGrid, mass_map
 from kpzsolve._prefactor.mass_ladder import refined_in_mass
 from kpzsolve._prefactor.mass_riccati import MassRiccati
 from kpzsolve._solver.elements import start as frames
-from kpzsolve._threads import one_thread
 from kpzsolve.methods import choose_method
 
 HALF = Profile(lambda x: np.where(x > 0, 0, np.inf))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from kpzsolve import ConvergenceError, Initial, Profile, Stationary, solve, theory
-from kpzsolve._problem import Problem
+from kpzsolve._path.refinement import Problem
 
 X = np.linspace(-30, 30, 1201)
 

@@ -10,8 +10,10 @@ import xarray as xr
 import kpzsolve
 from catalog import StudyError, open_study
 from catalog.store import preview
-from workflow import Study, _status, _submit
-from workflow._plan import asked_for
+from workflow import Study
+from workflow._plan.plan import asked_for
+from workflow._report import status
+from workflow._run import submit
 from workflow._study import syntax
 
 CHEAP = {"Lambda": 1, "resolution": 10, "histories": False}
@@ -172,7 +174,7 @@ def test_a_decimal_comma_on_an_axis_is_refused(tmp_path):
 def test_a_dry_run_lists_what_is_missing_along_each_axis(store, tmp_path):
     store(tmp_path, initial=parabola(2), **CHEAP)
     before, study = preview(tmp_path).manifest, Study(initial=parabola([1, 2, 3]), **CHEAP)
-    text = _submit.dry_run(study, tmp_path, retry=False, submitting=False, own_cluster=True)
+    text = submit.preview(study, tmp_path, retry=False, submitting=False, own_cluster=True)
     assert "2 of 3 cells" in text
     assert "resolution 10: L = 1, 3; Lambda = 1 " in text
     assert preview(tmp_path).manifest == before
@@ -181,9 +183,9 @@ def test_a_dry_run_lists_what_is_missing_along_each_axis(store, tmp_path):
 def test_the_status_places_a_failure_on_each_axis(store, tmp_path, ripple, monkeypatch):
     monkeypatch.setattr(ripple, "check_covers", lambda start, *_: 1 / (start.waves - 2))
     store(tmp_path, initial=ripple(waves=[1, 2]), **{**CHEAP, "resolution": 16})
-    state = json.loads(json.dumps(_status.status(tmp_path)))
+    state = json.loads(json.dumps(status.status(tmp_path)))
     assert state["axes"] == {"waves": 2, "Lambda": 1, "resolution": 1}
-    assert "waves = 2, Lambda = 1, resolution 16: failed" in _status.in_full(state)
+    assert "waves = 2, Lambda = 1, resolution 16: failed" in status.in_full(state)
 
 
 def test_a_linked_study_is_listed_once_and_a_loop_ends(store, tmp_path):
@@ -192,5 +194,5 @@ def test_a_linked_study_is_listed_once_and_a_loop_ends(store, tmp_path):
     links = {"root/again": "root/own", "root/linked": "scratch", "scratch/back": "root"}
     for link, target in (links | {"root/up": ".", "root/self": "root/self"}).items():
         (tmp_path / link).symlink_to(tmp_path / target)
-    listed = [state["folder"] for state in _status.every_status(tmp_path / "root")]
+    listed = [state["folder"] for state in status.every_status(tmp_path / "root")]
     assert listed == [str(tmp_path / "root/own"), str(tmp_path / "root/linked/far")]

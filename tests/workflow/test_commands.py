@@ -12,8 +12,10 @@ from click.testing import CliRunner
 
 from catalog import reporting
 from kpzsolve import Droplet, theory
-from workflow import Study, _figures, _headline
+from workflow import Study
 from workflow._cli import main
+from workflow._report import figures as _figures
+from workflow._report import headline
 
 TEXT = 'Λ < 0 ± 1\n"><script>&amp;  \\n'
 
@@ -114,7 +116,7 @@ def test_a_run_analyses_the_same_cells_only_once(call, store, finished, monkeypa
 
 
 def test_a_report_keeps_any_headline_and_is_rewritten_if_it_has_none(call, finished, monkeypatch):
-    monkeypatch.setattr(_headline, "text", lambda _: TEXT)
+    monkeypatch.setattr(headline, "text", lambda _: TEXT)
     assert TEXT in call("run s.toml")
     page = (report := finished / "report.html").read_bytes()
     assert b"<script>" not in page

@@ -8,14 +8,14 @@ import pytest
 
 import kpzsolve
 import workflow
-from workflow import _dispatch
 from workflow._cluster.local import local
-from workflow._dispatch import GROUP_SECONDS, Backlog
+from workflow._run import dispatch
+from workflow._run.dispatch import GROUP_SECONDS, Backlog
 
 
 def test_dear_tasks_go_alone_and_groups_shrink_toward_the_end():
     costs = dict(enumerate([3.0] * 5 + [0.02] * 5000))
-    groups = list(Backlog(costs).groups(places=10))
+    groups = list(Backlog(costs, list(costs)).groups(places=10))
     assert list(itertools.chain(*groups)) == list(costs)
     assert [len(group) for group in groups[:5] + groups[-5:]] == [1] * 10
     assert max(map(len, groups)) * 0.02 <= GROUP_SECONDS
@@ -28,7 +28,7 @@ def test_a_cell_that_kills_its_worker_costs_its_group_nothing(monkeypatch, tmp_p
     """With no patience, each group also hands back all but its first cell."""
     monkeypatch.setattr(kpzsolve.Initial, "kinds", dict(kpzsolve.Initial.kinds))
     for name, value in {"DEPTH": 1, "PATIENCE": patience}.items():
-        monkeypatch.setattr(_dispatch, name, value)
+        monkeypatch.setattr(dispatch, name, value)
 
     @dataclass(frozen=True)
     class Fatal(kpzsolve.Parabola):

@@ -7,8 +7,9 @@ import subprocess
 import dask
 import pytest
 
-from workflow import Study, _submit
+from workflow import Study
 from workflow._cluster.systems import SYSTEMS
+from workflow._run import submit
 
 
 @pytest.fixture
@@ -30,7 +31,7 @@ def scripts(tmp_path, commands):
 
     def dry_run(kind, name="s", **cluster):
         study = Study(name=name, Lambda=[1, 2], resolution=10, cluster={"kind": kind} | cluster)
-        text = _submit.dry_run(study, tmp_path / name, False, submitting=True, own_cluster=True)
+        text = submit.preview(study, tmp_path / name, False, submitting=True, own_cluster=True)
         return re.split(r"\nJob script.*\n", text)[1:]
 
     return dry_run

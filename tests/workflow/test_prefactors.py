@@ -11,18 +11,21 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
+from catalog._columns import PREFACTOR_COLUMNS
+from workflow._prefactors import TIGHTEST, tolerances
 
 import kpzsolve
 from catalog import open_study
-from catalog._columns import PREFACTOR_COLUMNS
 from catalog.lattice import SupplementStatus, check_axis_name
 from catalog.store import preview, read
 from kpzsolve import ConvergenceError, Flat, tasks, theory
 from kpzsolve.methods import METHODS
 from kpzsolve.weak_noise import ExpansionWarning
-from workflow import Study, _report, _status, _submit
-from workflow._plan import Plan, asked_for
-from workflow._prefactors import TIGHTEST, tolerances
+from workflow import Study
+from workflow._plan.plan import Plan, asked_for
+from workflow._report import page as _report
+from workflow._report import status
+from workflow._run import submit
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format1"
 CHEAP = {"Lambda": 1, "resolution": 10, "histories": False, "prefactor": True}
@@ -38,7 +41,7 @@ def test_a_study_without_it_has_no_trace_of_it(store, tmp_path):
     ds = open_study(tmp_path)
     assert not {"F", "prefactor_status"} & {*ds, *ds.kpz.convergence()}
     assert "prefactor" not in ds.attrs["study"]
-    assert "prefactors" not in _status.status(tmp_path)
+    assert "prefactors" not in status.status(tmp_path)
     with pytest.raises(ValueError, match="prefactor = true"):
         ds.kpz.distribution(1)
 
@@ -82,7 +85,7 @@ def test_a_study_without_the_anharmonic_term_warns_resumes_and_extends(
 def test_it_resumes_from_the_journal_and_grows_along_a_new_axis(store, tmp_path):
     keys = CHEAP | {"Lambda": [1, 2], "initial": {"kind": "parabola", "L": 1}}
     store(tmp_path, most=1, publish=False, **keys)
-    assert _status.status(tmp_path)["prefactors"]["converged"] == 1
+    assert status.status(tmp_path)["prefactors"]["converged"] == 1
     keys |= {"initial": {"kind": "parabola", "L": [1, 4]}}
     assert len(store(tmp_path, **keys)) == 7
     ds = open_study(tmp_path)
@@ -98,12 +101,12 @@ def test_a_cell_beyond_the_reach_keeps_H_and_S_and_is_no_failure(store, tmp_path
     assert summary.count("from -100 to 1000") == 1
     assert "0 of 0 prefactors" in summary
     assert len(store(tmp_path, **keys)) == 2
-    ds, state = open_study(tmp_path), _status.status(tmp_path)
+    ds, state = open_study(tmp_path), status.status(tmp_path)
     assert ds.S.notnull().all()
     assert ds.F.isnull().all()
     assert (ds.prefactor_status == SupplementStatus.OUT_OF_REACH).all()
     assert not state["failures"]
-    assert "2 converged; prefactors: 2 out of reach" in _status.in_full(state)
+    assert "2 converged; prefactors: 2 out of reach" in status.in_full(state)
     stored = read(tmp_path).fingerprint()
     assert not to_do(tmp_path, retry=True, **keys)
     store(tmp_path, **keys)
@@ -127,10 +130,10 @@ def test_a_failure_of_F_alone_leaves_the_path(
         store(tmp_path, **CHEAP)
     ds = open_study(tmp_path)
     xr.testing.assert_equal(ds[list(before)], before)
-    (failure,) = _status.failures(asked_for(Study(**CHEAP), ds))
+    (failure,) = status.failures(asked_for(Study(**CHEAP), ds))
     assert failure["status"] == f"prefactor_{status}"
     assert failure["message"] in (str(error), repr(error))
-    assert not _status.failures(asked_for(Study(**CHEAP | {"prefactor": False}), ds))
+    assert not status.failures(asked_for(Study(**CHEAP | {"prefactor": False}), ds))
     assert bool(to_do(tmp_path, **CHEAP)) == is_retried
     assert to_do(tmp_path, retry=True, **CHEAP) == [("prefactors", (1, 10))]
 
@@ -148,7 +151,7 @@ def test_the_dearest_prefactor_goes_first_and_a_dry_run_counts_it(tmp_path):
     keys = CHEAP | {"Lambda": [-100, 1, 1000], "resolution": [16, 48]}
     assert to_do(tmp_path, **keys)[0] == ("prefactors", (-100, 48))
     on, off = (
-        _submit.dry_run(Study(**keys | {"prefactor": wanted}), tmp_path, False, False, True)
+        submit.preview(Study(**keys | {"prefactor": wanted}), tmp_path, False, False, True)
         for wanted in (True, False)
     )
     assert "6 of 6 cells and 6 of 6 prefactors to solve" in on

@@ -5,7 +5,8 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from catalog.store import read, to_dataset
-from workflow import Study, _report
+from workflow import Study
+from workflow._report import page as _report
 
 NAME = "<img src=x onerror=alert(1)>&amp;"
 

@@ -18,8 +18,11 @@ from catalog import open_study
 from catalog.store import preview
 from kpzsolve import ConvergenceError, tasks
 from kpzsolve.sampling import LOGS, SamplingWarning
-from workflow import Study, _report, _status, _submit
-from workflow._plan import Plan, asked_for
+from workflow import Study
+from workflow._plan.plan import Plan, asked_for
+from workflow._report import page as _report
+from workflow._report import status
+from workflow._run import submit
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format1"
 
@@ -80,7 +83,7 @@ def test_two_starts_with_one_height_have_streams_of_their_own(store, tmp_path):
 def test_it_resumes_and_grows_along_every_axis_and_keeps_what_it_has(store, tmp_path):
     start = {"kind": "parabola", "L": 1}
     store(tmp_path, most=1, publish=False, **keys(1, start, seed=[0, 1]))
-    assert _status.status(tmp_path)["sampling"]["converged"] == 1
+    assert status.status(tmp_path)["sampling"]["converged"] == 1
     assert len(store(tmp_path, **keys(1, start, seed=[0, 1]))) == 2
     before = open_study(tmp_path).raw_log_mgf
     wider = keys([1, 2], start | {"L": [1, 4]}, epsilon=[1, 2], seed=[0, 1])
@@ -116,9 +119,9 @@ def test_more_samples_replace_fewer_unless_they_fail(store, tmp_path, monkeypatc
         store(tmp_path, **keys(samples=400, seed=[0, 1]))
     ds = open_study(tmp_path)
     assert ds.kpz.sampled().samples == 200
-    (line,) = _status.failure_lines(_status.failures(ds))
+    (line,) = status.failure_lines(status.failures(ds))
     assert "Lambda = 1, epsilon 2.0, seed 1: sampling_not_converged: no saddle" in line
-    assert not _status.failures(asked_for(Study(**keys()), ds))
+    assert not status.failures(asked_for(Study(**keys()), ds))
     assert ds.sel(seed=1).kpz.sampled().note == "no saddle"
     store(tmp_path, **keys(samples=400))
     assert open_study(tmp_path).kpz.sampled().samples == 400
@@ -133,7 +136,7 @@ def test_too_few_samples_and_a_Lambda_out_of_reach_give_no_number(store, tmp_pat
     assert found.log_density.isnull().all()
     assert "too few" in found.note.values[0]
     assert "from -40 to 300" in found.note.values[1]
-    assert not _status.status(tmp_path)["failures"]
+    assert not status.status(tmp_path)["failures"]
 
 
 def test_the_figures_show_the_sampled_numbers(two_seeds):
@@ -146,7 +149,7 @@ def test_the_figures_show_the_sampled_numbers(two_seeds):
 
 def test_a_dry_run_counts_the_cost_of_the_samples(tmp_path):
     texts = [
-        _submit.dry_run(Study(**keys(samples=n, seed=[0, 1])), tmp_path, False, False, True)
+        submit.preview(Study(**keys(samples=n, seed=[0, 1])), tmp_path, False, False, True)
         for n in (10**5, 10**6)
     ]
     assert "2 of 2 sampling cells" in texts[0]

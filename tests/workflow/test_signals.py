@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 from catalog.store import is_study, read
-from workflow import _interrupts
+from workflow._console import interrupts
 from workflow._study import syntax
 
 RUN = ("run", "s.toml", "--output", "out", "--workers", 1)
@@ -20,7 +20,7 @@ BURST = (signal.SIGHUP, signal.SIGHUP, signal.SIGUSR2, signal.SIGTERM, signal.SI
 PRELUDE = """
 import faulthandler, signal, sys, time
 from signal import *
-from workflow._interrupts import ECHO, caught, deferred, shielded
+from workflow._console.interrupts import ECHO, caught, deferred, shielded
 sys.excepthook = lambda kind, *_: print(kind.__name__)
 for number in valid_signals() - {SIGKILL, SIGSTOP}:
     signal(number, default_int_handler if number == SIGINT else SIG_DFL)
@@ -85,7 +85,7 @@ with deferred(), shielded():
 
 
 def test_an_error_with_no_signal_behind_it_is_not_hidden():
-    with pytest.raises(ZeroDivisionError), _interrupts.deferred(), _interrupts.shielded():
+    with pytest.raises(ZeroDivisionError), interrupts.deferred(), interrupts.shielded():
         divmod(1, 0)
 
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import click
 
-from workflow import _interrupts, _streams
 from workflow._cli import paths, results, running
 from workflow._cli.common import BAD_INPUT, INTERRUPTED, NO_ANSWER
+from workflow._console import interrupts, streams
 
 #: New objects between two looks for garbage. Python's own 700 cost a tenth of the imports' time.
 GARBAGE = 50_000
@@ -27,12 +27,12 @@ class _Commands(click.Group):
     def main(self, *args: Any, **options: Any) -> Any:
         gc.set_threshold(GARBAGE)
         atexit.register(gc.freeze)  # A last look would only delay the exit.
-        with _streams.forgiving():
+        with streams.forgiving():
             return super().main(*args, **options)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with _interrupts.caught(exiting=True):
+            with interrupts.caught(exiting=True):
                 return super().invoke(ctx)
         except KeyboardInterrupt:
             message, status = f"interrupted.{_resume(ctx)}", INTERRUPTED
@@ -71,7 +71,7 @@ def main() -> None:
 @click.pass_context
 def _admit_lost_output(ctx: click.Context, _: object) -> None:
     """A reader that has left, as ``head`` does, has lost nothing. A file on a full disk has."""
-    error = _streams.write_error(sys.stdout)
+    error = streams.write_error(sys.stdout)
     if error and not isinstance(error, BrokenPipeError):
         click.echo(f"kpz: standard output could not be written: {error.strerror}", err=True)
         if ctx.invoked_subcommand != "run":  # Its results are in the study's folder.

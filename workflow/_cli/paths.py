@@ -11,7 +11,7 @@ import click
 from workflow._cli.common import echo_json, json_flag
 
 if TYPE_CHECKING:
-    from kpzsolve import Initial
+    from kpzsolve import Initial, Problem
 
 #: A sampled probability has the digits that so many standard errors and the lattice's bias leave.
 STANDARD_ERRORS = 2
@@ -44,6 +44,8 @@ _POINT_OPTIONS = (
         metavar="KIND",
         help="flat (the default), droplet, parabola, wedge, stationary or profile.",
     ),
+    click.option("--domain", metavar="KIND", help="line (the default)."),
+    click.option("--observable", metavar="KIND", help="height (the default), which is h(0,1)."),
     click.option("--L", "L", type=NUMBER, help="A parabola is h(x,0) = x²/L."),
     click.option("--slope", type=NUMBER, help="A wedge is h(x,0) = slope |x|."),
     click.option("--file", metavar="TABLE", help="A profile's table of x and h."),
@@ -71,18 +73,18 @@ def _point_options(command: Callable[..., None]) -> Callable[..., None]:
 @click.option("--resolution", type=int, help="Solve one grid, with no error estimate.")
 @click.option("--epsilon", type=NUMBER, help="The noise strength; the probability is then given.")
 @json_flag
-def solve(initial: str | None, epsilon: float | None, as_json: bool, **problem: Any) -> None:
+def solve(epsilon: float | None, as_json: bool, **options: Any) -> None:
     """Solve one optimal path, given --Lambda or --H."""
     import kpzsolve
     from kpzsolve.estimate import estimate, spell_number
 
     if epsilon is not None:
         kpzsolve.weak_noise.checked_epsilon(epsilon)
-    keys = {key: problem.pop(key) for key in _START_KEYS}
-    path = kpzsolve.solve(initial=_start(initial, **keys), **problem)
+    problem = _problem(options)
+    path = kpzsolve.solve(**problem.parts(), **options)
     names = ["Lambda", "H", "S", "error", "resolution", "method"]
-    names += ["order_parameter"] * path.initial.rough
-    values = {name: getattr(path, name) for name in names} | {"initial": path.initial.kind}
+    names += ["order_parameter"] * problem.is_rough
+    values = {name: getattr(path, name) for name in names} | _kinds(problem)
     found = {}
     if epsilon is not None:
         values["epsilon"], found = epsilon, dataclasses.asdict(estimate(path, epsilon))
@@ -90,12 +92,12 @@ def solve(initial: str | None, epsilon: float | None, as_json: bool, **problem: 
         echo_json(values | found)
         return
     error = "unknown on one grid" if math.isnan(path.error) else f"{path.error:.1e} (relative)"
-    H = path.H if problem["H"] is None else problem["H"]
+    H = path.H if options["H"] is None else options["H"]
     lead = _probability_rows("H", H, path.Lambda >= 0, found) if found else {}
     values |= {"H": spell_number(path.H, path.H_error), "S": spell_number(path.S, path.S_error)}
-    if problem["H"] is not None:
+    if options["H"] is not None:
         values["Lambda"] = spell_number(path.Lambda, path.error * abs(path.Lambda))
-    if path.initial.rough:
+    if problem.is_rough:
         order = path.order_parameter
         values["order_parameter"] = spell_number(order, path.error * order)
     _echo_table(lead | values | {"error": error}, found.get("notes", ()))
@@ -109,19 +111,19 @@ def solve(initial: str | None, epsilon: float | None, as_json: bool, **problem: 
 )
 @click.option("--seed", type=int, default=0, help="The same seed gives the same answer.")
 @json_flag
-def sample(initial: str | None, as_json: bool, **point: Any) -> None:
+def sample(as_json: bool, **point: Any) -> None:
     """Sample the noisy equation at one height, given --Lambda or --H."""
     import kpzsolve
     from kpzsolve.estimate import spell_probability
     from kpzsolve.sampling import LOGS, SamplingWarning
 
-    start = _start(initial, **{key: point.pop(key) for key in _START_KEYS})
+    problem = _problem(point)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SamplingWarning)
         given = {name: value for name, value in point.items() if value is not None}
-        found = kpzsolve.sample(initial=start, **given)
+        found = kpzsolve.sample(**problem.parts(), **given)
     notes = [str(warning.message) for warning in caught if warning.category is SamplingWarning]
-    values = vars(found) | {"initial": start.kind}
+    values = {k: v for k, v in vars(found).items() if k not in problem.PARTS} | _kinds(problem)
     if as_json:
         echo_json(values | {"notes": notes})
         return
@@ -204,6 +206,20 @@ def _with_standard_error(value: float, error: float, grid_error: float) -> str:
 
 def _event(name: str, at: float, above: bool) -> str:
     return f"P({name} {'>=' if above else '<='} {at:z.13g})"
+
+
+def _problem(options: dict[str, Any]) -> "Problem":
+    """It takes the problem's own options out of these."""
+    from kpzsolve import Problem
+
+    start = _start(options.pop("initial"), **{key: options.pop(key) for key in _START_KEYS})
+    kinds = {name: options.pop(name) for name in ("domain", "observable")}
+    problem = Problem.rebuild({name: {"kind": kind} for name, kind in kinds.items() if kind})
+    return dataclasses.replace(problem, initial=start)
+
+
+def _kinds(problem: "Problem") -> dict[str, str]:
+    return {name: part.kind for name, part in problem.parts().items()}
 
 
 def _start(kind: str | None, **keys: Any) -> "Initial":

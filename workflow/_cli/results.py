@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from workflow import _interrupts
 from workflow._cli.common import PATH, echo_json, folder_argument, json_flag
+from workflow._console import interrupts
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -20,13 +20,13 @@ if TYPE_CHECKING:
 @json_flag
 def status(folder: Path, as_json: bool) -> None:
     """Show a study's progress and its failures."""
-    from workflow import _status
+    from workflow._report import status
 
-    state = _status.status(folder)
+    state = status.status(folder)
     if as_json:
         echo_json(state)
     else:
-        click.echo(_status.in_full(state))
+        click.echo(status.in_full(state))
 
 
 @click.command("list")
@@ -36,13 +36,13 @@ def status(folder: Path, as_json: bool) -> None:
 @json_flag
 def list_studies(folder: Path, as_json: bool) -> None:
     """List every study under a folder."""
-    from workflow import _status
+    from workflow._report import status
 
-    states = list(_status.every_status(folder))
+    states = list(status.every_status(folder))
     if as_json:
         echo_json(states)
     else:
-        click.echo("\n".join(map(_status.one_line, states)) or f"There is no study in {folder}.")
+        click.echo("\n".join(map(status.one_line, states)) or f"There is no study in {folder}.")
 
 
 @click.command()
@@ -51,11 +51,11 @@ def list_studies(folder: Path, as_json: bool) -> None:
 def analyze(folder: Path, as_json: bool) -> None:
     """Measure the tails and the cumulants, and write analysis.zarr."""
     from catalog import reporting
-    from workflow import _headline
+    from workflow._report import headline
 
     stages = reporting.stages(_open(folder)[1])
     try:
-        with _interrupts.deferred():
+        with interrupts.deferred():
             for sentence in reporting.store_stages(stages, folder):
                 click.echo(f"kpz: {sentence}", err=True)
     except OSError as error:
@@ -63,18 +63,18 @@ def analyze(folder: Path, as_json: bool) -> None:
     if as_json:
         echo_json({name: _columns(stage) for name, stage in stages.items()})
     else:
-        click.echo(_headline.text(stages))
+        click.echo(headline.text(stages))
 
 
 @click.command()
 @folder_argument
 def report(folder: Path) -> None:
     """Write the figures and report.html."""
-    from workflow import _report
+    from workflow._report import page
 
     snapshot, lattice = _open(folder)
-    with _interrupts.deferred():
-        click.echo(_report.write(snapshot, lattice))
+    with interrupts.deferred():
+        click.echo(page.write(snapshot, lattice))
 
 
 @click.command()

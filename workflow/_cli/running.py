@@ -58,22 +58,23 @@ def run(
     With no file, this is the paper's study. The words flat, droplet, stationary, crossover and
     noise name the studies that ship with the package.
     """
-    from workflow import _plan, _report, _run, _status, _submit
+    from workflow._plan import plan
+    from workflow._report import page, status
+    from workflow._run.run import run
+    from workflow._run.submit import preview
 
-    study, folder = _plan.resolve(file, output, workers)
+    study, folder = plan.resolve(file, output, workers)
     if dry_run:
-        click.echo(
-            _submit.dry_run(study, folder, retry, submitting=False, own_cluster=not scheduler)
-        )
+        click.echo(preview(study, folder, retry, submitting=False, own_cluster=not scheduler))
         return
-    lattice = _run.run(
+    lattice = run(
         study, folder, client=scheduler, workers=workers, retry=retry, report=not no_report
     )
     if not no_report:
-        click.echo(_report.headline(folder))
-        click.echo(f"Report: {folder / _report.REPORT}")
-    if failures := _status.failures(_plan.asked_for(study, lattice)):
-        lines = [f"kpz: cells with no answer: {len(failures)}", *_status.failure_lines(failures)]
+        click.echo(page.stored_headline(folder))
+        click.echo(f"Report: {folder / page.REPORT}")
+    if failures := status.failures(plan.asked_for(study, lattice)):
+        lines = [f"kpz: cells with no answer: {len(failures)}", *status.failure_lines(failures)]
         click.echo("\n".join(lines), err=True)
         sys.exit(NO_ANSWER)
 
@@ -85,13 +86,14 @@ def run(
 @dry_run_flag
 def submit(file: str, output: Path | None, retry: bool, dry_run: bool) -> None:
     """Hand the whole run to the batch system, and return."""
-    from workflow import _plan, _submit
+    from workflow._plan import plan
+    from workflow._run.submit import preview, submit
 
-    study, folder = _plan.resolve(file, output)
+    study, folder = plan.resolve(file, output)
     if dry_run:
-        click.echo(_submit.dry_run(study, folder, retry, submitting=True, own_cluster=True))
+        click.echo(preview(study, folder, retry, submitting=True, own_cluster=True))
         return
-    submitted = _submit.submit(study, folder, retry=retry)
+    submitted = submit(study, folder, retry=retry)
     click.echo(f"Submitted job {submitted.job}\nLog: {submitted.log}\nStudy: {submitted.folder}")
 
 

@@ -9,7 +9,6 @@ from pathlib import Path
 import psutil
 from distributed import Client, Scheduler, SpecCluster
 
-from workflow import _interrupts
 from workflow._cluster import keys, leftovers
 from workflow._cluster.errors import explained
 from workflow._cluster.jobs import Jobs
@@ -18,6 +17,7 @@ from workflow._cluster.pool import Pool
 from workflow._cluster.scripts import KEYS, LOGS, worker_script
 from workflow._cluster.surroundings import allow_files, quiet_logs
 from workflow._cluster.systems import SYSTEMS
+from workflow._console import interrupts
 from workflow._study.cluster import Cluster
 
 
@@ -28,7 +28,7 @@ class _BatchPool(Pool):
 
     def _supervise(self, done: int, left: int) -> None:
         needed = math.ceil(left / (self._cluster.cores or 1))
-        with _interrupts.shielded():  # A job whose id is not yet noted could not be released.
+        with interrupts.shielded():  # A job whose id is not yet noted could not be released.
             before = self._jobs.ids
             self._jobs.tend(min(self._cluster.jobs, needed), self.workers, done)
             if self._jobs.ids != before:
@@ -67,5 +67,5 @@ def batch(cluster: Cluster, study: str, folder: Path) -> Iterator[Pool]:
             outside.callback(jobs.release)
             yield _BatchPool(client, cluster, jobs, folder)
         finally:
-            with _interrupts.shielded():
+            with interrupts.shielded():
                 outside.close()

@@ -8,7 +8,7 @@ from pathlib import Path
 from workflow._cluster.errors import ClusterError
 from workflow._cluster.systems import Phase, System
 from workflow._cluster.systems.commands import MissingCommand
-from workflow._progress import note
+from workflow._console.progress import note
 
 #: Seconds between tries while a run lasts.
 RETRY = 10.0

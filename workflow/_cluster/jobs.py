@@ -15,7 +15,7 @@ from pathlib import Path
 from workflow._cluster.cancelling import Canceller
 from workflow._cluster.errors import ClusterError
 from workflow._cluster.systems import Phase, State, System
-from workflow._progress import note
+from workflow._console.progress import note
 
 #: Seconds between looks at the queue, while a job has no worker. The pause grows with the wait.
 SOONEST, LATEST = 1.0, 60.0

@@ -10,7 +10,7 @@ from catalog import disk
 from workflow._cluster.errors import ClusterError
 from workflow._cluster.scripts import KEYS
 from workflow._cluster.systems import SYSTEMS
-from workflow._progress import note
+from workflow._console.progress import note
 
 #: Beside the keys, so that a clean stop removes it with them.
 RECORD = Path(KEYS, "jobs.json")

@@ -9,12 +9,12 @@ from typing import Any
 
 from distributed import Client, Scheduler, Security, SpecCluster
 
-from workflow import _interrupts
 from workflow._cluster.errors import ClusterError, explained
 from workflow._cluster.keys import new_keys
 from workflow._cluster.pool import Pool
 from workflow._cluster.processes import PATROL, Processes
 from workflow._cluster.surroundings import SharedSettings, allow_files, quiet_logs
+from workflow._console import interrupts
 
 #: Dask opens an HTTP port even with no dashboard. It stays on loopback, and serves nothing.
 NO_WEB: dict[str, Any] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
@@ -45,7 +45,7 @@ class _LocalPool(Pool):
         self._count, self._processes = count, processes
         self._known: set[str] = set()
 
-    def gather(self, stop: _interrupts.Stop) -> None:
+    def gather(self, stop: interrupts.Stop) -> None:
         deadline = time.monotonic() + GATHERING
         while len(self.workers) < self._count and time.monotonic() < deadline:
             if self._processes.ended or stop.asked:
@@ -88,7 +88,7 @@ def local(workers: int) -> Iterator[Pool]:
             processes = Processes(workers, Path(scratch), settings, options)
             stack.enter_context(closing(processes))
             pool = _LocalPool(client, workers, processes)
-            with _interrupts.deferred() as stop:
+            with interrupts.deferred() as stop:
                 pool.gather(stop)
         yield pool
 

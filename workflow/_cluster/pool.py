@@ -9,7 +9,7 @@ from distributed import Client
 
 from workflow._cluster.errors import ClusterError, explained
 from workflow._cluster.surroundings import quiet_logs
-from workflow._progress import note
+from workflow._console.progress import note
 
 #: Seconds between counts of the workers.
 CENSUS = 0.5

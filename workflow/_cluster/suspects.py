@@ -7,11 +7,13 @@ control. Only if none dies then, and the next turn is fatal again, is the cell t
 
 import time
 from collections import Counter, deque
+from typing import Generic, TypeVar
 
 from workflow._cluster.errors import ClusterError
 from workflow._cluster.pool import Pool
-from workflow._progress import note
-from workflow._work import Task
+from workflow._console.progress import note
+
+Job = TypeVar("Job")
 
 #: Seconds after a fatal turn in which a lost worker is still put down to that turn.
 AFTERMATH = 2.0
@@ -21,13 +23,13 @@ LONGEST_CONTROL = 120.0
 MOST_TURNS = 25
 
 
-class Suspects:
+class Suspects(Generic[Job]):
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
-        self._waiting: deque[Task] = deque()
-        self._fatal_turns: Counter[Task] = Counter()
+        self._waiting: deque[Job] = deque()
+        self._fatal_turns: Counter[Job] = Counter()
         #: The cell whose turn it is, when that began, and whether it follows a quiet control.
-        self._turn: Task | None = None
+        self._turn: Job | None = None
         self._began, self._decisive = 0.0, False
         #: The start and the length of the control that is under way.
         self._control: tuple[float, float] | None = None
@@ -35,7 +37,7 @@ class Suspects:
     def __bool__(self) -> bool:
         return bool(self._waiting)
 
-    def is_guilty(self, task: Task) -> bool:
+    def is_guilty(self, task: Job) -> bool:
         """Call this when a cell's workers have died. A cell not found guilty is kept for a turn."""
         if task != self._turn:
             self._waiting.append(task)
@@ -50,7 +52,7 @@ class Suspects:
         self._waiting.appendleft(task)
         return False
 
-    def next_turn(self) -> Task | None:
+    def next_turn(self) -> Job | None:
         """The cell to send alone, if it is time for one. Call this when the workers are idle."""
         now, self._decisive = time.monotonic(), False
         if self._control:

@@ -14,7 +14,7 @@ import numpy as np
 
 from catalog.lattice import check_axis_name
 from catalog.store import Cell
-from kpzsolve import Droplet, Flat, Initial, Parabola, Profile, Stationary, Wedge
+from kpzsolve import Droplet, Flat, Initial, Parabola, Part, Profile, Stationary, Wedge
 from kpzsolve.arrays import bare
 from kpzsolve.text import parse_number
 from workflow._study.values import axis, choice, fold, number, spelled
@@ -86,11 +86,16 @@ def read_initial(value: Any, folder: Path) -> Initial | Family:
         del keys["kind"]
         first = value.from_keys(**keys | {name: labels[0] for name, labels in axes.items()})
     else:
-        keys = _keys(value if isinstance(value, Mapping) else {"kind": value}, folder)
+        keys = _keys(Initial, value, folder)
         axes = _axes(Initial.kinds[keys["kind"]], keys)
         keys = {key: item for key, item in keys.items() if fold(key) not in map(fold, axes)}
         first = Initial.rebuild(keys | {name: labels[0] for name, labels in axes.items()})
     return Family(_storable(first), axes) if axes else _storable(first)
+
+
+def read_part(base: type[Part], value: Any) -> Part:
+    """A domain or an observable: from itself, a kind, or a table of keys."""
+    return value if isinstance(value, base) else base.rebuild(_keys(base, value, Path()))
 
 
 def _storable(start: Initial) -> Initial:
@@ -119,12 +124,13 @@ def spell_out(labels: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} = {label:.12g}" for name, label in labels.items())
 
 
-def _keys(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    every_key = {key for start in Initial.kinds.values() for key in start.keys()}  # noqa: SIM118
+def _keys(base: type[Part], value: Any, folder: Path) -> dict[str, Any]:
+    given = value if isinstance(value, Mapping) else {"kind": value}
+    every_key = {key for kind in base.kinds.values() for key in kind.keys()}  # noqa: SIM118
     keys = spelled(given, ["kind", *sorted(every_key)])
     if keys and "kind" not in keys:
-        raise ValueError(f"kind is missing; choose from {', '.join(Initial.kinds)}")
-    keys["kind"] = choice(keys.get("kind", Flat.kind), Initial.kinds)
+        raise ValueError(f"kind is missing; choose from {', '.join(base.kinds)}")
+    keys["kind"] = choice(keys.get("kind", base.default_kind), base.kinds)
     for key, text in keys.items():
         if key == "file":
             keys[key] = folder / Path(str(text).replace("\\", "/")).expanduser()

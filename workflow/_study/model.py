@@ -11,19 +11,20 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 import pydantic
 from pydantic import BaseModel, BeforeValidator, PlainValidator, ValidationInfo, model_validator
 
-from kpzsolve import Flat, Initial, Profile
+from kpzsolve import Domain, Flat, Height, Initial, Line, Observable, Problem, Profile
 from kpzsolve.methods import METHODS, Method, choose_method
+from kpzsolve.quantities import Paths, Prefactors, Quantity, Samplings
 from kpzsolve.text import read_text
 from workflow._study import syntax
 from workflow._study.cluster import Cluster
-from workflow._study.family import Family, numeric_keys, read_initial, spell_out
+from workflow._study.family import Family, numeric_keys, read_initial, read_part, spell_out
 from workflow._study.sampling import Sampling
 from workflow._study.values import MOST_CELLS, Reals, Wholes, choice, fold, spelled, stated_count
 
 SHIPPED = Path(str(resources.files("workflow") / "studies"))
 #: A number, a range, or a list of them.
 Values = float | Mapping[str, Any] | Iterable[Any]
-_TABLES = ("initial", "sampling", "cluster")
+_TABLES = (*Problem.PARTS, "sampling", "cluster")
 
 
 def _name(value: Any) -> str:
@@ -40,6 +41,14 @@ def _name(value: Any) -> str:
 
 def _initial(value: Any, info: ValidationInfo) -> Initial | Family:
     return read_initial(value, (info.context or {}).get("folder", Path()))
+
+
+def _quantities(value: Any) -> tuple[str, ...]:
+    keys = value if isinstance(value, list | tuple) else [value]
+    own = Quantity.kinds.keys() - {Paths.key, Prefactors.key, Samplings.key}
+    for key in (key for key in keys if not (isinstance(key, str) and key in own)):
+        raise ValueError(f"{key!r} is not the key of a Quantity that you have defined")
+    return tuple(dict.fromkeys(keys))
 
 
 class Study(BaseModel, frozen=True):
@@ -64,6 +73,14 @@ class Study(BaseModel, frozen=True):
     prefactor: bool = False
     #: A start, or a family of them if a key lists several values.
     initial: Annotated[Initial | Family, PlainValidator(_initial)] = Flat()
+    #: Where the interface lives.
+    domain: Annotated[Domain, PlainValidator(lambda given: read_part(Domain, given))] = Line()
+    #: What H measures.
+    observable: Annotated[
+        Observable, PlainValidator(lambda given: read_part(Observable, given))
+    ] = Height()
+    #: The keys of further quantities to store, each of a ``kpzsolve.quantities.Quantity``.
+    quantities: Annotated[tuple[str, ...], PlainValidator(_quantities)] = ()
     #: Where the noisy equation is sampled too, if anywhere.
     sampling: Sampling | None = None
     #: Where the cells are solved; by default, on every core of this machine.
@@ -81,6 +98,9 @@ class Study(BaseModel, frozen=True):
             histories: bool = ...,
             prefactor: bool = ...,
             initial: Initial | Mapping[str, Any] | str = ...,
+            domain: Domain | Mapping[str, Any] | str = ...,
+            observable: Observable | Mapping[str, Any] | str = ...,
+            quantities: Iterable[str] = ...,
             sampling: Mapping[str, Any] | None = ...,
             cluster: Cluster | Mapping[str, Any] | str = ...,
         ) -> None: ...
@@ -108,10 +128,28 @@ class Study(BaseModel, frozen=True):
         return self.initial if isinstance(self.initial, Family) else Family(self.initial)
 
     @property
+    def problem(self) -> Problem:
+        """The problem, at the least value of each further axis."""
+        return self.problem_of(self.family.first)
+
+    def problem_of(self, start: Initial) -> Problem:
+        """The problem of one of its starts."""
+        return Problem(start, self.domain, self.observable)
+
+    def stored(self, subject: Mapping[str, Any] | None = None) -> list[Quantity]:
+        """What it stores. A folder's ``subject`` says where in x the histories lie."""
+        nodes = {key: value for key, value in (subject or {}).items() if key in ("margin", "feet")}
+        stored: list[Quantity] = [Paths(self.solver.name, self.resolution, self.histories, **nodes)]
+        stored += [Prefactors()] if self.prefactor else []
+        stored += [Samplings(**dict(self.sampling))] if self.sampling else []
+        return stored + [Quantity.kinds[key]() for key in self.quantities]
+
+    @property
     def solver(self) -> Method[Any]:
         """The method that solves the cells."""
         given = "resolution" in self.model_fields_set
-        return choose_method(self.method, *self.family.starts.values(), resolution_given=given)
+        problems = map(self.problem_of, self.family.starts.values())
+        return choose_method(self.method, *problems, resolution_given=given)
 
     def describe(self) -> dict[str, Any]:
         """The study as plain JSON, with its ranges and its profile written out."""
@@ -122,6 +160,8 @@ class Study(BaseModel, frozen=True):
             "method": self.solver.name,
             "histories": self.histories,
             **({"prefactor": True} if self.prefactor else {}),
+            **({"quantities": list(self.quantities)} if self.quantities else {}),
+            **self.problem.describe(),
             "initial": self.initial.describe(),
             **({"sampling": self.sampling.model_dump(mode="json")} if self.sampling else {}),
             "cluster": {"kind": self.cluster.kind}
@@ -152,15 +192,16 @@ class Study(BaseModel, frozen=True):
             check_size(sizes | {"epsilon": len(sampling.epsilon), "seed": len(sampling.seed)})
         solver = self.solver
         extremes = self.Lambda[0], self.Lambda[-1], *sorted(self.Lambda, key=abs)[:2]
-        for cell, start in family.starts.items():
+        problems = {cell: self.problem_of(start) for cell, start in family.starts.items()}
+        for cell, problem in problems.items():
             try:
                 for Lambda in extremes:
-                    solver.check_Lambda(Lambda, start)
+                    solver.check_Lambda(Lambda, problem)
             except ValueError as error:
                 where = spell_out(dict(zip(family.axes, cell, strict=True)))
                 raise ValueError(f"at {where}: " * bool(where) + str(error)) from None
         if not self.resolution:
-            ladder = solver.study_ladder(self.Lambda[0], self.Lambda[-1], family.starts.values())
+            ladder = solver.study_ladder(self.Lambda[0], self.Lambda[-1], problems.values())
             vars(self)["resolution"] = tuple(ladder)  # The model is frozen.
             check_size(sizes | {"resolution": len(self.resolution)})
         for resolution in self.resolution:

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from kpzsolve._errors import ConvergenceError
-from kpzsolve._initial import Initial
+from kpzsolve._numerics.errors import ConvergenceError
+from kpzsolve._problem import Problem
 from kpzsolve._solver.chernykh.grid import Grid
 from kpzsolve._solver.chernykh.start import start_on
 from kpzsolve._solver.chernykh.sweeps import Response, sweep
@@ -26,15 +26,17 @@ class Action:
     """The objective of the descent, divided by Lambda²."""
 
     def __init__(
-        self, Lambda: float, initial: Initial, resolution: int, even: bool = False
+        self, Lambda: float, problem: Problem, resolution: int, even: bool = False
     ) -> None:
         """With ``even``, only mirror-symmetric paths compete."""
-        self.Lambda, self.initial = Lambda, initial
-        self.grid = grid = Grid(Lambda, initial, resolution, even or initial.symmetric(Lambda))
-        self._start = start_on(grid, initial, Lambda)
+        self.Lambda, self.problem = Lambda, problem
+        self.grid = grid = Grid(Lambda, problem, resolution, even or problem.symmetric(Lambda))
+        self._start = start_on(grid, problem, Lambda)
         self._noise_scale = np.sqrt(grid.dt[:, None] * grid.volumes)
         softening = 1 + (SOFTENING / resolution**2 if Lambda < 0 else 0)
-        self._slope_scale = np.sqrt(2 * grid.lengths / softening) if initial.rough else np.empty(0)
+        self._slope_scale = (
+            np.sqrt(2 * grid.lengths / softening) if problem.is_rough else np.empty(0)
+        )
         #: A soliton's rate. Taking it out keeps Q of order one, and the steps accurate.
         self._growth = (Lambda / 8) ** 2 if Lambda < -WEAK else 0.0
         free = sweep(grid, np.zeros_like(self._noise_scale), self._start)
@@ -65,7 +67,7 @@ class Action:
 
     def roughness(self, z: Array) -> Array:
         """What the path adds to h(x, 0)."""
-        if not self.initial.rough:
+        if not self.problem.is_rough:
             return np.zeros_like(self.grid.x)
         slopes = self.Lambda * z[self._noise_scale.size :] / self._slope_scale
         h = np.append(0, np.cumsum(slopes * self.grid.gaps))
@@ -80,7 +82,7 @@ class Action:
         if self.grid.half:
             return [self._soliton(0)]
         # A little to one side, since a symmetric guess can sit on a saddle for ever.
-        return [self._soliton(x - 0.05) for x in self.initial.footholds(self.Lambda)]
+        return [self._soliton(x - 0.05) for x in self.problem.footholds(self.Lambda)]
 
     def _target(self, response: Response) -> Array:
         """The z that the plain iteration would take next."""
@@ -89,7 +91,7 @@ class Action:
     def _pack(self, density: Array, weights: Array) -> Array:
         """The z of rho = Lambda density, with the slopes that these weights at t = 0 ask for."""
         noise = (density * self._noise_scale).ravel()
-        if not self.initial.rough:
+        if not self.problem.is_rough:
             return noise
         before = np.cumsum(weights)[:-1]
         beyond = np.where(self.grid.x[1:] > 0, weights.sum() - before, -before)
@@ -100,7 +102,7 @@ class Action:
         return self._pack(density, density[0] * self.grid.volumes)
 
     def _free_variance(self) -> Array:
-        age = math.inf if self.initial.age is None else self.initial.age
+        age = self.problem.age
         spread = 1 - self.grid.tau / (1 + age) if age else self.grid.t
         return (2 * self.grid.tau * spread)[:, None]
 

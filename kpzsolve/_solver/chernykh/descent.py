@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kpzsolve._errors import ConvergenceError
+from kpzsolve._numerics.errors import ConvergenceError
 from kpzsolve.arrays import Array
 
 #: The value and the gradient; the value is infinite where the function is not defined.

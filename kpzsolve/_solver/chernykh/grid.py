@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from kpzsolve._initial import Initial
+from kpzsolve._problem import Problem
 from kpzsolve.arrays import Array, invert
 
 #: Near the δ, x ∝ ξ³ (ξ + this). Less shrinks the third-order error, and the first cell with it;
@@ -22,18 +22,18 @@ class Grid:
     A symmetric path is solved on x >= 0, with the measure of both halves.
     """
 
-    def __init__(self, Lambda: float, initial: Initial, resolution: int, half: bool) -> None:
+    def __init__(self, Lambda: float, problem: Problem, resolution: int, half: bool) -> None:
         self.half = half
-        low, high = initial.span(Lambda)
-        if initial.age is None:
-            leftmost, rightmost = initial.landscape().bulge(Lambda)
+        low, high = problem.span(Lambda)
+        if not problem.is_parabolic:
+            leftmost, rightmost = problem.landscape.bulge(Lambda)
             low, high = min(low, leftmost), max(high, rightmost)
         least = LEAST_REACH + CLOUD_REACH * max(Lambda, 0) ** (1 / 3)
         left, right = max(-low, least), max(high, least)
 
         xi = np.linspace(0, 1, resolution + 1)
         side = xi**3 * (xi + CUBIC) / (1 + CUBIC)
-        if not initial.symmetric(Lambda):
+        if not problem.symmetric(Lambda):
             side *= (1 + CORE**3) / (xi**3 + CORE**3)
         elif Lambda < 0:
             pinch = 1 / math.hypot(1, right * Lambda / 100)  # Crowd the nodes on the soliton.
@@ -46,9 +46,9 @@ class Grid:
         self.volumes = (np.append(self.lengths, 0) + np.append(0, self.lengths)) / 2
 
         # A narrow start is a δ too.
-        self._point_start = initial.age is not None and initial.age < 0.1
+        self._point_start = problem.is_parabolic and problem.age < 0.1
         # A soliton forms in a layer at t = 0, and a rough start has a kink.
-        self._opening = 0.5 if Lambda < 0 or initial.rough else 1
+        self._opening = 0.5 if Lambda < 0 or problem.is_rough else 1
         t, tau = self._times(np.linspace(0, 1, resolution + 1))
         self.dt = np.where(t[1:] < 0.5, np.diff(t), -np.diff(tau))
         self.t, self.tau = (t[1:] + t[:-1]) / 2, (tau[1:] + tau[:-1]) / 2

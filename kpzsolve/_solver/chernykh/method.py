@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from kpzsolve._errors import ConvergenceError
-from kpzsolve._initial import Initial
+from kpzsolve._numerics.errors import ConvergenceError
+from kpzsolve._problem import Initial, Problem
 from kpzsolve._solver.chernykh.action import Action
 from kpzsolve._solver.chernykh.descent import minimise
 from kpzsolve._solver.method import Estimate, Method, relative_gap
@@ -53,7 +53,7 @@ class GridSolution:
         z, self.iterations, self.residual = minimise(action, guess, TOLERANCE)
         response = action.respond(z)
         assert response is not None
-        grid, initial = action.grid, action.initial
+        grid, problem = action.grid, action.problem
         self.delta_H, self.S = action.delta_H(z, response), float(action.Lambda**2 * (z @ z) / 2)
         self.resolution = grid.dt.size
         rounding = float(np.finfo(float).eps / grid.gaps.min())
@@ -61,21 +61,22 @@ class GridSolution:
         #: The relative error that a ladder does not show, since its grids are all as wide.
         self.floor = 5 * TOLERANCE + rounding + CUT_OFF * cut_off
         self.start_weights = response.to_start
-        self._Lambda, self._initial = action.Lambda, initial
+        self._Lambda, self.problem = action.Lambda, problem
         self._grid, self._rho = grid, action.rho(z)
-        self.start, self.order_parameter = initial, math.nan
-        if initial.rough:
+        self.start, self.order_parameter = problem.initial, math.nan
+        if problem.is_rough:
             x, h = grid.x, action.roughness(z)
             if grid.half:
                 x, h = np.append(-x[:0:-1], x), np.append(h[:0:-1], h)
-            self.start, self.order_parameter = _Roughened(initial, x, h), float(abs(h[-1] - h[0]))
+            self.start = _Roughened(problem.initial, x, h)
+            self.order_parameter = float(abs(h[-1] - h[0]))
 
     @cached_property
     def even(self) -> "GridSolution":
         """The best mirror-symmetric path on this grid."""
         if not self.order_parameter > 0:
             return self
-        action = Action(self._Lambda, self._initial, self.resolution, even=True)
+        action = Action(self._Lambda, self.problem, self.resolution, even=True)
         return GridSolution(action, action.first_guesses()[0])
 
     def density(self, x: Array, t: Array, tau: Array) -> Array:
@@ -103,19 +104,19 @@ class ChernykhStepanov(Method[GridSolution]):
     tightest_rtol = 1e-7
     resolutions = (8, 2048)
 
-    def takes(self, initial: Initial) -> bool:
-        return True
+    def takes(self, problem: Problem) -> bool:
+        return problem.is_height_on_line
 
     def posed(self, initial: Initial) -> Initial:
         """Stored cells of a table were solved on one spline, and new ones must match them."""
         return initial.plainly_joined()
 
-    def reach(self, initial: Initial) -> tuple[float, float]:
+    def reach(self, problem: Problem) -> tuple[float, float]:
         """A soliton that travels needs a finer grid than one that stands at x = 0."""
-        return (-200 if initial.symmetric(-1) else -30), (500 if initial.rough else 2000)
+        return (-200 if problem.symmetric(-1) else -30), (500 if problem.is_rough else 2000)
 
-    def default_rtol(self, Lambda: float, initial: Initial) -> float:
-        travels = not initial.symmetric(Lambda)
+    def default_rtol(self, Lambda: float, problem: Problem) -> float:
+        travels = not problem.symmetric(Lambda)
         if Lambda > 1000 or (travels and Lambda < -25):
             return 1e-3
         return 1e-4 if Lambda > 200 or (travels and Lambda < -15) else 1e-5
@@ -123,14 +124,14 @@ class ChernykhStepanov(Method[GridSolution]):
     def ladder(self, Lambda: float) -> Sequence[int]:
         return [steps for steps in LADDER if steps >= max(Lambda, 0) ** (2 / 3)]
 
-    def study_ladder(self, low: float, high: float, starts: Collection[Initial]) -> Sequence[int]:
+    def study_ladder(self, low: float, high: float, problems: Collection[Problem]) -> Sequence[int]:
         finest = 384 if MILD[0] <= low and high <= MILD[1] else 768
         return [steps for steps in self.ladder(high) if 96 <= steps <= finest]
 
     def solve(
-        self, Lambda: float, initial: Initial, resolution: int, coarser: GridSolution | None = None
+        self, Lambda: float, problem: Problem, resolution: int, coarser: GridSolution | None = None
     ) -> GridSolution:
-        action = Action(Lambda, initial, resolution)
+        action = Action(Lambda, problem, resolution)
         try:
             with np.errstate(all="ignore"):  # A trial step may overflow; the descent backs off.
                 minima = [GridSolution(action, guess) for guess in action.first_guesses()]
@@ -138,7 +139,7 @@ class ChernykhStepanov(Method[GridSolution]):
             message = f"at Lambda = {Lambda:g} and resolution {resolution}, {error}"
             raise ConvergenceError(message, error.iterations, error.residual) from None
         least = min(minima, key=lambda path: path.S - Lambda * path.delta_H)
-        initial.check_covers(action.grid.x, least.start_weights)
+        problem.initial.check_covers(action.grid.x, least.start_weights)
         return least
 
     def estimate(self, solutions: Sequence[GridSolution]) -> Estimate:
@@ -163,9 +164,9 @@ class ChernykhStepanov(Method[GridSolution]):
             return 0.0
         return error * (resolution / LADDER[-1]) ** 4 * min(resolution / STEADY, 1) ** 2
 
-    def seconds(self, Lambda: float, initial: Initial, resolution: int) -> float:
+    def seconds(self, Lambda: float, problem: Problem, resolution: int) -> float:
         sweeps = 10 + 6 * abs(Lambda) ** 0.4
-        cells = resolution * (2 - initial.symmetric(Lambda))
+        cells = resolution * (2 - problem.symmetric(Lambda))
         return sweeps * resolution * (STEP_SECONDS + CELL_SECONDS * cells)
 
     def memory(self, Lambda: float, resolution: int) -> float:

@@ -21,7 +21,7 @@ class ElementBackground(Background):
         self._response = Response(equations, minimum.density, minimum.mu)
         self._response.release()
         setting = equations.setting
-        self.Lambda, self.initial, self.frame = setting.Lambda, setting.initial, setting.frame
+        self.Lambda, self.problem, self.frame = setting.Lambda, setting.problem, setting.frame
         self.centre, self.even = setting.centre, setting.even
         self.panels, self.steps = equations.space.edges, equations.time.edges
 

@@ -13,12 +13,12 @@ from functools import cached_property
 
 import numpy as np
 
-from kpzsolve._errors import ConvergenceError
+from kpzsolve._numerics.errors import ConvergenceError
+from kpzsolve._numerics.polynomials import Time
 from kpzsolve._solver.elements.grid import Space
 from kpzsolve._solver.elements.start import RoughStart, Setting, Start
 from kpzsolve._solver.elements.sweeps import EvenSweeps, Sweeps, factor_bytes
 from kpzsolve._solver.frame import WEAK
-from kpzsolve._solver.polynomials import Time
 from kpzsolve.arrays import Array
 
 #: In the norm of a density, the row for t = 0 counts as this much time.
@@ -59,7 +59,7 @@ class Equations:
         if self.size > MOST_BYTES:
             raise ConvergenceError("the start has more detail than a grid can hold in memory")
         self.Lambda = setting.Lambda
-        self.start = (RoughStart if setting.initial.rough else Start)(setting, space)
+        self.start = (RoughStart if setting.problem.is_rough else Start)(setting, space)
         now, dt = time.now, time.weights
         self.diffusion = dt / now.X**2
         #: mu without noise, in the frame's own parabola. Only what mu has above it is summed.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kpzsolve._solver.polynomials import lobatto, locate
+from kpzsolve._numerics.polynomials import lobatto, locate
 from kpzsolve.arrays import Array
 
 

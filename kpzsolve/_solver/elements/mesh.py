@@ -45,7 +45,7 @@ class Mesh:
             side.append(side[-1] + min(FIRST_WIDTH * math.hypot(scale, (side[-1] - centre) / 2), 4))
         first, last = (_toward_end(layer) for layer in setting.frame.layers)
         y = np.union1d(side, np.negative(side))
-        if setting.initial.rough:
+        if setting.problem.is_rough:
             y = _with_edge(y, setting.breaks()[0])
         return cls(y, np.union1d(first, 1 - last)).covering(*setting.interval(depth), setting)
 
@@ -57,7 +57,7 @@ class Mesh:
         while y[-1] < high:
             y.append(y[-1] + _next_width(y[-1] - y[-2]))
         edges = np.array(y)
-        if setting.initial.rough and len(y) > self.y.size:
+        if setting.problem.is_rough and len(y) > self.y.size:
             edges = _with_edge(edges, setting.breaks()[0])
         if setting.mirrored:
             side = edges[edges > NARROWEST / 10]

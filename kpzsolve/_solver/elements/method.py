@@ -6,9 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from kpzsolve._errors import ConvergenceError
-from kpzsolve._initial import Initial
-from kpzsolve._initial.landscape import STEP
+from kpzsolve._numerics.errors import ConvergenceError
+from kpzsolve._numerics.settings import ignoring_float_errors
+from kpzsolve._problem import Problem
+from kpzsolve._problem.landscape import STEP
 from kpzsolve._solver.elements.background import ElementBackground
 from kpzsolve._solver.elements.equations import Budget
 from kpzsolve._solver.elements.minimum import Minimum, minimise, stages_of, tolerance_of
@@ -16,7 +17,6 @@ from kpzsolve._solver.elements.search import distinct, minima
 from kpzsolve._solver.elements.solution import ElementSolution
 from kpzsolve._solver.elements.sweeps import factor_bytes
 from kpzsolve._solver.method import Estimate, Method, relative_gap
-from kpzsolve._threads import ignoring_float_errors
 
 #: Each rung costs about twice the last, and gains a digit and a half.
 LADDER = (4, 6, 8, 10, 12, 14, 16)
@@ -41,33 +41,37 @@ class SpectralElements(Method[ElementSolution]):
     tightest_rtol = 1e-10
     resolutions = (LADDER[0], LADDER[-1])
 
-    def takes(self, initial: Initial) -> bool:
-        return initial.age != 0
+    def takes(self, problem: Problem) -> bool:
+        return problem.is_height_on_line and problem.age != 0
 
-    def reach(self, initial: Initial) -> tuple[float, float]:
-        return -200, 1000 if initial.rough else 2000
+    def reach(self, problem: Problem) -> tuple[float, float]:
+        return -200, 1000 if problem.is_rough else 2000
 
-    def default_rtol(self, Lambda: float, initial: Initial) -> float:
+    def default_rtol(self, Lambda: float, problem: Problem) -> float:
         """Nothing is gained by going far below what a table or a noisy function leaves in doubt."""
-        low, high = initial.span(Lambda)
-        breaks = initial.landscape().survey.breaks
+        low, high = problem.span(Lambda)
+        breaks = problem.landscape.survey.breaks
         # A span ends at the last point of the scan before a wall.
         breaks = breaks[(low - 2 * STEP <= breaks) & (breaks <= high + 2 * STEP)]
         with ignoring_float_errors():
-            steps = abs(initial.height(breaks + 1e-7) - initial.height(breaks - 1e-7))
-        rtol = 1e-6 if not np.all(steps < 1e-4) else 1e-7 if breaks.size or initial.rough else 1e-8
-        return max(rtol, min(initial.height_error(Lambda) / max(abs(Lambda), 1) / 100, 1e-5))
+            steps = abs(
+                problem.initial.height(breaks + 1e-7) - problem.initial.height(breaks - 1e-7)
+            )
+        rtol = (
+            1e-6 if not np.all(steps < 1e-4) else 1e-7 if breaks.size or problem.is_rough else 1e-8
+        )
+        return max(rtol, min(problem.height_error(Lambda) / max(abs(Lambda), 1) / 100, 1e-5))
 
     def ladder(self, Lambda: float) -> Sequence[int]:
         return LADDER
 
-    def study_ladder(self, low: float, high: float, starts: Collection[Initial]) -> Sequence[int]:
+    def study_ladder(self, low: float, high: float, problems: Collection[Problem]) -> Sequence[int]:
         return LADDER[1:5]
 
     def solve(
         self,
         Lambda: float,
-        initial: Initial,
+        problem: Problem,
         resolution: int,
         coarser: ElementSolution | None = None,
     ) -> ElementSolution:
@@ -76,7 +80,7 @@ class SpectralElements(Method[ElementSolution]):
         budget = Budget(patience if resolution == LADDER[0] else PATIENCE_ON_ONE_GRID)
         try:
             with ignoring_float_errors():  # A trial step may overflow; the iteration backs off.
-                solution = coarser or ElementSolution(minima(Lambda, initial, LADDER[0], budget))
+                solution = coarser or ElementSolution(minima(Lambda, problem, LADDER[0], budget))
                 for degree in (*(d for d in LADDER if d < resolution), resolution):
                     if degree > solution.resolution:
                         solution = _refined(solution, degree)
@@ -85,7 +89,7 @@ class SpectralElements(Method[ElementSolution]):
             raise ConvergenceError(message, error.iterations, error.residual) from None
         best = solution.best
         x = best.setting.x(best.equations.space.y)
-        initial.check_covers(x, abs(best.density[0]))
+        problem.initial.check_covers(x, abs(best.density[0]))
         return solution
 
     def estimate(self, solutions: Sequence[ElementSolution]) -> Estimate:
@@ -98,14 +102,14 @@ class SpectralElements(Method[ElementSolution]):
             error = max([error, *(_gap_if_tied(finest.best, m, error) for m in finest.racing[1:])])
         return Estimate(finest.delta_H, finest.S, finest.order_parameter, error)
 
-    def backgrounds(self, Lambda: float, initial: Initial) -> Iterator[ElementBackground]:
+    def backgrounds(self, Lambda: float, problem: Problem) -> Iterator[ElementBackground]:
         """All are of one minimum, since a grid that is placed for the first must suit the rest.
 
         Rounding alone decides which of two mirror images is the lower on each degree.
         """
         solution = None
         for degree in LADDER[2:-1]:
-            finer = self.solve(Lambda, initial, degree, solution)
+            finer = self.solve(Lambda, problem, degree, solution)
             solution = finer if solution is None else _led_by(finer, solution.best.foot)
             yield ElementBackground(solution)
 
@@ -125,7 +129,7 @@ class SpectralElements(Method[ElementSolution]):
             f'{LADDER[1]} up with method="{self.name}", which may work for minutes'
         )
 
-    def seconds(self, Lambda: float, initial: Initial, resolution: int) -> float:
+    def seconds(self, Lambda: float, problem: Problem, resolution: int) -> float:
         mild = SETUP_SECONDS + DEGREE_SECONDS * resolution**4
         return mild * (1 + abs(Lambda) ** 0.5 / (2 if Lambda < 0 else 4))
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kpzsolve._errors import ConvergenceError
+from kpzsolve._numerics.errors import ConvergenceError
+from kpzsolve._numerics.polynomials import Time
 from kpzsolve._solver.elements.equations import Budget, Equations, Response
 from kpzsolve._solver.elements.grid import Space
 from kpzsolve._solver.elements.mesh import Errors, Mesh
 from kpzsolve._solver.elements.newton import Newton, Step
 from kpzsolve._solver.elements.start import Setting
 from kpzsolve._solver.frame import WEAK
-from kpzsolve._solver.polynomials import Time
 from kpzsolve.arrays import Array
 
 #: The most steps and new meshes at one degree.

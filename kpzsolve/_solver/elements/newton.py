@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kpzsolve._errors import ConvergenceError
+from kpzsolve._numerics.errors import ConvergenceError
 from kpzsolve._solver.elements.equations import Response
 from kpzsolve._solver.frame import WEAK
 from kpzsolve.arrays import Array

@@ -10,9 +10,9 @@ from contextlib import suppress
 import numpy as np
 from scipy.ndimage import minimum_filter1d
 
-from kpzsolve._errors import ConvergenceError
-from kpzsolve._initial import Initial
-from kpzsolve._initial.landscape import SCAN, STEP
+from kpzsolve._numerics.errors import ConvergenceError
+from kpzsolve._problem import Problem
+from kpzsolve._problem.landscape import SCAN, STEP
 from kpzsolve._solver.elements.equations import Budget
 from kpzsolve._solver.elements.minimum import Guess, LeftItsDip, Minimum, minimise
 from kpzsolve._solver.elements.start import Setting
@@ -36,15 +36,15 @@ SAME = 0.02
 NEAR_AXIS = 1.8
 
 
-def minima(Lambda: float, initial: Initial, degree: int, budget: Budget) -> list[Minimum]:
+def minima(Lambda: float, problem: Problem, degree: int, budget: Budget) -> list[Minimum]:
     """The distinct local minima that the search finds, the least first."""
     if Lambda >= -WEAK:
-        return [_only_minimum(Lambda, initial, degree, budget)]
-    if initial.rough:
-        feet = [foot * (abs(foot) > NEAR_AXIS) for foot in initial.footholds(Lambda)]
+        return [_only_minimum(Lambda, problem, degree, budget)]
+    if problem.is_rough:
+        feet = [foot * (abs(foot) > NEAR_AXIS) for foot in problem.footholds(Lambda)]
     else:
-        feet = _dips(Lambda, initial)
-    first, *others = (Setting.around(Lambda, initial, foot) for foot in feet)
+        feet = _dips(Lambda, problem)
+    first, *others = (Setting.around(Lambda, problem, foot) for foot in feet)
     found = [minimise(first, degree, budget)]
     for setting in others:
         with suppress(LeftItsDip):
@@ -60,12 +60,12 @@ def distinct(found: list[Minimum]) -> list[Minimum]:
     return kept
 
 
-def _only_minimum(Lambda: float, initial: Initial, degree: int, budget: Budget) -> Minimum:
-    log_weights = initial.landscape().log_weights
+def _only_minimum(Lambda: float, problem: Problem, degree: int, budget: Budget) -> Minimum:
+    log_weights = problem.landscape.log_weights
     weights = np.exp(log_weights - log_weights.max())
     steps = math.ceil(math.log(Lambda / EASY, FACTOR)) if Lambda > EASY else 0
     centre = float(weights @ SCAN / weights.sum())
-    minimum = minimise(Setting.around(Lambda / FACTOR**steps, initial, centre), degree, budget)
+    minimum = minimise(Setting.around(Lambda / FACTOR**steps, problem, centre), degree, budget)
     for step in reversed(range(steps)):
         minimum = _continued(minimum, Lambda / FACTOR**step, degree)
     if steps:  # A poor guess asks for elements that the minimum does not need.
@@ -87,10 +87,10 @@ def _continued(minimum: Minimum, Lambda: float, degree: int, tries: int = 2) -> 
     return _continued(between, Lambda, degree, tries - 1)
 
 
-def _dips(Lambda: float, initial: Initial) -> list[float]:
+def _dips(Lambda: float, problem: Problem) -> list[float]:
     """The start is weighted by sech(kappa x), and in a dip that holds the soliton by its square."""
     kappa = math.hypot(Lambda / 8, 1)
-    log_weights = initial.landscape().log_weights
+    log_weights = problem.landscape.log_weights
     dips: list[tuple[float, float]] = []
     for rate in (kappa, 2 * kappa):
         cost = _blurred_cost(log_weights, rate)

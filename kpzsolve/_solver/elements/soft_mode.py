@@ -6,7 +6,7 @@ held at a few values on each side of the minimum, while the rest of the noise re
 
 import numpy as np
 
-from kpzsolve._errors import ConvergenceError
+from kpzsolve._numerics.errors import ConvergenceError
 from kpzsolve._solver.background import SoftMode
 from kpzsolve._solver.elements.equations import Response
 from kpzsolve._solver.elements.minimum import Minimum

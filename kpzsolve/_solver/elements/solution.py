@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
-from kpzsolve._initial import Initial
+from kpzsolve._numerics.polynomials import locate
+from kpzsolve._problem import Initial
 from kpzsolve._solver.elements.grid import Space
 from kpzsolve._solver.elements.minimum import Minimum, tolerance_of
 from kpzsolve._solver.frame import clock_at
 from kpzsolve._solver.method import row_batches
-from kpzsolve._solver.polynomials import locate
 from kpzsolve.arrays import Array
 
 
@@ -30,8 +30,9 @@ class ElementSolution:
         tolerance = tolerance_of(self.resolution)
         #: The relative error that a ladder may not show.
         self.floor = best.errors.total
-        self.start, self.order_parameter = best.setting.initial, math.nan
-        if self.start.rough:
+        self.problem = best.setting.problem
+        self.start, self.order_parameter = self.problem.initial, math.nan
+        if self.problem.is_rough:
             self.start = _Roughened(best)
             # A foot this close to 0 moves H by less than the grid can tell.
             broken = best.foot**2 > tolerance / 100
@@ -57,8 +58,10 @@ class ElementSolution:
         p = _evaluate(space, (response.p_start / space.roots)[None], y[None])[0]
         y = np.clip(y, *space.edges[[0, -1]])
         log_q = setting.log_q(y) - response.log_scale
-        if setting.initial.rough:
-            log_q -= (self.start.height(setting.x(y)) - setting.initial.height(setting.x(y))) / 2
+        if setting.problem.is_rough:
+            log_q -= (
+                self.start.height(setting.x(y)) - setting.problem.initial.height(setting.x(y))
+            ) / 2
         return p * np.exp(log_q)
 
 
@@ -88,7 +91,7 @@ class _Roughened(Initial):
         h = _evaluate(space, shape[None], y.reshape(1, -1)).reshape(x.shape)
         if nearest := float(np.clip(0, *ends)):
             h = h * np.clip(x / nearest, 0, 1)
-        return setting.initial.height(x) + h
+        return setting.problem.initial.height(x) + h
 
     def knots(self) -> Array:
         return np.append(0, self.path.setting.x(self.path.equations.space.edges))

@@ -15,8 +15,8 @@ from typing import Self
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
-from kpzsolve._initial import Initial
-from kpzsolve._initial.landscape import SCAN, STEP
+from kpzsolve._problem import Problem
+from kpzsolve._problem.landscape import SCAN, STEP
 from kpzsolve._solver.elements.grid import Space
 from kpzsolve._solver.frame import WEAK, Frame, choose_frame
 from kpzsolve.arrays import Array
@@ -37,7 +37,7 @@ class Setting:
     """One start and one Lambda, seen from one frame."""
 
     Lambda: float
-    initial: Initial
+    problem: Problem
     centre: float
     age: float
     frame: Frame
@@ -45,34 +45,34 @@ class Setting:
     free_H: float
 
     @classmethod
-    def around(cls, Lambda: float, initial: Initial, centre: float) -> Self:
-        if initial.symmetric(Lambda):
+    def around(cls, Lambda: float, problem: Problem, centre: float) -> Self:
+        if problem.symmetric(Lambda):
             centre = 0.0
-        if initial.rough:
+        if problem.is_rough:
             age = ROUGH_AGE if Lambda > 1 else math.inf
         else:
-            low, high = _interval(max(Lambda, 0), initial, centre, FITTING_DEPTH)
+            low, high = _interval(max(Lambda, 0), problem, centre, FITTING_DEPTH)
             drop = 2 * FITTING_DEPTH + MOST_HEIGHT * max(Lambda, 0) ** (2 / 3)
             curvature = 8 * drop / (high - low) ** 2 - 1
             if Lambda > STRONG:
-                curvature = min(curvature, _most_curvature(initial, centre, low, high))
+                curvature = min(curvature, _most_curvature(problem, centre, low, high))
             age = 1 / curvature if curvature > 1e-3 else math.inf
         return cls(
-            Lambda, initial, centre, age, choose_frame(Lambda, age), initial.landscape().free_H
+            Lambda, problem, centre, age, choose_frame(Lambda, age), problem.landscape.free_H
         )
 
     def moved(self, Lambda: float, centre: float) -> Self:
-        return self.around(Lambda, self.initial, centre)
+        return self.around(Lambda, self.problem, centre)
 
     @property
     def even(self) -> bool:
         """Whether the path is known to be even in y, with no soliton whose foot could move."""
-        return self.Lambda >= -WEAK and self.initial.symmetric(self.Lambda)
+        return self.Lambda >= -WEAK and self.problem.symmetric(self.Lambda)
 
     @property
     def mirrored(self) -> bool:
         """Whether the mesh is even in y. An uneven one would blur a rough start's transition."""
-        return self.centre == 0 and (self.even or self.initial.rough)
+        return self.centre == 0 and (self.even or self.problem.is_rough)
 
     @property
     def focus(self) -> float:
@@ -92,14 +92,16 @@ class Setting:
 
     def interval(self, depth: float) -> tuple[float, float]:
         """The y beyond which rho(x, 0) is below exp(-depth)."""
-        if self.initial.rough:
+        if self.problem.is_rough:
             return 0.0, 0.0
-        low, high = self.y(np.array(_interval(self.Lambda, self.initial, self.centre, depth)))
+        low, high = self.y(np.array(_interval(self.Lambda, self.problem, self.centre, depth)))
         return float(low), float(high)
 
     def breaks(self) -> Array:
         """The y at which q(y, 0) or its slope jumps."""
-        return self.y(np.zeros(1) if self.initial.rough else self.initial.landscape().survey.breaks)
+        return self.y(
+            np.zeros(1) if self.problem.is_rough else self.problem.landscape.survey.breaks
+        )
 
     def log_q(self, y: Array) -> Array:
         """ln q(y, 0), scaled so that Z is the overlap of q(y, 1) with the unit Gaussian."""
@@ -107,13 +109,13 @@ class Setting:
         lens = X**2 / self.age - self.frame.start_curvature
         scale = math.log(X**2 * self.focus / (4 * math.pi)) / 4
         tilt = self.centre * (x - self.centre / 2)
-        return scale + lens * y**2 / 4 - (self.initial.height(x) + tilt) / 2
+        return scale + lens * y**2 / 4 - (self.problem.initial.height(x) + tilt) / 2
 
 
-def _interval(Lambda: float, initial: Initial, centre: float, depth: float) -> tuple[float, float]:
+def _interval(Lambda: float, problem: Problem, centre: float, depth: float) -> tuple[float, float]:
     """The x beyond which rho(x, 0) is below exp(-depth), if a soliton sets out from ``centre``."""
-    initial.span(Lambda)  # It refuses a start that has no optimal path.
-    landscape, kappa = initial.landscape(), max(-Lambda, 0) / 8
+    problem.span(Lambda)  # It refuses a start that has no optimal path.
+    landscape, kappa = problem.landscape, max(-Lambda, 0) / 8
     distance = np.minimum(abs(SCAN - centre), 2 * kappa)
     binding = kappa * distance - distance**2 / 4
     # A dip too narrow to hold much weight must not cut off the rest.
@@ -124,10 +126,10 @@ def _interval(Lambda: float, initial: Initial, centre: float, depth: float) -> t
     return float(inside[0] - STEP), float(inside[-1] + STEP)
 
 
-def _most_curvature(initial: Initial, centre: float, low: float, high: float) -> float:
+def _most_curvature(problem: Problem, centre: float, low: float, high: float) -> float:
     """The greatest 1/age within ``MOST_GROWTH``. Walls make a start narrow, but not curved."""
     inside = (low < SCAN) & (high > SCAN)
-    cost, squares = initial.landscape().cost[inside], (SCAN[inside] - centre) ** 2
+    cost, squares = problem.landscape.cost[inside], (SCAN[inside] - centre) ** 2
     height = cost - squares / 2  # h(x,0) as the moving frame sees it
     rise = height - height[np.argmin(cost)]
     return float(np.min((4 * MOST_GROWTH + 2 * rise) / (squares + STEP**2)))
@@ -138,7 +140,7 @@ class Start:
 
     def __init__(self, setting: Setting, space: Space) -> None:
         self._setting, self._space = setting, space
-        x, dx = setting.initial.landscape().survey.quadrature(setting.x(space.edges))
+        x, dx = setting.problem.landscape.survey.quadrature(setting.x(space.edges))
         self._y, self._dy = setting.y(x), dx / setting.width
         log_q = setting.log_q(self._y)
         self._log_scale = float(log_q.max())

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from kpzsolve._solver.polynomials import Time
+from kpzsolve._numerics.polynomials import Time
 from kpzsolve.arrays import Array
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kpzsolve._initial import Initial
+from kpzsolve._problem import Problem
 from kpzsolve._solver.background import Background, Slices
 from kpzsolve._solver.spectral.equations import Equations, Fields
 from kpzsolve._solver.spectral.grid import EARLY
@@ -12,9 +12,9 @@ from kpzsolve.arrays import Array
 class SpectralBackground(Background):
     centre, even = 0.0, True
 
-    def __init__(self, initial: Initial, equations: Equations, fields: Fields) -> None:
+    def __init__(self, problem: Problem, equations: Equations, fields: Fields) -> None:
         self._equations, self._fields = equations, fields
-        self.Lambda, self.initial, self.frame = equations.Lambda, initial, equations.frame
+        self.Lambda, self.problem, self.frame = equations.Lambda, problem, equations.frame
         self.delta_H, self.S = equations.delta_H(fields), equations.action(fields)
         side = np.append(equations.space.y[1:-1:2], equations.space.reach)
         self.panels = np.concatenate([-side[::-1], [0], side])

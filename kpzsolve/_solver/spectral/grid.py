@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
+from kpzsolve._numerics.polynomials import gauss
 from kpzsolve._solver.frame import Frame
-from kpzsolve._solver.polynomials import gauss
 from kpzsolve.arrays import Array, invert
 
 #: Gauss nodes in a time element. The order is 2 STAGES - 1; an element costs STAGES³.

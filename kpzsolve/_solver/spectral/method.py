@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from kpzsolve._errors import ConvergenceError
-from kpzsolve._initial import Initial
+from kpzsolve._numerics.errors import ConvergenceError
+from kpzsolve._problem import Problem
 from kpzsolve._solver.frame import clock_at
 from kpzsolve._solver.method import Estimate, Method, relative_gap, row_batches
 from kpzsolve._solver.spectral.background import SpectralBackground
@@ -49,9 +49,15 @@ class SpectralSolution:
     order_parameter = math.nan
 
     def __init__(
-        self, start: Initial, equations: Equations, fields: Fields, iterations: int, residual: float
+        self,
+        problem: Problem,
+        equations: Equations,
+        fields: Fields,
+        iterations: int,
+        residual: float,
     ) -> None:
-        self.start, self.iterations, self.residual = start, iterations, residual
+        self.problem, self.start = problem, problem.initial
+        self.iterations, self.residual = iterations, residual
         self.equations, self.fields = equations, fields
         self.delta_H, self.S = equations.delta_H(fields), equations.action(fields)
         self.resolution = equations.space.y.size
@@ -81,13 +87,13 @@ class Spectral(Method[SpectralSolution]):
     tightest_rtol = 1e-12
     resolutions = (8, 160)
 
-    def takes(self, initial: Initial) -> bool:
-        return initial.age is not None
+    def takes(self, problem: Problem) -> bool:
+        return problem.is_parabolic
 
-    def reach(self, initial: Initial) -> tuple[float, float]:
+    def reach(self, problem: Problem) -> tuple[float, float]:
         return -3e4, 1e7
 
-    def default_rtol(self, Lambda: float, initial: Initial) -> float:
+    def default_rtol(self, Lambda: float, problem: Problem) -> float:
         return 1e-9
 
     def ladder(self, Lambda: float) -> Sequence[int]:
@@ -95,8 +101,8 @@ class Spectral(Method[SpectralSolution]):
         coarsest = 22 if Lambda > 2e5 else 17 if Lambda > 1e4 else 0
         return [nodes for nodes in LADDER if nodes >= coarsest]
 
-    def study_ladder(self, low: float, high: float, starts: Collection[Initial]) -> Sequence[int]:
-        narrow = any(0 < (start.age or 0) < NARROW for start in starts)
+    def study_ladder(self, low: float, high: float, problems: Collection[Problem]) -> Sequence[int]:
+        narrow = any(0 < problem.age < NARROW for problem in problems)
         reaches = NARROW_STUDY_REACH if narrow else STUDY_REACH
         finest = next(n for n, (least, most) in reaches.items() if least <= low and high <= most)
         coarsest = 36 if high > 1e6 else 22  # Coarser grids may not converge.
@@ -105,28 +111,27 @@ class Spectral(Method[SpectralSolution]):
     def solve(
         self,
         Lambda: float,
-        initial: Initial,
+        problem: Problem,
         resolution: int,
         coarser: SpectralSolution | None = None,
     ) -> SpectralSolution:
-        assert initial.age is not None
-        equations = Equations(Lambda, initial.age, resolution)
+        equations = Equations(Lambda, problem.age, resolution)
         if coarser:
             with suppress(ConvergenceError):
                 return SpectralSolution(
-                    initial, equations, *newton(equations, coarser.guess_for(equations))
+                    problem, equations, *newton(equations, coarser.guess_for(equations))
                 )
         seeds = [nodes for nodes in self.ladder(Lambda) if 17 <= nodes <= resolution / 1.3]
         for nodes in seeds[:3]:
             with suppress(ConvergenceError):
-                rough = Equations(Lambda, initial.age, nodes)
+                rough = Equations(Lambda, problem.age, nodes)
                 seed = SpectralSolution(
-                    initial, rough, *newton(rough, rough.first_guess(), SEED_TOLERANCE)
+                    problem, rough, *newton(rough, rough.first_guess(), SEED_TOLERANCE)
                 )
                 return SpectralSolution(
-                    initial, equations, *newton(equations, seed.guess_for(equations))
+                    problem, equations, *newton(equations, seed.guess_for(equations))
                 )
-        return SpectralSolution(initial, equations, *newton(equations, equations.first_guess()))
+        return SpectralSolution(problem, equations, *newton(equations, equations.first_guess()))
 
     def estimate(self, solutions: Sequence[SpectralSolution]) -> Estimate:
         """The finest grid's values. Each grid is also wider, so the gaps include the cut-off."""
@@ -139,16 +144,15 @@ class Spectral(Method[SpectralSolution]):
             error = float(SAFETY * (last + CHANCE * before) + rounding)
         return Estimate(finest.delta_H, finest.S, math.nan, error)
 
-    def backgrounds(self, Lambda: float, initial: Initial) -> Iterator[SpectralBackground]:
-        assert initial.age is not None
-        solution = self.solve(Lambda, initial, BACKGROUND_SEED)
+    def backgrounds(self, Lambda: float, problem: Problem) -> Iterator[SpectralBackground]:
+        solution = self.solve(Lambda, problem, BACKGROUND_SEED)
         for nodes, finer in BACKGROUNDS:
-            equations = Equations(Lambda, initial.age, nodes, finer)
+            equations = Equations(Lambda, problem.age, nodes, finer)
             found = newton(equations, solution.guess_for(equations))
-            solution = SpectralSolution(initial, equations, *found)
-            yield SpectralBackground(initial, equations, solution.fields)
+            solution = SpectralSolution(problem, equations, *found)
+            yield SpectralBackground(problem, equations, solution.fields)
 
-    def seconds(self, Lambda: float, initial: Initial, resolution: int) -> float:
+    def seconds(self, Lambda: float, problem: Problem, resolution: int) -> float:
         return SETUP_SECONDS + BLOCK_SECONDS * _elements(Lambda, resolution) * resolution**3
 
     def memory(self, Lambda: float, resolution: int) -> float:

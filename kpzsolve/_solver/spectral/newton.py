@@ -17,7 +17,7 @@ from contextlib import suppress
 import numpy as np
 from scipy.linalg import lapack
 
-from kpzsolve._errors import ConvergenceError
+from kpzsolve._numerics.errors import ConvergenceError
 from kpzsolve._solver.spectral.equations import Equations, Fields
 from kpzsolve._solver.spectral.grid import ADVANCE, EARLY, LATE, STAGES
 from kpzsolve.arrays import Array

@@ -1,0 +1,135 @@
+"""Find the Lambda whose optimal path reaches a given H."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from kpzsolve._numerics.errors import ConvergenceError
+from kpzsolve._path.path import Path
+from kpzsolve._path.refinement import Refinement
+from kpzsolve._solver.method import SMALLEST
+
+#: The accuracy of the first solves.
+SCOUTING_RTOL = 1e-3
+#: A search that needs more solves than this has lost its way; most take 3 to 6.
+MOST_SOLVES = 40
+#: Where ln|H - H(0)| climbs STEEP times faster than ln|Lambda| it may have jumped, and at JUMP
+#: times it has.
+STEEP, JUMP = 4.0, 100.0
+#: A trial that looks for a jump keeps this share of the bracket from its ends, so that it does not
+#: land on the jump itself, where two paths tie.
+CLEARANCE = 0.05
+#: A step that leaves more than this share of the miss was taken with a wrong slope.
+STALLED = 0.1
+
+
+@dataclasses.dataclass(frozen=True)
+class _Trial:
+    """One solve: ln|Lambda|, and ln of the H - H(0) that is wanted over the one it gave."""
+
+    log_size: float
+    miss: float
+    delta_H: float
+    S: float
+
+
+def find(refinement: Refinement, H: float) -> Path:
+    """The secant method in ln|Lambda| and ln|H - H(0)|, whose slope is mostly within 2/3 to 3."""
+    delta_H = H - refinement.problem.noise_free_H
+    if delta_H == 0:
+        return refinement.path(0.0, *refinement.solve(0.0, refinement.goal(0)))
+    low, high = refinement.method.reach(refinement.problem)
+    sign, limit = (1, high) if delta_H > 0 else (-1, -low)
+    size, slope, accuracy = max(_first_guess(delta_H), SMALLEST), 1.0, SCOUTING_RTOL
+    previous = short = over = None
+    for _ in range(MOST_SOLVES):
+        Lambda = sign * min(size, limit)
+        rtol = refinement.goal(Lambda)
+        accuracy = max(accuracy, 0.75 * rtol)
+        solution, best = refinement.solve(Lambda, accuracy)
+        miss = math.log(delta_H / best.delta_H)
+        trial = _Trial(math.log(abs(Lambda)), miss, best.delta_H, best.S)
+        if size >= limit and trial.miss > accuracy:
+            raise ValueError(
+                f"H = {H:g} is out of range: the {refinement.method.name} method reaches "
+                f"H = {refinement.problem.noise_free_H + best.delta_H:.6g}, at Lambda = {Lambda:g}"
+            )
+        # S moves by Lambda times the miss in H, which is at most 3 times its relative size.
+        error = best.error + 3 * abs(trial.miss)
+        if abs(trial.miss) <= rtol / 12 and not error > rtol:
+            path = refinement.path(Lambda, solution, dataclasses.replace(best, error=error))
+            return _at_fixed_height(path, best.delta_H)
+
+        if abs(trial.miss) > accuracy:
+            short, over = (trial, over) if trial.miss > 0 else (short, trial)
+        if not previous:  # S ∝ delta_H^p gives the slope 1/(p - 1), and dS = Lambda dH gives p.
+            slope = 1 / float(np.clip(Lambda * best.delta_H / best.S - 1, 1 / 2, 3 / 2))
+        elif _secant_is_better(previous, trial, accuracy):
+            slope = _slope(previous, trial) or slope
+        previous, accuracy = trial, min(accuracy, trial.miss**2 / 100)
+        size = math.exp(trial.log_size + trial.miss / slope)
+        if short and over:
+            _check_no_jump(short, over, H, refinement.problem.noise_free_H)
+            size = _bracketed(size, short, over)
+    raise ConvergenceError(
+        f"no Lambda was found that gives H = {H:g} to rtol = {rtol:g}: after {MOST_SOLVES} solves, "
+        f"Lambda = {Lambda:.10g} still misses it by {abs(delta_H - best.delta_H):.1e}; raise rtol"
+    )
+
+
+def _first_guess(delta_H: float) -> float:
+    """|Lambda| for the flat start, from its Gaussian body and its two tails."""
+    if delta_H > 0:
+        return 2.5 * delta_H + 0.6 * delta_H * math.sqrt(delta_H)
+    return min(-2.5 * delta_H, math.sqrt(-32 * delta_H))
+
+
+def _secant_is_better(previous: _Trial, trial: _Trial, accuracy: float) -> bool:
+    """Whether the slope between the last two trials should replace the one in use.
+
+    Between close trials the solver's error blurs it. But at a continuous transition H(Lambda) has
+    a kink, and a slope from the other side of that leaves the miss almost as large as it was.
+    """
+    distance = abs(trial.log_size - previous.log_size)
+    stalled = abs(trial.miss) > STALLED * abs(previous.miss)
+    return distance > 100 * accuracy or (stalled and distance > 0)
+
+
+def _slope(one: _Trial, other: _Trial) -> float | None:
+    """The secant's, or None if a jump may lie between trials on opposite sides of the height."""
+    slope = (one.miss - other.miss) / (other.log_size - one.log_size)
+    if slope > STEEP and one.miss * other.miss < 0:
+        return None
+    return float(np.clip(slope, 0.25, JUMP))
+
+
+def _bracketed(size: float, short: _Trial, over: _Trial) -> float:
+    """The secant's |Lambda|, if it lies between a trial that fell short and one that went over.
+
+    If not, the one at which their two paths have the same S - Lambda H: any jump is near it.
+    """
+    low, high = math.exp(short.log_size), math.exp(over.log_size)
+    if low < size < high:
+        return size
+    tie, margin = abs((over.S - short.S) / (over.delta_H - short.delta_H)), CLEARANCE * (high - low)
+    return min(max(tie, low + margin), high - margin)
+
+
+def _check_no_jump(short: _Trial, over: _Trial, H: float, free_H: float) -> None:
+    """Raise if the height is beyond the reach of the paths on both sides of the bracket."""
+    if min(short.miss, -over.miss) > JUMP * (over.log_size - short.log_size):
+        Lambda = math.copysign(math.exp(short.log_size), short.delta_H)
+        raise ConvergenceError(
+            f"no Lambda gives H = {H:g}: H jumps over it near Lambda = {Lambda:.5g}, from about "
+            f"{free_H + short.delta_H:.5g} to {free_H + over.delta_H:.5g}, where two paths "
+            "trade places as the best; ask for a height outside that gap"
+        )
+
+
+def _at_fixed_height(path: Path, delta_H: float) -> Path:
+    """With H given, any doubt in the noise-free height falls on S, by dS = Lambda dH."""
+    doubt = path.problem.height_error(path.Lambda)
+    S_error = path.S_error + abs(path.Lambda) * (doubt + path.problem.rounding)
+    error = path.error + (3 * doubt / abs(delta_H))
+    return dataclasses.replace(path, error=error, S_error=S_error)

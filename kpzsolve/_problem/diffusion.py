@@ -1,0 +1,76 @@
+"""The height without noise: -2 ln of the heat kernel's average of exp(-h(y,0)/2)."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import logsumexp
+
+from kpzsolve._numerics.settings import ignoring_float_errors
+from kpzsolve._problem.survey import Survey, gauss
+from kpzsolve.arrays import Array
+
+#: Before this time nothing has moved that the rounding of x could show.
+INSTANT = 1e-20
+#: Where the integrand's peak is looked for, in units of the kernel's width √(4t).
+_SCOUTS = np.sinh(np.linspace(-5, 5, 101))
+#: Beyond this, scouts are more than a width apart, and regroup round the best: at most so often.
+_SPARSE, _MOST_ROUNDS = 10.0, 1000
+#: The panels laid round that peak, in the same units.
+_AROUND = np.arange(-9.0, 10.0)
+#: The points that share one set of nodes, and those averaged at once. Both bound the memory.
+_SHARING_NODES, _BATCH = 512, 64
+#: A batch is halved if its points times their nodes are more than this.
+_MOST_TERMS = 2**18
+
+
+@ignoring_float_errors()
+def diffuse(height: Callable[[Array], Array], survey: Survey, x: Array, t: Array) -> Array:
+    """h(x,t) without noise, for any arrays x and t."""
+    x, t = np.broadcast_arrays(x, t)
+    places, times, h = x.ravel(), t.ravel(), np.empty(x.size)
+    # In this order, points that are averaged together have one time and need the same nodes.
+    order = np.lexsort((places, times))
+    for same_time in np.split(order, 1 + np.flatnonzero(np.diff(times[order]))):
+        for first in range(0, same_time.size, _SHARING_NODES):
+            group = same_time[first : first + _SHARING_NODES]
+            if (time := times[group[0]]) < INSTANT:
+                h[group] = height(places[group])
+            else:
+                h[group] = _average(height, survey, places[group], 2 * math.sqrt(time))
+    return h.reshape(x.shape)
+
+
+def _peaks(height: Callable[[Array], Array], x: Array, width: float) -> Array:
+    """Where the integrand is greatest, to within a width."""
+    peaks, moving = x.copy(), np.arange(x.size)
+    for _ in range(_MOST_ROUNDS):
+        scouts = peaks[moving, None] + width * _SCOUTS
+        cost = ((scouts - x[moving, None]) / width) ** 2 + height(scouts) / 2
+        best = np.argmin(cost, axis=1)
+        peaks[moving] = scouts[np.arange(moving.size), best]
+        moving = moving[(abs(_SCOUTS[best]) > _SPARSE) & np.isfinite(cost.min(axis=1))]
+        if not moving.size:
+            break
+    return peaks
+
+
+def _average(height: Callable[[Array], Array], survey: Survey, x: Array, width: float) -> Array:
+    """The survey's panels resolve h, and more panels round each peak resolve the kernel."""
+    scouted = _peaks(height, x, width)
+    peaks = np.round(scouted / width)
+    y, weights = gauss(np.union1d(survey.edges, width * (peaks[:, None] + _AROUND)))
+    source = np.log(weights / (width * math.sqrt(math.pi))) - height(y) / 2
+    highest = np.max(source)
+
+    def average(x: Array, reach: float) -> Array:
+        near = slice(*np.searchsorted(y, [x.min() - reach, x.max() + reach]))
+        if x.size > 1 and x.size * y[near].size > _MOST_TERMS:
+            return np.concatenate([average(half, reach) for half in np.array_split(x, 2)])
+        return logsumexp(source[near] - ((y[near] - x[:, None]) / width) ** 2, axis=1)
+
+    # No node further than this adds anything to a sum that holds the scouted peak.
+    floor = -(((scouted - x) / width) ** 2) - height(scouted) / 2
+    reach = width * np.sqrt(np.maximum(highest - floor, 0) + 80)
+    batches = np.array_split(np.arange(x.size), 1 + x.size // _BATCH)
+    return -2 * np.concatenate([average(x[i], reach[i].max()) for i in batches])

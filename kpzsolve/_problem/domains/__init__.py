@@ -1,0 +1,1 @@
+"""The domains, each in a file of its own."""

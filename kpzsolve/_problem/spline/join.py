@@ -1,0 +1,92 @@
+"""A curve through a table's rows, and how far the rows leave it in doubt."""
+
+import math
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.interpolate import PPoly
+
+from kpzsolve._problem.spline.breaks import Break, found, named
+from kpzsolve._problem.spline.piece import Piece
+from kpzsolve.arrays import Array, real_array
+
+#: A step in x this many times those on both sides of it is a gap.
+GAP = 4.0
+#: A spline's last interval is in doubt by this share of the doubt one row beyond it.
+LAST_INTERVAL = 0.1
+
+
+class Join:
+    """A cubic spline from each break to the next. Beyond the table it goes on as a straight line.
+
+    ``places`` are the named breaks. With ``search``, the rows are searched for more.
+    """
+
+    def __init__(self, x: Array, h: Array, places: tuple[float, ...], search: bool) -> None:
+        breaks = named(x, h, places)
+        if search:
+            breaks += [
+                one for rows in _runs(breaks, x) for one in found(x, h, rows.start, rows.stop)
+            ]
+            breaks.sort(key=lambda one: one.place)
+        self.x, self.breaks = x, np.array([one.place for one in breaks])
+        pieces = [Piece(x[rows], h[rows]) for rows in _runs(breaks, x)]
+        #: For each interval between two rows, how far the sampled curve may be from this one.
+        self.doubt = np.zeros(x.size - 1)
+        for piece, rows in zip(pieces, _runs(breaks, x), strict=True):
+            self.doubt[rows.start : rows.stop - 1] = piece.doubt()
+        for one, (left, right) in zip(breaks, pairwise(pieces), strict=True):
+            beyond = left.doubt_at(x[one.last + 1]) + right.doubt_at(x[one.first - 1])
+            self.doubt[one.last : one.first] += beyond + one.doubt
+            self.doubt[[one.last - 1, one.first]] += LAST_INTERVAL * beyond
+        self._spline = _chained(pieces, np.array([x[0], *self.breaks, x[-1]]))
+
+    @property
+    def knots(self) -> Array:
+        return self._spline.x
+
+    def __call__(self, x: Array) -> Array:
+        inside = np.clip(x, self.x[0], self.x[-1])
+        return self._spline(inside) + self._spline(inside, 1) * (x - inside)
+
+
+def _runs(breaks: list[Break], x: Array) -> list[slice]:
+    """The rows of each piece."""
+    starts, stops = [0, *(one.first for one in breaks)], [*(one.last + 1 for one in breaks), x.size]
+    return list(map(slice, starts, stops))
+
+
+def _chained(pieces: list[Piece], ends: Array) -> PPoly:
+    """One piecewise cubic, in which each piece is carried on to its ends."""
+    if len(pieces) == 1:
+        return pieces[0].spline
+    knots, terms = [], []
+    for piece, (low, high) in zip(pieces, pairwise(ends), strict=True):
+        inner = piece.x[1:-1]
+        knots.append(at := np.append(low, inner[(low < inner) & (inner < high)]))
+        terms.append([piece.spline(at, n) / math.factorial(n) for n in (3, 2, 1, 0)])
+    return PPoly(np.hstack(terms), np.concatenate([*knots, ends[-1:]]))
+
+
+def checked(x_given: Any, h_given: Any) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """The table in ascending x, if a curve through it can be trusted."""
+    x, h = real_array("x", x_given), real_array("h", h_given)
+    if x.ndim != 1 or x.shape != h.shape:
+        raise ValueError(f"x and h must be two lists of one length, not {x.shape} and {h.shape}")
+    if x.size < 4:
+        raise ValueError(f"the table is too short: it needs at least 4 rows, and has {x.size}")
+    if not np.isfinite(x + h).all():
+        row = np.argmin(np.isfinite(x + h))
+        raise ValueError(f"the table has a gap: a row holds x = {x[row]:g}, h = {h[row]:g}")
+    order = np.argsort(x)
+    x, h = x[order], h[order]
+    steps = np.diff(x)
+    if not steps.all():
+        raise ValueError(f"x = {x[np.argmin(steps)]:g} is repeated; keep one row for each x")
+    # Rows are missing where one step dwarfs all its neighbours; uneven spacing alone is fine.
+    around = sliding_window_view(np.pad(steps, 8), 17)
+    for i in np.flatnonzero(steps > GAP * np.delete(around, 8, axis=1).max(axis=1)):
+        raise ValueError(f"the table has a gap: no row between x = {x[i]:g} and {x[i + 1]:g}")
+    return tuple(x.tolist()), tuple(h.tolist())

@@ -1,0 +1,1 @@
+"""The initial conditions, each in a file of its own."""

@@ -1,0 +1,161 @@
+"""Cut the line into panels on each of which h(x,0) is smooth, so that integrals of it are exact.
+
+A panel is halved until one polynomial fits h on it. The halving closes in on each kink and jump,
+which is how they are found. The *cost* of a point x is h(x,0) + x²/2: the height that a path gets
+at (0, 1) by going straight there from (x, 0).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import chebyshev, legendre
+
+from kpzsolve._numerics.settings import ignoring_float_errors
+from kpzsolve.arrays import Array
+
+#: The survey goes no further than this from the origin.
+HORIZON = 100.0
+#: h is probed at these points, so a feature that lies wholly between two of them is not seen.
+PROBES = np.linspace(-HORIZON, HORIZON, 80_001)
+#: Points that cost this much more than the least play no part at any Lambda in range.
+CEILING = 400.0
+#: The widest panel, and where the panels' edges lie: off the round numbers, where kinks hide.
+WIDEST, OFFSET = 0.5, 0.5 * (2**0.5 - 1)
+#: A fit this close, relative to the size of h, is as good as rounding allows.
+TOLERANCE = 2e-13
+#: The most that the cost may vary over a panel, so that its exponential is as easy to integrate.
+MOST_VARIATION = 8.0
+#: More rough panels than this at once are noise, and halving them would never end.
+MOST_ROUGH = 20_000
+#: Only a kink, a jump or a cusp needs a panel this narrow.
+BREAK_WIDTH = 1e-8
+#: The halving stops sooner at a slight kink, so panels up to this width are tested for one.
+SLIGHT_WIDTH = 1e-6
+#: Breaks closer than this are one.
+SAME_BREAK = 1e-6
+#: The least change of slope that counts as a kink, relative to 1 + |h|, and over what distance.
+LEAST_KINK, KINK_REACH = 1e-6, 1e-5
+
+_DEGREE = 16
+_SAMPLES = chebyshev.chebpts2(_DEGREE + 1)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_SAMPLES, _DEGREE))
+_GAUSS, _GAUSS_WEIGHTS = legendre.leggauss(_DEGREE)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What is known of one h(x,0)."""
+
+    edges: Array
+    #: For each panel, how far h may be from a smooth curve: zero but where h is noise.
+    noise: Array
+    #: Where h or its slope jumps.
+    breaks: Array
+
+    def quadrature(self, cuts: Array) -> tuple[Array, Array]:
+        """Nodes and weights over the range of ``cuts``, for h times anything smooth between two."""
+        inside = self.edges[(self.edges > cuts[0]) & (self.edges < cuts[-1])]
+        return gauss(np.union1d(inside, cuts))
+
+
+def gauss(edges: Array) -> tuple[Array, Array]:
+    """Gauss's nodes and weights on each interval between two edges, in ascending order."""
+    half = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half * (1 + _GAUSS)).ravel(), (half * _GAUSS_WEIGHTS).ravel()
+
+
+@ignoring_float_errors()
+def survey(height: Callable[[Array], Array], knots: Array, named: Array) -> Survey:
+    """h is known not to be smooth at the ``knots``, and to break at the ``named`` points."""
+    probed = height(PROBES) + PROBES**2 / 2
+    if not np.isfinite(probed.min()):
+        raise ValueError(f"h(x,0) must be finite somewhere within |x| < {HORIZON:g}, and never NaN")
+    ceiling = probed.min() + CEILING
+    matters = probed < ceiling
+
+    def cost(x: Array) -> Array:
+        return np.minimum(height(x) + x**2 / 2, ceiling + CEILING)
+
+    knots = np.union1d(knots, named)
+    start = np.arange(OFFSET - HORIZON, HORIZON, WIDEST)
+    start = np.union1d([-HORIZON, HORIZON, *start], knots[abs(knots) < HORIZON])
+    cuts, left, right = [start], start[:-1], start[1:]
+    while True:
+        misfit, steep = _misfit(cost, left, right, ceiling, PROBES[matters], probed[matters])
+        divisible = right - left > 4 * np.spacing(np.maximum(abs(left), 1e-3))
+        rough = ((misfit > 0) | steep) & divisible
+        left, right, misfit = left[rough], right[rough], misfit[rough]
+        if not 0 < left.size <= MOST_ROUGH:
+            break
+        cuts.append(middle := (left + right) / 2)
+        left, right = np.ravel([left, middle], "F"), np.ravel([middle, right], "F")
+    edges = np.sort(np.concatenate(cuts))
+    noise = np.zeros(edges.size - 1)
+    noise[np.searchsorted(edges, left)] = misfit
+    breaks = named
+    for more in (knots[_is_break(height, knots)], _closed_in_on(height, edges)):
+        breaks = np.union1d(breaks, more[_distance(more, breaks) > SAME_BREAK])
+    return Survey(edges, noise, breaks[abs(breaks) < HORIZON])
+
+
+def _misfit(
+    cost: Callable[[Array], Array],
+    left: Array,
+    right: Array,
+    ceiling: float,
+    probes: Array,
+    probed: Array,
+) -> tuple[Array, np.ndarray]:
+    """How far each panel's polynomial misses, or 0 if it fits; and whether the panel is steep."""
+    middle, half = (left + right) / 2, (right - left) / 2
+    values = cost(middle[:, None] + half[:, None] * _SAMPLES)
+    series = _TO_SERIES @ values.T
+    misfit, lowest = abs(series[-3:]).sum(axis=0), values.min(axis=1)
+
+    panel = np.searchsorted(left, probes, "right") - 1
+    within = (panel >= 0) & (probes < right[panel])
+    panel, probes, probed = panel[within], probes[within], probed[within]
+    fitted = chebyshev.chebval((probes - middle[panel]) / half[panel], series[:, panel], False)
+    np.maximum.at(misfit, panel, abs(fitted - probed) / 4)
+    np.minimum.at(lowest, panel, probed)
+
+    # Rounding x moves h by its slope. The median keeps a jump from passing for a slope.
+    slope = np.median(abs(np.diff(values) / np.diff(_SAMPLES)), axis=1) / half
+    size = 1 + abs(lowest) + middle**2 + abs(middle) * slope / 50
+    rough = (lowest < ceiling) & (misfit > TOLERANCE * size)
+    return misfit * rough, (lowest < ceiling) & (np.ptp(values, axis=1) > MOST_VARIATION)
+
+
+def _closed_in_on(height: Callable[[Array], Array], edges: Array) -> Array:
+    """The breaks that the halving has found."""
+    sure, likely = _narrowest(edges, BREAK_WIDTH), _narrowest(edges, SLIGHT_WIDTH)
+    likely = likely[_distance(likely, sure) > 100 * SLIGHT_WIDTH]
+    return np.union1d(sure, likely[_is_break(height, likely)])
+
+
+def _narrowest(edges: Array, limit: float) -> Array:
+    """The narrowest panel of each run of those below this width."""
+    widths = np.diff(edges)
+    narrow = np.flatnonzero(widths < limit)
+    runs = np.split(narrow, 1 + np.flatnonzero(np.diff(edges[narrow]) > 100 * limit))
+    return np.array([edges[run[np.argmin(widths[run])]] for run in runs if run.size])
+
+
+def _is_break(height: Callable[[Array], Array], x: Array) -> np.ndarray:
+    """Whether the slope changes as much across a short reach as across one four times as long."""
+    if not x.size:
+        return np.zeros(0, bool)
+    h = height(x)
+    short, long = (
+        abs(height(x - reach) - 2 * h + height(x + reach)) / reach
+        for reach in (KINK_REACH, 4 * KINK_REACH)
+    )
+    return (short > long / 2) & (short > LEAST_KINK * (1 + abs(h)))
+
+
+def _distance(x: Array, others: Array) -> Array:
+    """From each x to the nearest of the others, which ascend."""
+    others = np.concatenate([[-np.inf], others, [np.inf]])
+    after = np.searchsorted(others, x)
+    return np.minimum(others[after] - x, x - others[after - 1])

@@ -1,0 +1,169 @@
+"""The description of one thing that a study stores."""
+
+import enum
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from kpzsolve._path.path import Path
+from kpzsolve._path.solve import solve
+from kpzsolve._problem import Problem
+from kpzsolve.estimate import estimate
+
+#: It gives a stored column, by its name, over the cells that a study asks for.
+Stored = Callable[[str], np.ndarray]
+
+
+class Status(enum.IntEnum):
+    """What has become of a cell's solve."""
+
+    #: It has not been tried.
+    PENDING = 0
+    #: It has H and S.
+    CONVERGED = 1
+    #: The solver gave up. The same version would give up again.
+    NOT_CONVERGED = 2
+    #: Anything else, such as a dead worker or too little memory.
+    FAILED = 3
+
+
+class SupplementStatus(enum.IntEnum):
+    """As ``Status``, for a result that is stored beside H and S, such as the prefactor."""
+
+    #: It has not been tried.
+    PENDING = 0
+    #: It is stored.
+    CONVERGED = 1
+    #: An iteration gave up.
+    NOT_CONVERGED = 2
+    #: Anything else went wrong.
+    FAILED = 3
+    #: Lambda is beyond the range in which it is computed. That is no failure.
+    OUT_OF_REACH = 4
+
+
+class Column(NamedTuple):
+    """One value in each cell."""
+
+    #: Its ``long_name`` in xarray.
+    title: str
+    #: ``float64``, ``int64``, ``int8``, ``bool`` or ``str``.
+    dtype: str = "float64"
+
+
+@dataclass(frozen=True)
+class Point:
+    """One problem at one Lambda. All the cells of a study that lie at it share its path."""
+
+    #: What is solved.
+    problem: Problem
+    #: The multiplier.
+    Lambda: float
+
+    @cached_property
+    def path(self) -> Path:
+        """The optimal path, to the default tolerance. It is solved on first use."""
+        return solve(self.Lambda, **self.problem.parts())
+
+    def solved(self, with_prefactor: bool) -> dict[str, "Point"]:
+        """A task that returns this point with its path, and perhaps F, for other workers."""
+        path = self.path
+        if with_prefactor:
+            estimate(path, 1.0)  # The path keeps what this computes, which holds for every ε.
+        return {"point": self}
+
+
+@dataclass(frozen=True)
+class Quantity(ABC):
+    """A subclass needs a ``key``, its ``columns`` and ``compute``.
+
+    A study stores it if its ``quantities`` list that key. It has a cell for each Lambda, for each
+    value of the problem's own axes, and for each label on its ``axes``.
+    """
+
+    #: Every quantity by its key.
+    kinds: ClassVar[dict[str, type["Quantity"]]] = {}
+    #: Its name in a study. It also gets the columns ``<key>_status``, ``_seconds`` and so on.
+    key: ClassVar[str]
+    #: What ``compute`` returns, by name.
+    columns: ClassVar[Mapping[str, Column]]
+    #: The title of each axis of its own. The field of the same name holds the labels.
+    axes: ClassVar[Mapping[str, str]] = {}
+    #: Axes of the paths along which it is stored too, although it is computed only once.
+    repeated_along: ClassVar[tuple[str, ...]] = ()
+    #: Whether ``compute`` uses ``point.path``, and whether it uses that path's F.
+    uses_path: ClassVar[bool] = True
+    uses_prefactor: ClassVar[bool] = False
+    #: The values of its status.
+    statuses: ClassVar[type[enum.IntEnum]] = SupplementStatus
+    #: Raise this when a fault is mended that made stored values wrong. See ``known_fault``.
+    revision: ClassVar[int] = 1
+    #: What its cells are called in messages, in the plural.
+    noun: ClassVar[str]
+    #: How a sentence on its range of Lambda begins.
+    subject: ClassVar[str]
+    #: What a cell that is ``incomplete`` keeps, if it is computed again and that fails.
+    keeps: ClassVar[str] = "its values"
+    #: What cells that are ``outdated`` lack.
+    lacks: ClassVar[str] = ""
+
+    def __init_subclass__(cls) -> None:
+        if "key" not in vars(cls):
+            return
+        if (holder := Quantity.kinds.get(cls.key, cls)).__name__ != cls.__name__:
+            raise ValueError(f"the key {cls.key!r} already names the quantity {holder.__name__}")
+        Quantity.kinds[cls.key] = cls
+        cls.noun = vars(cls).get("noun", f"{cls.key} cells")
+        cls.subject = vars(cls).get("subject", f"the {cls.key} is computed")
+
+    @abstractmethod
+    def compute(self, point: Point, /, *_: Any, **labels: Any) -> dict[str, Any]:
+        """What a worker runs for one cell. ``labels`` has one for each of its ``axes``."""
+
+    def reach(self, problem: Problem) -> tuple[float, float]:
+        """The least and the greatest Lambda. The cells beyond are marked as out of reach."""
+        return -math.inf, math.inf
+
+    def seconds(self, point: Point, /, *_: Any, **labels: Any) -> float:
+        """Roughly how long one cell takes on one core, for scheduling."""
+        return 1.0
+
+    def incomplete(self, stored: Stored) -> np.ndarray | bool:
+        """Where a finished cell holds less than is now asked for. It is computed again."""
+        return False
+
+    def outdated(self, point: Point) -> bool:
+        """Whether a finished cell of an earlier revision lacks something that --retry would add."""
+        return False
+
+    @classmethod
+    def known_fault(cls, point: Point, labels: Mapping[str, Any]) -> str:
+        """Why a cell of an earlier ``revision`` may be wrong, or "" if it is sound."""
+        return ""
+
+    @classmethod
+    def name(cls, what: str) -> str:
+        """The column that holds its ``status``, ``seconds``, ``message`` or ``revision``."""
+        return f"{cls.key}_{what}"
+
+    @classmethod
+    def stored_columns(cls) -> dict[str, Column]:
+        """Its ``columns``, and those that say how each cell fared."""
+        outcome = {
+            "status": Column(f"outcome of the {cls.key}", "int8"),
+            "seconds": Column(f"seconds that the {cls.key} took on one core"),
+            "message": Column(f"why the cell has no {cls.key}", "str"),
+            "revision": Column(
+                f"revision of the code that did the {cls.key}, or 0 if it had none", "int64"
+            ),
+        }
+        return {**cls.columns, **{cls.name(what): column for what, column in outcome.items()}}
+
+    def provenance(self) -> dict[str, Any]:
+        """What is stored with each cell that was tried, to say which code tried it."""
+        return {self.name("revision"): self.revision}

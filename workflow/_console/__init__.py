@@ -1,0 +1,1 @@
+"""How a run meets its terminal: progress, output streams and signals."""

@@ -1,0 +1,1 @@
+"""From a study and its folder to the cells that are left to solve."""

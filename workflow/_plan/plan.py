@@ -1,0 +1,153 @@
+"""What a run has to do: the study as asked for, less what its folder already holds."""
+
+import datetime
+import os
+import platform
+import socket
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import cached_property
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+import kpzsolve
+from catalog import faults, lattice, store
+from catalog.store import Layout, Snapshot, Writer
+from workflow._console.progress import note
+from workflow._plan.folder import continued, wanted_layout
+from workflow._plan.starts import Starts
+from workflow._plan.work import Task, Work
+from workflow._study.model import SHIPPED, Study
+
+LIBRARIES = ("numpy", "scipy", "numba", "dask", "distributed", "xarray", "zarr")
+
+Source = Study | str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Plan:
+    study: Study
+    #: What the folder holds, which is nothing if the study is new.
+    found: Snapshot
+    #: The cells that the study asks for. The folder may hold more.
+    wanted: Layout
+    works: tuple[Work, ...]
+    starts: Starts
+
+    @classmethod
+    def make(cls, study: Study, found: Snapshot, retry: bool = False) -> "Plan":
+        """It raises StudyError if the study does not belong in the folder.
+
+        With ``retry``, cells that did not converge are tried again, and those that a fault of an
+        earlier version may have made wrong are replaced.
+        """
+        asked, study = study, continued(study, found.attrs)
+        wanted = wanted_layout(study, found)
+        if study is not asked:
+            note(
+                f"This folder keeps its method, {study.solver.name}. To solve by "
+                f"{asked.solver.name}, give another --output."
+            )
+        starts = Starts(study, found, wanted)
+        quantities = study.stored(wanted.subject)
+        works = tuple(Work(quantity, wanted, found, retry, starts) for quantity in quantities)
+        plan = cls(study, found, wanted, works, starts)
+        starts.check(extending=bool(plan.costs))
+        return plan
+
+    @cached_property
+    def costs(self) -> dict[Task, float]:
+        """Each task with a guess of its seconds: quantity by quantity, and the longest first."""
+        costs: dict[Task, float] = {}
+        for work in self.works:
+            seconds = {Task(work, cell): work.seconds(cell) for cell in work.missing()}
+            costs.update(sorted(seconds.items(), key=lambda item: -item[1]))
+        return costs
+
+    def summary(self) -> str:
+        left = Counter(task.work for task in self.costs)
+        cells = " and ".join(
+            f"{left[work]:,} of {len(work):,} {work.quantity.noun}" for work in self.works
+        )
+        remarks = [remark for work in self.works for remark in work.remarks()]
+        replaced = [fault for work in self.works for fault in work.replaced().values()]
+        if replaced:
+            remarks.append(
+                f"Cells among them that are replaced, as they may be wrong: {len(replaced):,}."
+            )
+        gone = {*map(id, replaced)}
+        if kept := [fault for fault in self.starts.faults if id(fault) not in gone]:
+            remarks.append(faults.report(kept))
+        return "\n".join([f"{self.study.name}: {cells} to solve, in {self.found.folder}", *remarks])
+
+    def prepare(self, writer: Writer, solving: bool) -> None:
+        """Make room for the study's cells, and record those that need no worker."""
+        writer.extend(self._layout(), self.attrs(solving))
+        for work in self.works:
+            for record in work.records_without_work():
+                writer.record(record)
+
+    def _layout(self) -> Layout:
+        """A folder gains this version's new columns and notes only when it has work for them."""
+        if self.costs:
+            return replace(self.wanted, notes=self.starts.notes())
+        stored = self.found.layout.variables
+        done = {work.status for work in self.works if work.status in stored}
+        variables = {
+            name: variable
+            for name, variable in self.wanted.variables.items()
+            if name in stored or variable.mark not in done
+        }
+        return replace(self.wanted, variables=variables)
+
+    def attrs(self, solving: bool) -> dict[str, Any]:
+        """The dataset's attributes that change. A run is recorded only if it is ``solving``."""
+        old, described = self.found.attrs, self.study.describe()
+        further = lattice.further_axes(self.found.layout.extended(self.wanted))
+        initial = described["initial"] | {name: list(axis.labels) for name, axis in further.items()}
+        if old and not self.costs:
+            return {"initial": initial} if further else {}
+        return {
+            "format_version": store.FORMAT_VERSION,
+            "name": described["name"],
+            "method": described["method"],
+            **self.study.problem.describe(),
+            "initial": initial,
+            "study": described,
+            "solver_version": kpzsolve.__version__,
+            "runs": [*old.get("runs", []), *([_this_run()] if solving else [])],
+        }
+
+
+def resolve(
+    source: Source | None, output: str | os.PathLike[str] | None, workers: int | None = None
+) -> tuple[Study, Path]:
+    """The study, which is by default the paper's, and its folder."""
+    study = source if isinstance(source, Study) else Study.read(source or SHIPPED / "flat.toml")
+    if workers is not None:
+        study = study.model_copy(update={"cluster": study.cluster.with_workers(workers)})
+    return study, Path(output or Path("results", study.name)).expanduser().absolute()
+
+
+def asked_for(study: Study, results: xr.Dataset) -> xr.Dataset:
+    """The cells that the study asks for, of all that its folder holds."""
+    study = continued(study, results.attrs)
+    quantities = study.stored()
+    others = {*lattice.supplements(results.data_vars)} - {quantity.key for quantity in quantities}
+    labels = {"Lambda": list(study.Lambda)}
+    labels |= {axis: list(getattr(one, axis)) for one in quantities for axis in one.axes}
+    further = map(str, results.status.dims)
+    labels |= {axis: list(study.family.labels(axis)) for axis in further if axis not in labels}
+    return results.drop_vars([f"{key}_status" for key in others]).sel(labels)
+
+
+def _this_run() -> dict[str, Any]:
+    versions = {"kpzsolve": kpzsolve.__version__, "python": platform.python_version()}
+    return {
+        "started": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        "host": socket.gethostname(),
+        "versions": versions | {name: metadata.version(name) for name in LIBRARIES},
+    }

@@ -1,0 +1,220 @@
+"""The cells of one quantity that a run has to compute, and what it stores of each."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from catalog.faults import Fault
+from catalog.store import Axis, Cell, Layout, Snapshot
+from kpzsolve.quantities import Point, Quantity
+from kpzsolve.quantities import SupplementStatus as Status
+from kpzsolve.tasks import Attempt, Call
+from workflow._console.progress import note
+from workflow._plan.starts import Starts
+from workflow._study.family import spell_out
+
+#: A cell's label on each axis, by the axis's name. A record has the cell's values too.
+Labels = dict[str, Any]
+Record = dict[str, Any]
+
+
+class Work:
+    """One quantity, over the cells that the study asks for.
+
+    A *cell* here has a label on each axis that the quantity depends on. If the quantity is repeated
+    along another axis, one such cell fills several of the store's.
+    """
+
+    def __init__(
+        self, quantity: Quantity, wanted: Layout, found: Snapshot, retry: bool, starts: Starts
+    ) -> None:
+        self.quantity, self.status = quantity, quantity.name("status")
+        self._wanted, self._found, self._retry, self._starts = wanted, found, retry, starts
+        self._stored_axes = wanted.axes_of(self.status)
+        self.axes = {
+            name: axis
+            for name, axis in self._stored_axes.items()
+            if name not in quantity.repeated_along
+        }
+
+    def __len__(self) -> int:
+        """The number of cells that are asked for and within reach. The folder may hold more."""
+        return math.prod(map(len, self.axes.values())) - len(self._beyond)
+
+    def labels(self, cell: Cell) -> Labels:
+        return dict(zip(self.axes, cell, strict=True))
+
+    def point(self, cell: Cell) -> Point:
+        labels = self.labels(cell)
+        return Point(self._starts.at(labels), labels["Lambda"])
+
+    def missing(self) -> list[Cell]:
+        """The cells that a worker has to compute."""
+        return [c for c in self._to_fill if c not in self._beyond and c not in self._held_elsewhere]
+
+    def seconds(self, cell: Cell) -> float:
+        return self.quantity.seconds(self.point(cell), **self._own_labels(cell))
+
+    def call(self, cell: Cell, point: Point | None = None) -> Call:
+        """What a worker runs. ``point`` is the cell's own, if its path has been solved already."""
+        compute = partial(self.quantity.compute, **self._own_labels(cell))
+        return self.guarded(cell, (compute, (point or self.point(cell),)))
+
+    def guarded(self, cell: Cell, call: Call) -> Call:
+        """The call, but so that it fails in a worker that has other code for the cell's start."""
+        return self._starts.guarded(self.labels(cell), call)
+
+    def records(self, cell: Cell, attempt: Attempt) -> list[Record]:
+        """What to store of an attempt. A failure never replaces a sound result."""
+        places, status = self._to_fill[cell], Status.CONVERGED
+        if attempt.failure is not None:
+            if any(place in self._incomplete for place in places):
+                where = spell_out(self.labels(cell))
+                note(f"{where} keeps {self.quantity.keeps}: {attempt.failure}")
+                return []
+            status = Status.NOT_CONVERGED if attempt.gave_up else Status.FAILED
+        values = {name: attempt.values[name] for name in attempt.values if name in self._names}
+        values[self.quantity.name("seconds")] = attempt.seconds / len(places)
+        return self._records(places, status, attempt.failure or "", values)
+
+    def records_without_work(self) -> Iterator[Record]:
+        """Those of the cells that are out of reach, or whose values the folder has already."""
+        for cell, places in self._to_fill.items():
+            if cell in self._held_elsewhere:
+                yield from self._records(places, Status.CONVERGED, "", self._held_elsewhere[cell])
+            elif cell in self._beyond:
+                untried = [place for place in places if place in self._untried]
+                yield from self._records(untried, Status.OUT_OF_REACH, self._beyond[cell], {})
+
+    def remarks(self) -> list[str]:
+        """What the user is told before the work begins."""
+        limits = dict.fromkeys(self._beyond.values())
+        remarks = [f"As {limit}, the cells beyond go without it." for limit in limits]
+        if self._outdated and not self._retry:
+            remarks.append(
+                f"Stored {self.quantity.noun} without {self.quantity.lacks}: "
+                f"{len(self._outdated):,}. To add it, run with --retry."
+            )
+        return remarks
+
+    def replaced(self) -> dict[Cell, Fault]:
+        """The store's cells to do because an earlier version may have got them wrong."""
+        replaced, axes = dict[Any, Fault](), self._stored_axes
+        for fault in self._starts.faults if self._retry else ():
+            labels = {name: fault.labels.get(name, axis.implied) for name, axis in axes.items()}
+            is_asked_for = all(labels[name] in axis.position for name, axis in axes.items())
+            if fault.key == self.quantity.key and is_asked_for:
+                replaced[tuple(labels.values())] = fault
+        return replaced
+
+    def _own_labels(self, cell: Cell) -> Labels:
+        labels = self.labels(cell)
+        return {name: labels[name] for name in self.quantity.axes}
+
+    def _cell_of(self, place: Cell) -> Cell:
+        """The cell that fills this one of the store's."""
+        if not self.quantity.repeated_along:
+            return place
+        return tuple(itertools.compress(place, (name in self.axes for name in self._stored_axes)))
+
+    def _records(
+        self, places: Iterable[Cell], status: Status, message: str, values: Mapping[str, Any]
+    ) -> list[Record]:
+        """Nothing that a cell held before is kept, since it may be why the cell is done again."""
+        outcome = {self.status: int(status), self.quantity.name("message"): message}
+        if status != Status.OUT_OF_REACH:
+            outcome |= self.quantity.provenance()
+        record = {**self._blanks, **values, **outcome}
+        return [dict(zip(self._stored_axes, place, strict=True)) | record for place in places]
+
+    def _stored(self, name: str, axes: Mapping[str, Axis] | None = None) -> np.ndarray:
+        """A column over these axes, by default the wanted ones. Cells that it lacks are blank."""
+        axes = axes or self._stored_axes
+        if name in self._found.columns:
+            return self._found.take(name, axes)
+        return self._wanted.variables[name].blanks(map(len, axes.values()))
+
+    def _places_where(self, condition: np.ndarray) -> dict[Cell, None]:
+        """The store's cells in which it holds, as an ordered set."""
+        places = itertools.product(*(axis.labels for axis in self._stored_axes.values()))
+        return dict.fromkeys(itertools.compress(places, condition.flat))
+
+    @cached_property
+    def _names(self) -> set[str]:
+        return {n for n, one in self._wanted.variables.items() if one.axes == (*self._stored_axes,)}
+
+    @cached_property
+    def _blanks(self) -> Record:
+        stored = self._found.layout.variables
+        return {name: one.blank for name, one in stored.items() if one.mark == self.status}
+
+    @cached_property
+    def _to_fill(self) -> dict[Cell, list[Cell]]:
+        """For each cell that the store lacks, the store's cells that it fills."""
+        # A later version may reach further than the one that wrote the folder.
+        again = [Status.FAILED, Status.OUT_OF_REACH, *[Status.NOT_CONVERGED] * self._retry]
+        places = [*self._found.missing(self.status, self._wanted, again), *self._incomplete]
+        places += [*self.replaced(), *(self._outdated if self._retry else ())]
+        cells = defaultdict(list)
+        for place in dict.fromkeys(places):
+            cells[self._cell_of(place)].append(place)
+        return cells
+
+    @cached_property
+    def _untried(self) -> dict[Cell, None]:
+        return self._places_where(self._stored(self.status) == Status.PENDING)
+
+    @cached_property
+    def _incomplete(self) -> dict[Cell, None]:
+        finished = self._stored(self.status) == Status.CONVERGED
+        return self._places_where(finished & self.quantity.incomplete(self._stored))
+
+    @cached_property
+    def _outdated(self) -> list[Cell]:
+        if not self.quantity.lacks:
+            return []
+        finished = self._stored(self.status) == Status.CONVERGED
+        older = self._stored(self.quantity.name("revision")) < self.quantity.revision
+        places = self._places_where(finished & older)
+        return [one for one in places if self.quantity.outdated(self.point(self._cell_of(one)))]
+
+    @cached_property
+    def _held_elsewhere(self) -> dict[Cell, Record]:
+        """The values that today's code has stored at some label of an axis of repetition."""
+        quantity, revision = self.quantity, self.quantity.name("revision")
+        if not (quantity.repeated_along and revision in self._found.columns):
+            return {}
+        axes = self._stored_axes | {n: self._found.layout.axes[n] for n in quantity.repeated_along}
+        columns = {name: self._stored(name, axes) for name in quantity.columns}
+        sound = self._stored(self.status, axes) == Status.CONVERGED
+        sound &= self._stored(revision, axes) >= quantity.revision
+        places = itertools.product(*(axis.labels for axis in axes.values()))
+        return {
+            self._cell_of(place): {name: column.item(index) for name, column in columns.items()}
+            for index, place in itertools.compress(enumerate(places), sound.flat)
+        }
+
+    @cached_property
+    def _beyond(self) -> dict[Cell, str]:
+        """The cells that are out of reach, each with the limit in words."""
+        beyond: dict[Cell, str] = {}
+        if type(self.quantity).reach is Quantity.reach:  # It has no limit.
+            return beyond
+        for cell in itertools.product(*(axis.labels for axis in self.axes.values())):
+            point = self.point(cell)
+            low, high = self.quantity.reach(point.problem)
+            if not low <= point.Lambda <= high:
+                beyond[cell] = f"{self.quantity.subject} for Lambda from {low:g} to {high:g}"
+        return beyond
+
+
+class Task(NamedTuple):
+    """One cell of one quantity."""
+
+    work: Work
+    cell: Cell

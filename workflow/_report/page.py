@@ -1,0 +1,151 @@
+"""What is derived from a lattice: ``analysis.zarr``, the figures and ``report.html``."""
+
+import base64
+import hashlib
+import html
+import importlib
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import xarray as xr
+
+import kpzsolve
+from catalog import disk, reporting
+from catalog.lattice import RAW, counts, further_axes, supplement_counts
+from catalog.store import Snapshot
+from kpzsolve.quantities import Samplings
+from workflow._console.progress import note
+from workflow._report import figures, headline, status
+from workflow._report.figures import FIGURES
+from workflow._study import syntax
+
+REPORT = "report.html"
+#: Along further axes, the tables of convergence and of failures stop at about this many rows.
+MOST_ROWS = 500
+SLOW_IMPORTS = (
+    "dask.array",
+    "matplotlib.figure",
+    "matplotlib.backends.backend_pdf",
+    "fontTools.subset",
+)
+
+
+def is_current(snapshot: Snapshot) -> bool:
+    """Whether this version has already derived everything from these very cells."""
+    folder = snapshot.folder
+    needed = (REPORT, f"{reporting.ANALYSIS}/zarr.json", FIGURES)
+    if not all((folder / name).exists() for name in needed):
+        return False
+    kept = _meta(folder)
+    return kept.get("fingerprint") == _fingerprint(snapshot) and "headline" in kept
+
+
+def stored_headline(folder: Path) -> str:
+    """The report's results as plain text. It keeps them, since the analysis can take seconds."""
+    return _meta(folder)["headline"]
+
+
+def prepare() -> None:
+    """Load the libraries that ``write`` needs, which would otherwise keep idle cores waiting."""
+    for module in SLOW_IMPORTS:
+        with suppress(Exception):  # The figures say what is wrong with the user's matplotlib.
+            importlib.import_module(module)
+
+
+def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
+    """``lattice`` is the snapshot as a dataset. Returns the report's path."""
+    folder, attrs = snapshot.folder, lattice.attrs
+    stages, further = reporting.stages(lattice), reporting.further_axes(lattice)
+    for sentence in reporting.store_stages(stages, folder):
+        note(sentence)
+    for sentence in reporting.set_aside_foreign_figures(folder / FIGURES, folder / REPORT):
+        note(sentence)
+    drawing = figures.draw(lattice, folder)
+    for trouble in drawing.troubles:
+        note(trouble)
+    images = {
+        name: base64.b64encode((folder / FIGURES / f"{name}.png").read_bytes()).decode()
+        for name in drawing.drawn
+    }
+    supplements = supplement_counts(snapshot)
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("workflow"), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    page = templates.get_template(REPORT).render(
+        attrs=attrs,
+        start=reporting.start_of(lattice) or attrs["initial"]["kind"],
+        further=further,
+        has_theory="exponent_theory" in stages["tails"],
+        counts=counts(snapshot),
+        supplements={name: status.in_words(tally) for name, tally in supplements.items()},
+        sampled=_sampled_rows(stages["sampled"]) if "sampled" in stages else None,
+        sampling=headline.sampling(stages),
+        within=status.within,
+        has_order=bool((stages["convergence"].order > 0).any()),
+        headline=headline.rows(stages),
+        headline_text=headline.text(stages),
+        left_out=headline.left_out(stages["convergence"]),
+        accuracy=headline.accuracy(stages["convergence"]),
+        convergence=_tables(stages["convergence"]),
+        most_failures=MOST_ROWS if further or "sampled" in stages else None,
+        failures=status.failures(lattice),
+        figures=images,
+        troubles=drawing.troubles,
+        study=syntax.dump(_whole_study(snapshot)),
+        # A report that lacks a figure is never current, so the next run tries again.
+        fingerprint="" if drawing.troubles else _fingerprint(snapshot),
+        with_error=reporting.with_error,
+    )
+    with disk.replacing(folder / REPORT) as draft:
+        disk.write(draft, page.encode(errors="backslashreplace"))
+    return folder / REPORT
+
+
+def _whole_study(snapshot: Snapshot) -> dict[str, Any]:
+    """The keys of all that the folder holds, after any number of runs, less anyone's cluster."""
+    layout, attrs = snapshot.layout, snapshot.attrs
+    labels = {name: axis.labels for name, axis in layout.axes.items()}
+    study = {key: value for key, value in attrs["study"].items() if key != "cluster"}
+    study |= {axis: labels[axis] for axis in ("Lambda", "resolution")}
+    study["histories"] = "h" in layout.variables
+    if "F" in layout.variables:
+        study["prefactor"] = True
+    if further := further_axes(layout):
+        study["initial"] = dict(attrs["initial"]) | {axis: labels[axis] for axis in further}
+    if "seed" in labels:
+        drawn = np.nan_to_num(snapshot.columns[f"{RAW}samples"]).max()
+        asked = study.get("sampling", {"samples": int(drawn) or Samplings.samples})
+        study["sampling"] = asked | {axis: labels[axis] for axis in ("epsilon", "seed")}
+    return study
+
+
+def _sampled_rows(sampled: xr.Dataset) -> list[dict[Any, Any]]:
+    """The first points that have samples."""
+    table = sampled.to_dataframe(list(sampled.note.dims)).reset_index()
+    return table[table.samples > 0].head(MOST_ROWS).to_dict("records")
+
+
+def _tables(best: xr.Dataset) -> list[tuple[str, Iterable[Any]]]:
+    """The name and the rows of a few slices of the convergence stage."""
+    most = min(headline.MOST_SLICES, max(MOST_ROWS // best.sizes["Lambda"], 1))
+    return [
+        (reporting.name_of(best, place), best.isel(place).to_dataframe().itertuples())
+        for place in reporting.places(best, most)
+    ]
+
+
+def _meta(folder: Path) -> dict[str, str]:
+    """The content of each of the report's <meta> tags, by its name."""
+    page = (folder / REPORT).read_text(encoding="utf-8", errors="replace")
+    tags = re.findall(r'<meta name="(\w+)" content="([^"]*)">', page)
+    return {name: html.unescape(content) for name, content in tags}
+
+
+def _fingerprint(snapshot: Snapshot) -> str:
+    state = kpzsolve.__version__, Samplings.revision, snapshot.fingerprint()
+    return hashlib.sha256(repr(state).encode()).hexdigest()

@@ -1,0 +1,137 @@
+"""How far studies have got. This only reads, and works during a run."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from catalog import faults
+from catalog.lattice import Status, counts, supplement_counts, supplements
+from catalog.store import StudyError, is_study, live_run, read, to_dataset
+from kpzsolve import Problem
+from workflow._console.progress import clock
+
+MOST_FAILURES = 20
+
+
+def status(folder: Path) -> dict[str, Any]:
+    snapshot, run = read(folder, thorough=True), live_run(folder)
+    attrs, lattice = snapshot.attrs, to_dataset(snapshot)
+    return {
+        "folder": str(folder),
+        "name": attrs["name"],
+        **{name: attrs[name]["kind"] for name in Problem.PARTS if name in attrs},
+        "method": attrs["method"],
+        "axes": {name: len(axis) for name, axis in snapshot.layout.axes.items() if name != "t"},
+        "cells": counts(snapshot),
+        **supplement_counts(snapshot),
+        "running": str(run) if run else None,
+        "seconds_left": run.seconds_left if run else None,
+        "damaged": sorted(snapshot.damaged),
+        "failures": failures(lattice),
+        "faults": [fault._asdict() for fault in faults.find(lattice)],
+    }
+
+
+def failures(lattice: xr.Dataset) -> list[dict[str, Any]]:
+    """The cells that were tried, and have no answer; then those that lack a supplement."""
+    prefixes = ["", *(f"{key}_" for key in supplements(lattice.data_vars))]
+    return [cell for prefix in prefixes for cell in _failures(lattice, prefix)]
+
+
+def _failures(lattice: xr.Dataset, prefix: str) -> list[dict[str, Any]]:
+    outcomes = xr.Dataset({name: lattice[prefix + name] for name in ("status", "message")})
+    cells = outcomes.to_dataframe(list(outcomes.status.dims)).reset_index()
+    cells = cells[cells.status.isin([Status.NOT_CONVERGED, Status.FAILED])]
+    return [
+        cell | {"status": prefix + Status(cell["status"]).name.lower()}
+        for cell in cells.to_dict("records")
+    ]
+
+
+def every_status(root: Path) -> Iterator[dict[str, Any]]:
+    """Of each study under a folder. One that cannot be read has only ``folder`` and ``error``."""
+    for place in _folders(root):
+        try:
+            if is_study(place):
+                yield status(place)
+        except (StudyError, OSError) as error:
+            yield {"folder": str(place), "error": str(error)}
+
+
+def _folders(root: Path) -> Iterator[Path]:
+    """Each folder once: under its own name if it lies in ``root``, or else under a link's."""
+    trees, seen = [root], set()
+    for tree in trees:
+        for place, children, _ in os.walk(tree):
+            folder, real = Path(place), Path(place).resolve()
+            if real in seen:
+                children.clear()
+                continue
+            seen.add(real)
+            children[:] = sorted(name for name in children if not name.endswith(".zarr"))
+            links = (folder / name for name in children if os.path.islink(folder / name))  # noqa: PTH114
+            trees += [link for link in links if link.resolve() not in real.parents]
+            yield folder
+
+
+def one_line(state: dict[str, Any]) -> str:
+    if "error" in state:
+        return f"{state['folder']}: {state['error']}"
+    named = (f"{name}: {in_words(tally)}" for name, tally in _supplements(state).items())
+    cells = "; ".join([in_words(state["cells"]), *named])
+    cells += f"; {len(state['faults']):,} may be wrong" * bool(state["faults"])
+    kinds = (state[key] for key in (*Problem.PARTS, "method") if key in state)
+    about = f"{state['name']} ({', '.join(kinds)})"
+    return f"{state['folder']}: {about}: {cells}" + ", running" * bool(state["running"])
+
+
+def _supplements(state: dict[str, Any]) -> dict[str, dict[str, int]]:
+    return {n: v for n, v in state.items() if isinstance(v, dict) and n not in ("axes", "cells")}
+
+
+def in_words(tally: dict[str, int]) -> str:
+    return ", ".join(f"{n:,} {name.replace('_', ' ')}" for name, n in tally.items() if n)
+
+
+def in_full(state: dict[str, Any]) -> str:
+    lines = [one_line(state)]
+    lines.append("Axes: " + " x ".join(f"{name} ({n:,})" for name, n in state["axes"].items()))
+    if state["running"]:
+        left = "unknown" if state["seconds_left"] is None else clock(state["seconds_left"])
+        lines.append(f"It is run by {state['running']}. Time left: {left}")
+    elif any(tally["pending"] for tally in (state["cells"], *_supplements(state).values())):
+        lines.append("No run is under way. `kpz run` solves the pending cells that its file lists.")
+    if state["damaged"]:
+        lines.append(f"Damaged or missing, which a run repairs: {', '.join(state['damaged'][:5])}")
+    lines += failure_lines(state["failures"])
+    if state["faults"]:
+        lines.append(faults.report([faults.Fault(**fault) for fault in state["faults"]]))
+    return "\n".join(lines)
+
+
+def failure_lines(cells: list[dict[str, Any]]) -> list[str]:
+    lines = [
+        f"  {_place(cell)}, {within(cell)}: {cell['status']}: {cell['message']}"
+        for cell in cells[:MOST_FAILURES]
+    ]
+    if more := cells[MOST_FAILURES:]:
+        lines.append(f"  and {len(more):,} more, which `kpz status --json` lists")
+    return lines
+
+
+def within(cell: dict[str, Any]) -> str:
+    """Which of its Lambda's cells a failure is."""
+    return ", ".join(f"{name} {cell[name]}" for name in _axes(cell)[1])
+
+
+def _place(cell: dict[str, Any]) -> str:
+    return ", ".join(f"{name} = {cell[name]:g}" for name in _axes(cell)[0])
+
+
+def _axes(cell: dict[str, Any]) -> tuple[list[str], list[str]]:
+    """The axes up to Lambda, and those of the quantity, which follow it."""
+    axes = [name for name in cell if name not in ("status", "message")]
+    return axes[: axes.index("Lambda") + 1], axes[axes.index("Lambda") + 1 :]
