@@ -13,6 +13,7 @@ import psutil
 from kpzsolve._problem import Initial, Problem
 from kpzsolve._problem.older_calls import also_for_starts
 from kpzsolve._solver.background import Background
+from kpzsolve._solver.error_rule import ErrorRule
 from kpzsolve.arrays import Array
 
 #: Below this |Lambda|, S is about to underflow.
@@ -82,6 +83,8 @@ class Method(ABC, Generic[OwnSolution]):
     tightest_rtol: float
     #: The least and the greatest resolution.
     resolutions: tuple[int, int]
+    #: How the errors of its single grids behave.
+    error_rule: ErrorRule
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

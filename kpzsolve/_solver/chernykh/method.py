@@ -11,6 +11,7 @@ from kpzsolve._numerics.errors import ConvergenceError
 from kpzsolve._problem import Initial, Problem
 from kpzsolve._solver.chernykh.action import Action
 from kpzsolve._solver.chernykh.descent import minimise
+from kpzsolve._solver.error_rule import ErrorRule
 from kpzsolve._solver.method import Estimate, Method, relative_gap
 from kpzsolve.arrays import Array
 
@@ -103,6 +104,7 @@ class ChernykhStepanov(Method[GridSolution]):
     name = "chernykh-stepanov"
     tightest_rtol = 1e-7
     resolutions = (8, 2048)
+    error_rule = ErrorRule(order=2, iteration_error=5 * TOLERANCE, least_order_parameter=UNBROKEN)
 
     def takes(self, problem: Problem) -> bool:
         return problem.is_height_on_line

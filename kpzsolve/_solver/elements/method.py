@@ -16,6 +16,7 @@ from kpzsolve._solver.elements.minimum import Minimum, minimise, stages_of, tole
 from kpzsolve._solver.elements.search import distinct, minima
 from kpzsolve._solver.elements.solution import ElementSolution
 from kpzsolve._solver.elements.sweeps import factor_bytes
+from kpzsolve._solver.error_rule import ErrorRule
 from kpzsolve._solver.method import Estimate, Method, relative_gap
 
 #: Each rung costs about twice the last, and gains a digit and a half.
@@ -40,6 +41,7 @@ class SpectralElements(Method[ElementSolution]):
     name = "spectral-elements"
     tightest_rtol = 1e-10
     resolutions = (LADDER[0], LADDER[-1])
+    error_rule = ErrorRule(tolerance=tolerance_of)
 
     def takes(self, problem: Problem) -> bool:
         return problem.is_height_on_line and problem.age != 0

@@ -9,12 +9,13 @@ import numpy as np
 
 from kpzsolve._numerics.errors import ConvergenceError
 from kpzsolve._problem import Problem
+from kpzsolve._solver.error_rule import ErrorRule
 from kpzsolve._solver.frame import clock_at
 from kpzsolve._solver.method import Estimate, Method, relative_gap, row_batches
 from kpzsolve._solver.spectral.background import SpectralBackground
 from kpzsolve._solver.spectral.equations import Equations, Fields
 from kpzsolve._solver.spectral.grid import STAGES
-from kpzsolve._solver.spectral.newton import newton
+from kpzsolve._solver.spectral.newton import CONVERGED, newton
 from kpzsolve.arrays import Array
 
 #: Each rung costs about twice the last, and gains about a digit.
@@ -86,6 +87,7 @@ class Spectral(Method[SpectralSolution]):
     name = "spectral"
     tightest_rtol = 1e-12
     resolutions = (8, 160)
+    error_rule = ErrorRule(residual=CONVERGED)
 
     def takes(self, problem: Problem) -> bool:
         return problem.is_parabolic
