@@ -24,7 +24,7 @@ def judged(path: Path) -> tuple[float, float]:
     started = time.process_time()
     h = path.h(*points)
     seconds = time.process_time() - started
-    finer = History(path.Lambda, path.initial, path._solution, refinement=2).height(*points)
+    finer = History(path.Lambda, path._solution, refinement=2).height(*points)
     return abs(h - finer).max(), seconds
 
 

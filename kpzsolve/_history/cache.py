@@ -28,7 +28,7 @@ def _through_cache(function: Callable[..., Any], signature: str) -> Any:
     dispatcher = numba.njit(error_model="numpy", nogil=True, cache=True)(function)
     folder, code_files = Path(str(dispatcher.stats.cache_path)), f"*.{function.__name__}-*.nbc"
     for file in folder.glob(code_files):
-        if not _is_sound(file):
+        if not _matches_checksum(file):
             file.unlink(missing_ok=True)
     try:
         dispatcher.compile(signature)
@@ -44,7 +44,7 @@ def _through_cache(function: Callable[..., Any], signature: str) -> Any:
     return dispatcher
 
 
-def _is_sound(file: Path) -> bool:
+def _matches_checksum(file: Path) -> bool:
     try:
         return file.with_suffix(".sha256").read_bytes() == _checksum(file)
     except OSError:

@@ -2,6 +2,7 @@
 
 A node keeps its offset from the path's axis, the straight line from (centre, 0) to (0, 1). The
 nodes crowd toward that axis, where rho collapses, and toward the start's kinks, jumps and dips.
+The clock is that of the noise-free frame, t = sin²(πr/2).
 """
 
 import math
@@ -10,128 +11,121 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 
-from kpzsolve._history.mesh import tick
-from kpzsolve._history.surface import Surface
-from kpzsolve._problem import Initial
-from kpzsolve.arrays import Array, invert
+from kpzsolve._history.mesh import Mesh, step_coordinate
+from kpzsolve._problem import Initial, Problem
+from kpzsolve._problem.survey import cost_of
+from kpzsolve._solver.frame import choose_frame
+from kpzsolve.arrays import Array
 
-#: Time steps for each unit of ``tick``.
+#: Time steps for each unit of ``step_coordinate``. More are slower, and need less refinement.
 STEPS = 35
-#: The clock r, where t = sin²(πr/2), stops this far from 1, which leaves out as much of H.
+#: The clock stops this far from 1, which leaves out as much of H. It is also the narrowest cell.
 MARGIN = 3e-7
-#: The mesh reaches this far from the axis.
+#: The mesh reaches this far from the axis. Out there the cells are wide, so more costs little.
 REACH = 200.0
-#: Each cell is at most this much wider than the next, and where rho is felt, at most this wide.
+#: Each cell is at most this much wider than the next, and where rho matters, at most this wide.
 GROWTH, WIDEST = 0.15, 0.2
-#: The start is resolved where the fourth difference of ln Q over the cells is below this.
-ROUGHNESS = 0.02
-#: The cells tried on the start. A jump gets the last.
-TRIALS = WIDEST / 2.0 ** np.arange(12)
-#: ln Q(x,0) is made no steeper than this, which turns a wall into a ramp.
+#: Within this distance of the axis, the edge of a large cloud asks for no narrower cells.
+CORE = 0.03
+#: The start is resolved where the fourth difference of ln Q over the cells is below the first.
+#: Where the cost exceeds its least by more than the second, that bound grows in proportion.
+MOST_FOURTH_DIFFERENCE, RELAXED_COST = 0.02, 100
+#: The widths of cell that are tried on the start. A jump gets the last.
+TRIAL_CELLS = WIDEST / 2.0 ** np.arange(12)
+#: Near t = 0, the clock's steps shrink down to this share of the shortest scale of the path.
+LAYER = 0.4
+#: ln Q(x,0) is made no steeper than this, which turns a wall into a ramp that cells can resolve.
 STEEPEST = 2e4
 
 
-class FittedMesh:
-    """Nodes ``x`` (time, node), at the times ``t`` = 1 - ``tau``."""
-
-    half, age = False, math.inf
-    #: One Newton step is not enough beside a wall or a deep dip.
-    iterations = 8
-
-    def __init__(self, plan: "Plan", refinement: float) -> None:
-        self._plan = plan
-        first, last = tick(np.array([0, 1 - MARGIN]), plan.first)
-        steps = 2 * math.ceil(refinement * plan.steps * (last - first) / 2)
-        self._ticks = np.linspace(first, last, steps + 1)
-        clock = invert(lambda r: tick(r, plan.first), self._ticks, 0, 1)
-        self.t, self.tau = np.sin(np.pi / 2 * np.array([clock, 1 - clock])) ** 2
-        self._offsets = plan.offset(np.linspace(0, 1, math.ceil(refinement * plan.nodes)))
-        self._place = CubicSpline(self._offsets, np.arange(self._offsets.size))
-        self.x = plan.centre * self.tau[:, None] + self._offsets
-
-    def departure(self, start: Initial) -> Array:
-        """ln Q(x,0). It is level past the reach, so that nothing flows in through the ends."""
-        x = self._plan.centre + np.clip(self._offsets, -REACH, REACH)
-        return _ramped(self._offsets, -start.height(x) / 2)
-
-    def interpolate(self, field: Array) -> Surface:
-        """A spline through a field's values, in the coordinates of ``locate``."""
-        return Surface(self._ticks, np.arange(float(self._offsets.size)), field)
-
-    def locate(self, x: Array, t: Array) -> tuple[Array, Array]:
-        clock = np.minimum(np.arctan2(np.sqrt(t), np.sqrt(1 - t)) * 2 / np.pi, 1 - MARGIN)
-        offset = np.clip(x - self._plan.centre * (1 - t), *self._offsets[[0, -1]])
-        return tick(clock, self._plan.first), self._place(offset)
-
-    def covers(self, x: Array, t: Array) -> np.ndarray:
-        return abs(x - self._plan.centre * (1 - t)) <= REACH
-
-
-class Plan:
+class Grading:
     """How the nodes and the steps are shared out, whatever their number."""
 
-    def __init__(self, Lambda: float, start: Initial, centre: float) -> None:
-        self.centre = centre
+    def __init__(self, Lambda: float, problem: Problem, centre: float) -> None:
+        self.start, self.centre = problem.initial, centre
+        # The inverse width of the soliton of Eq. (23), and the scale of the inviscid cloud's width.
         kappa, cloud = max(-Lambda, 0) / 8, max(Lambda, 0) ** (1 / 3)
-        low, high = np.subtract(start.span(Lambda), centre)
+        # rho matters between where it starts and the axis, and as far as diffusion and fronts go.
+        low, high = np.subtract(problem.span(Lambda), centre)
         low, high = min(low, 0) - 4 - 1.5 * kappa, max(high, 0) + 4 + 1.5 * kappa
 
-        edges = start.landscape().survey.edges - centre
-        felt = np.union1d(np.arange(low, high, WIDEST / 8), edges[(low < edges) & (edges < high)])
-        needed = _cells_for(start, felt + centre)
-        #: The clock's steps stop shrinking when diffusion crosses the start's narrowest cell.
-        self.first = min(needed.min() / 2, 0.4 / (1 + kappa), _lifetime(start, felt + centre))
-        self.steps = STEPS * (1 + cloud / 10)
+        edges = problem.landscape.survey.edges - centre
+        near = np.union1d(np.arange(low, high, WIDEST / 8), edges[(low < edges) & (edges < high)])
+        cells = _cells_for(self.start, near + centre)
+        # On the clock: when diffusion has crossed the narrowest cell, or formed the soliton, or
+        # begun to flatten the most curved part of the start.
+        rate = max(1 + kappa, math.sqrt(1 + _greatest_curvature(self.start, near + centre)))
+        self.layer, self.steps = min(cells.min() / 2, LAYER / rate), STEPS * (1 + cloud / 10)
         # The edge of a large cloud is sharp, and passes every node on its way in.
-        needed = np.minimum(needed, (abs(felt) + 0.03) * GROWTH / (1 + cloud / 4))
-        offsets = _graded(np.append(felt, 0), np.append(needed, MARGIN))
-        self.nodes = offsets.size
-        self.offset = CubicSpline(np.linspace(0, 1, self.nodes), offsets)
-        #: The offsets at which to compare two meshes.
-        self.probes = offsets[abs(offsets) <= REACH]
+        cells = np.minimum(cells, (abs(near) + CORE) * GROWTH / (1 + cloud / 4))
+        #: The nodes' offsets from the axis, before refinement.
+        self.offsets = _graded(np.append(near, 0), np.append(cells, MARGIN))
 
     def size(self, refinement: float) -> float:
         """A mesh's nodes times its steps."""
-        ticks = np.ptp(tick(np.array([0, 1 - MARGIN]), self.first))
-        return float(refinement**2 * self.nodes * self.steps * ticks)
+        length = np.ptp(step_coordinate(np.array([0, 1 - MARGIN]), self.layer))
+        return float(refinement**2 * self.offsets.size * self.steps * length)
+
+
+class FittedMesh(Mesh):
+    """The mesh that has ``refinement`` times the nodes and the steps of its grading."""
+
+    # One Newton step is not enough beside a wall or a deep dip.
+    reach, newton_steps = REACH, 8
+
+    def __init__(self, grading: Grading, refinement: float) -> None:
+        frame, count = choose_frame(0.0, math.inf), grading.offsets.size
+        super().__init__(frame, grading.layer, (0, 1 - MARGIN), refinement * grading.steps)
+        spread = CubicSpline(np.linspace(0, 1, count), grading.offsets)
+        offsets = spread(np.linspace(0, 1, math.ceil(refinement * count)))
+        self.centre, self.node_coordinates = grading.centre, np.arange(float(offsets.size))
+        self._node = CubicSpline(offsets, self.node_coordinates)
+        self.x = self.centre * self.times.tau[:, None] + offsets
+        # The start is level past the reach, so that nothing flows in through the ends.
+        h = grading.start.height(self.centre + np.clip(offsets, -REACH, REACH))
+        self.log_Q_start = _slope_limited(offsets, -h / 2, STEEPEST)
+
+    def _node_at(self, offset: Array, width: Array) -> Array:
+        return self._node(np.clip(offset, *self._node.x[[0, -1]]))
 
 
 def _cells_for(start: Initial, x: Array) -> Array:
     """The widest cell that resolves the start at each x. Where Q is slight, less is asked."""
-    h, cells = start.height(x), np.full(x.shape, WIDEST)
-    cost = h + x**2 / 2
-    allowed = 2 * ROUGHNESS * np.maximum((cost - cost.min()) / 100, 1)
-    rough = np.flatnonzero(np.isfinite(h))
-    for cell in TRIALS:
-        cells[rough] = cell
-        around = start.height(x[rough, None] + cell * np.arange(-2, 3))
-        rough = rough[~(abs(np.diff(around, 4)[:, 0]) < allowed[rough])]
+    cost, cells = cost_of(x, start.height(x)), np.full(x.shape, WIDEST)
+    allowed = 2 * MOST_FOURTH_DIFFERENCE * np.maximum((cost - cost.min()) / RELAXED_COST, 1)
+    unresolved = np.flatnonzero(np.isfinite(cost))
+    for cell in TRIAL_CELLS:
+        cells[unresolved] = cell
+        around = start.height(x[unresolved, None] + cell * np.arange(-2, 3))
+        unresolved = unresolved[~(abs(np.diff(around, 4)[:, 0]) < allowed[unresolved])]
     return cells
 
 
-def _lifetime(start: Initial, x: Array) -> float:
-    """The clock reading by which the most curved part of the start has begun to flatten."""
-    bend = abs(np.diff(start.height(x[:, None] + WIDEST * np.arange(-1, 2)), 2)) / WIDEST**2
-    return 0.4 / math.sqrt(1 + bend[np.isfinite(bend)].max(initial=0))
+def _greatest_curvature(start: Initial, x: Array) -> float:
+    """The greatest finite |h_xx| at these x, on the scale of the widest cell."""
+    curvature = abs(np.diff(start.height(x[:, None] + WIDEST * np.arange(-1, 2)), 2)) / WIDEST**2
+    return curvature[np.isfinite(curvature)].max(initial=0)
 
 
 def _graded(places: Array, cells: Array) -> Array:
     """Smoothly graded nodes past ±REACH, whose cells are no wider than these at these places."""
+    # The cell's width is tabulated at the places, closely round the narrow cells, and far out.
     narrow = places[cells < WIDEST / 8]
-    ladder = np.geomspace(MARGIN / 2, WIDEST / 8, 50)
-    near = (np.append(narrow[np.diff(narrow, prepend=np.inf) > ladder[20]], 0))[:, None]
+    distances = np.geomspace(MARGIN / 2, WIDEST / 8, 50)
+    near = (np.append(narrow[np.diff(narrow, prepend=np.inf) > distances[20]], 0))[:, None]
     beyond = np.geomspace(1, 8 * REACH, 200)
-    extra = np.concatenate([*(near + ladder), *(near - ladder), beyond, -beyond])
+    extra = np.concatenate([*(near + distances), *(near - distances), beyond, -beyond])
     x = np.append(places, extra)
     order = np.argsort(x)
     x, cell = x[order], np.append(cells, np.full(extra.size, np.inf))[order]
-    cell = -_ramped(x, -cell, GROWTH)
+    cell = -_slope_limited(x, -cell, GROWTH)
+    # The nodes are equally spaced in ∫dx/cell. Smoothing them spoils six at each end.
     count = np.append(0, np.cumsum(np.diff(x) * 2 / (cell[1:] + cell[:-1])))
     nodes = np.interp(np.linspace(0, count[-1], math.ceil(count[-1])), count, x)
     return gaussian_filter1d(nodes, 1.5, radius=6)[6:-6]
 
 
-def _ramped(x: Array, values: Array, slope: float = STEEPEST) -> Array:
+def _slope_limited(x: Array, values: Array, slope: float) -> Array:
     """The least function that is nowhere below ``values`` and nowhere steeper than ``slope``."""
     rising = np.maximum.accumulate(values + slope * x)
     falling = np.maximum.accumulate((values - slope * x)[::-1])[::-1]

@@ -185,7 +185,7 @@ class Path:
     def _history(self) -> "History":
         from kpzsolve._history import History  # It loads a compiler.
 
-        return History(self.Lambda, self.problem, self._solution)
+        return History(self.Lambda, self._solution)
 
 
 def _in_batches(function: Callable[[Array, Array], Array], x: ArrayLike, t: ArrayLike) -> Array:

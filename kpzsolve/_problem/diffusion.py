@@ -1,4 +1,9 @@
-"""The height without noise: -2 ln of the heat kernel's average of exp(-h(y,0)/2)."""
+"""The height without noise. Q = exp(-h/2) turns the paper's Eq. (21) into Q_t = Q_xx, so
+
+    h(x,t) = -2 ln ∫exp(-(x - y)²/(4t) - h(y,0)/2) dy/√(4πt).
+
+Each "width" here is that of this heat kernel, √(4t).
+"""
 
 import math
 from collections.abc import Callable
@@ -12,16 +17,19 @@ from kpzsolve.arrays import Array
 
 #: Before this time nothing has moved that the rounding of x could show.
 INSTANT = 1e-20
-#: Where the integrand's peak is looked for, in units of the kernel's width √(4t).
-_SCOUTS = np.sinh(np.linspace(-5, 5, 101))
-#: Beyond this, scouts are more than a width apart, and regroup round the best: at most so often.
+#: Where the integrand's peak is looked for, in widths from the best point so far.
+_TRIAL_OFFSETS = np.sinh(np.linspace(-5, 5, 101))
+#: Beyond the first, those offsets are over a width apart, so a best point there starts another
+#: round of the search. The second is the most rounds.
 _SPARSE, _MOST_ROUNDS = 10.0, 1000
-#: The panels laid round that peak, in the same units.
+#: The edges of the panels that are laid round the peak, in widths. Past them the kernel is e^-81.
 _AROUND = np.arange(-9.0, 10.0)
 #: The points that share one set of nodes, and those averaged at once. Both bound the memory.
 _SHARING_NODES, _BATCH = 512, 64
 #: A batch is halved if its points times their nodes are more than this.
 _MOST_TERMS = 2**18
+#: Terms this many e-folds below the peak are left out of the sum. Fewer would be faster.
+_DEPTH = 80
 
 
 @ignoring_float_errors()
@@ -45,11 +53,11 @@ def _peaks(height: Callable[[Array], Array], x: Array, width: float) -> Array:
     """Where the integrand is greatest, to within a width."""
     peaks, moving = x.copy(), np.arange(x.size)
     for _ in range(_MOST_ROUNDS):
-        scouts = peaks[moving, None] + width * _SCOUTS
-        cost = ((scouts - x[moving, None]) / width) ** 2 + height(scouts) / 2
-        best = np.argmin(cost, axis=1)
-        peaks[moving] = scouts[np.arange(moving.size), best]
-        moving = moving[(abs(_SCOUTS[best]) > _SPARSE) & np.isfinite(cost.min(axis=1))]
+        trials = peaks[moving, None] + width * _TRIAL_OFFSETS
+        exponent = ((trials - x[moving, None]) / width) ** 2 + height(trials) / 2
+        best = np.argmin(exponent, axis=1)
+        peaks[moving] = trials[np.arange(moving.size), best]
+        moving = moving[(abs(_TRIAL_OFFSETS[best]) > _SPARSE) & np.isfinite(exponent.min(axis=1))]
         if not moving.size:
             break
     return peaks
@@ -57,11 +65,10 @@ def _peaks(height: Callable[[Array], Array], x: Array, width: float) -> Array:
 
 def _average(height: Callable[[Array], Array], survey: Survey, x: Array, width: float) -> Array:
     """The survey's panels resolve h, and more panels round each peak resolve the kernel."""
-    scouted = _peaks(height, x, width)
-    peaks = np.round(scouted / width)
-    y, weights = gauss(np.union1d(survey.edges, width * (peaks[:, None] + _AROUND)))
+    peaks = _peaks(height, x, width)
+    edges = width * (np.round(peaks / width)[:, None] + _AROUND)
+    y, weights = gauss(np.union1d(survey.edges, edges))
     source = np.log(weights / (width * math.sqrt(math.pi))) - height(y) / 2
-    highest = np.max(source)
 
     def average(x: Array, reach: float) -> Array:
         near = slice(*np.searchsorted(y, [x.min() - reach, x.max() + reach]))
@@ -69,8 +76,8 @@ def _average(height: Callable[[Array], Array], survey: Survey, x: Array, width: 
             return np.concatenate([average(half, reach) for half in np.array_split(x, 2)])
         return logsumexp(source[near] - ((y[near] - x[:, None]) / width) ** 2, axis=1)
 
-    # No node further than this adds anything to a sum that holds the scouted peak.
-    floor = -(((scouted - x) / width) ** 2) - height(scouted) / 2
-    reach = width * np.sqrt(np.maximum(highest - floor, 0) + 80)
+    # No node further than this adds anything to a sum that holds the peak.
+    at_peak = -(((peaks - x) / width) ** 2) - height(peaks) / 2
+    reach = width * np.sqrt(np.maximum(source.max() - at_peak, 0) + _DEPTH)
     batches = np.array_split(np.arange(x.size), 1 + x.size // _BATCH)
     return -2 * np.concatenate([average(x[i], reach[i].max()) for i in batches])

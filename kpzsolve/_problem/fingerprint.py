@@ -7,7 +7,6 @@ while the rounding of another machine's mathematical library stays far below ``T
 
 import math
 from collections.abc import Mapping
-from functools import cache
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -30,6 +29,9 @@ HIGHEST = 1e100
 MOST_LISTED = 16
 #: The values of Lambda at which ``symmetric`` is asked.
 LAMBDAS = (-100.0, -30.0, -10.0, -3.0, -1.0, 1.0, 100.0)
+#: The weights of the sums are these draws, moved away from zero to between 1 and 2 in size. NumPy
+#: keeps ``RandomState`` the same in all versions.
+_DRAWS = np.random.RandomState(0).uniform(-1, 1, PROBES.size)
 
 #: Two numbers of a fingerprint are the same if they differ by less than this.
 TOLERANCE = 1e-8
@@ -38,10 +40,8 @@ TOLERANCE = 1e-8
 def take(start: "Initial", closed_forms: bool) -> dict[str, Any]:
     """Plain JSON. With ``closed_forms``, the start has its own formula for the noise-free H."""
     with np.errstate(all="ignore"):
-        breaks, knots = (
-            np.unique(real_array(name, getattr(start, name)()))
-            for name in ("named_breaks", "knots")
-        )
+        breaks = np.unique(real_array("named_breaks", start.named_breaks()))
+        knots = np.unique(real_array("knots", start.knots()))
         between, _ = gauss(np.union1d(breaks, knots))
         x = np.append(PROBES[:-1] + SHIFT, between)
         terms = _weighted(np.broadcast_to(real_array("h(x,0)", start.height(x)), x.shape))
@@ -83,14 +83,7 @@ def changes(was: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
 def _weighted(values: Array) -> Array:
     """The arcsinh makes the tolerance absolute for small values, and relative for large ones."""
     bounded = np.nan_to_num(np.clip(values, -HIGHEST, HIGHEST), nan=-HIGHEST)
-    return np.arcsinh(bounded) * np.resize(_weights(), values.size)
-
-
-@cache
-def _weights() -> Array:
-    """From 1 to 2 in size, of either sign. NumPy keeps ``RandomState`` the same in all versions."""
-    draws = np.random.RandomState(0).uniform(-1, 1, PROBES.size)
-    return draws + np.sign(draws)
+    return np.arcsinh(bounded) * np.resize(_DRAWS + np.sign(_DRAWS), values.size)
 
 
 def _listed(places: Array) -> Any:

@@ -12,7 +12,7 @@ from kpzsolve._problem.fingerprint import changes, take
 from kpzsolve._problem.kinds import is_ours, owner
 from kpzsolve._problem.landscape import SCAN, Landscape
 from kpzsolve._problem.part import Part
-from kpzsolve._problem.survey import survey
+from kpzsolve._problem.survey import cost_of, survey
 from kpzsolve.arrays import Array, real_array
 
 #: Of the noise-free height, relative: a few units in the last place of a long sum.
@@ -37,6 +37,7 @@ class Initial(Part):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
+        # A subclass of a built-in start that has its own height gets the general methods back.
         if not is_ours(owner(cls, "height")):
             for name in (*CLOSED_FORMS, *(() if cls.rough else ("span",))):
                 if (parent := owner(cls, name)) is not Initial and is_ours(parent):
@@ -81,7 +82,7 @@ class Initial(Part):
     def on_grid(self, x: Array, volumes: Array) -> Array:
         """Q(x,0) = exp(-h/2) in cells of these volumes, up to a constant factor."""
         h = self.height(x)
-        return np.exp((h[np.argmin(h + x**2 / 2)] - h) / 2)
+        return np.exp((h[np.argmin(cost_of(x, h))] - h) / 2)
 
     def noise_free(self, x: Array, t: Array) -> Array:
         """h(x,t) without noise: -2 ln of the heat kernel's average of exp(-h(y,0)/2)."""
@@ -99,7 +100,11 @@ class Initial(Part):
         return landscape.effect(landscape.survey.edges, landscape.survey.noise, Lambda)
 
     def doubt(self, Lambda: float) -> tuple[float, float]:
-        """``height_error``, and the same for S, which a mere shift of h leaves alone."""
+        """The errors of H and of S that come of knowing h(x,0) only so well.
+
+        The first is ``height_error``. That of S is |Lambda| times as large, and smaller still for
+        |Lambda| < 1, where an error of h(x,0) mostly shifts H and leaves S alone.
+        """
         error = self.height_error(Lambda)
         return error, error * abs(Lambda) * min(abs(Lambda), 1)
 

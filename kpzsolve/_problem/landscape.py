@@ -1,4 +1,8 @@
-"""Where paths set out from, as the cost h(x,0) + x²/2 tells it."""
+"""Where the optimal path can set out from, judged by the cost h(x,0) + x²/2 of each point.
+
+Without noise, a point's share of rho(x,0) is proportional to exp(-cost/2). For Lambda > 0 the cloud
+rho spreads to points of higher cost. For Lambda < 0 a soliton sets out from a local minimum.
+"""
 
 import math
 from collections.abc import Callable
@@ -8,18 +12,20 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import logsumexp
 
 from kpzsolve._numerics.settings import ignoring_float_errors
-from kpzsolve._problem.survey import HORIZON, Survey, gauss
+from kpzsolve._problem.survey import HORIZON, Survey, cost_of, gauss
 from kpzsolve.arrays import Array
 
+#: The cost is tabulated at the points of ``SCAN``, this far apart. Closer ones slow each solve.
 STEP = 0.01
 SCAN = np.linspace(-HORIZON, HORIZON, 1 + round(2 * HORIZON / STEP))
-#: Starting points that cost this much more than the least have a weight of exp(-25).
-DEPTH = 50.0
+#: Points that cost this much more than the least have a weight of exp(-25), and are left out.
+#: The second is the part of that depth which is given up at later times, or in a narrow minimum.
+DEPTH, LEEWAY = 50.0, 10.0
 #: A cloud spreads over the points whose cost is within this times Lambda^(2/3) of the least.
 CLOUD = 1.4
-#: How many of the lowest dips are tried when Lambda < 0.
+#: How many of the lowest minima are tried when Lambda < 0. Each takes a solve on a coarse grid.
 MOST_DIPS = 4
-#: A dip between two points of the scan counts if it is this much lower than both.
+#: A minimum between two points of the scan counts if it is this much lower than both.
 HIDDEN = 0.02
 #: The fourth difference, over the scan, of a bump of unit height and a width of 0.2.
 SHARP = 8e-5
@@ -31,26 +37,21 @@ class Landscape:
     @ignoring_float_errors()
     def __init__(self, height: Callable[[Array], Array], survey: Survey, scanned: Array) -> None:
         self.scanned, self.survey = scanned, survey
-        self._sampled = scanned + SCAN**2 / 2
-        x, weights = gauss(self.survey.edges)
-        cost = height(x) + x**2 / 2
-        #: The cost that a flat start would need to reach the same H without noise.
-        self._level = -2 * float(logsumexp(-cost / 2, b=weights / math.sqrt(4 * math.pi)))
-        #: H without noise.
-        self.free_H = self._level
-        #: Each step's least cost, where a dip between two points of the scan makes that lower.
-        self.cost = self._sampled.copy()
-        step = _step_of(x)
-        #: ln of what each step adds to the noise-free Z.
-        self.log_weights = self._weigh(height)
-        beside = np.minimum.reduce([np.roll(self._sampled, shift) for shift in (-1, 0, 1)])
+        x, weights = gauss(survey.edges)
+        cost, step = cost_of(x, height(x)), _step_of(x)
+        #: H without noise, which is -2 ln ∫exp(-cost/2) dx/√(4π).
+        self.free_H = -2 * float(logsumexp(-cost / 2, b=weights / math.sqrt(4 * math.pi)))
+        #: The cost at each point of the scan, or that of a narrow minimum within its step.
+        self.cost = cost_of(SCAN, scanned)
+        #: ln of what each step of the scan adds to the noise-free exp(-H/2).
+        self.log_weights = self._log_weights(height)
+        beside = np.minimum.reduce([np.roll(self.cost, shift) for shift in (-1, 0, 1)])
         hidden = cost < beside[step] - HIDDEN
         np.minimum.at(self.cost, step[hidden], cost[hidden])
 
-    @ignoring_float_errors()
     def span(self, Lambda: float) -> tuple[float, float]:
         """The interval of x outside which rho(x, 0) is negligible."""
-        inside = SCAN[self._slack(Lambda) >= 0]
+        inside = SCAN[self._spare_cost(Lambda) >= 0]
         if max(-inside[0], inside[-1]) >= HORIZON:
             raise ValueError(
                 f"h(x,0) + x²/2 must rise on both sides within |x| < {HORIZON:g}; this profile "
@@ -58,22 +59,21 @@ class Landscape:
             )
         return float(inside[0]), float(inside[-1])
 
-    @ignoring_float_errors()
     def bulge(self, Lambda: float) -> tuple[float, float]:
-        """How far paths stray at later times, which from a narrow start is beyond its span.
+        """The interval of x that rho fills at any time. From a narrow start it exceeds the span.
 
-        Without noise, a path from a to 0 touches R with the probability exp(-R (R - a)).
+        Without noise, a path from a to 0 touches R with the probability exp(-R (R - a)). That adds
+        2R (R - a) to its cost, so it can reach R = (a ± √(a² + 2 spare))/2.
         """
-        slack = self._slack(Lambda) - DEPTH / 5
-        a, reach = SCAN[slack >= 0], np.sqrt(SCAN[slack >= 0] ** 2 + 2 * slack[slack >= 0])
+        spare = self._spare_cost(Lambda) - LEEWAY
+        a, reach = SCAN[spare >= 0], np.sqrt(SCAN[spare >= 0] ** 2 + 2 * spare[spare >= 0])
         return float((a - reach).min() / 2), float((a + reach).max() / 2)
 
-    @ignoring_float_errors()
     def dips(self) -> list[float]:
         """The lowest local minima of the cost."""
         cost = self.cost
         dips = 1 + np.flatnonzero((cost[1:-1] < cost[:-2]) & (cost[1:-1] <= cost[2:]))
-        dips = dips[cost[dips] <= max(cost.min(), self._level) + DEPTH / 2]
+        dips = dips[cost[dips] <= max(cost.min(), self.free_H) + DEPTH / 2]
         return [float(SCAN[i]) for i in dips[np.argsort(cost[dips])][:MOST_DIPS]]
 
     @ignoring_float_errors()
@@ -83,47 +83,49 @@ class Landscape:
         breaks, inside = self.survey.breaks, (low - STEP <= SCAN) & (high + STEP >= SCAN)
         if np.any((breaks >= low - STEP) & (breaks <= high + STEP)):
             return True
-        bends = abs(np.diff(self.cost[inside], 4))
-        return not np.all(bends < SHARP)
+        return not np.all(abs(np.diff(self.cost[inside], 4)) < SHARP)
 
     @ignoring_float_errors()
-    def effect(self, edges: Array, doubt: Array, Lambda: float) -> float:
-        """A bound on the change in H, if h(x,0) may be off by ``doubt`` between each two edges.
+    def effect(self, edges: Array, error: Array, Lambda: float) -> float:
+        """A bound on the change in H, if h(x,0) may be off by ``error`` between each two edges.
 
         To first order, Lambda H - S changes by ∫rho(x,0) δh dx. Here rho is as narrow as it can
-        be, and lies wherever the doubt is greatest, so far as the cost lets it.
+        be, and lies wherever the error is greatest, so far as the cost lets it.
         """
-        if not doubt.any():
+        if not error.any():
             return 0.0
         faces = np.append(SCAN - STEP / 2, HORIZON + STEP / 2)
-        mean = np.diff(np.interp(faces, edges, np.append(0, np.cumsum(doubt * np.diff(edges)))))
+        mean = np.diff(np.interp(faces, edges, np.append(0, np.cumsum(error * np.diff(edges)))))
         least = self.cost.min()
-        excess = self.cost - max(least, self._level) - _cloud(Lambda)
-        width = math.sqrt(2) * math.exp(min(least - self._level, 0) / 2)
+        excess = self.cost - max(least, self.free_H) - _cloud_depth(Lambda)
+        # The width of rho(x,0): that without noise, less in a narrow minimum, and a soliton's.
+        width = math.sqrt(2) * math.exp(min(least - self.free_H, 0) / 2)
         width = 1 / math.hypot(1 / width, min(Lambda, 0) / 4)
-        felt = mean / STEP * np.exp(-np.maximum(excess, 0) / 2)
-        return 2 * float(gaussian_filter1d(felt, max(width / STEP, 0.1)).max())
+        weighted = mean / STEP * np.exp(-np.maximum(excess, 0) / 2)
+        return 2 * float(gaussian_filter1d(weighted, max(width / STEP, 0.1)).max())
 
-    def _weigh(self, height: Callable[[Array], Array]) -> Array:
-        """The midpoint rule, but in steps where the survey has found something fine."""
+    def _log_weights(self, height: Callable[[Array], Array]) -> Array:
+        """The midpoint rule, but Gauss's in the steps where the survey has narrow panels."""
         edges = self.survey.edges
         fine = np.unique(_step_of(edges[:-1][np.diff(edges) < 2 * STEP]))
         x, weights = gauss(np.union1d(edges, SCAN[fine, None] + [-STEP / 2, STEP / 2]))
-        shares = weights * np.exp((self._level - height(x) - x**2 / 2) / 2)
-        log_weights = math.log(STEP) - self._sampled / 2
-        log_weights[fine] = np.log(np.bincount(_step_of(x), shares)[fine]) - self._level / 2
+        shares = weights * np.exp((self.free_H - cost_of(x, height(x))) / 2)
+        log_weights = math.log(STEP) - self.cost / 2
+        log_weights[fine] = np.log(np.bincount(_step_of(x), shares)[fine]) - self.free_H / 2
         return log_weights - math.log(4 * math.pi) / 2
 
-    def _slack(self, Lambda: float) -> Array:
-        """By how much each point's cost is below the most that matters."""
-        # A dip too narrow to hold much weight must not cut off the rest.
-        least = max(self.cost.min(), self._level - DEPTH / 5)
-        return least + DEPTH + _cloud(Lambda) - self.cost
+    def _spare_cost(self, Lambda: float) -> Array:
+        """By how much each point's cost is below the highest at which rho(x,0) still matters."""
+        # A minimum too narrow to hold much weight must not cut off the rest.
+        least = max(self.cost.min(), self.free_H - LEEWAY)
+        return least + DEPTH + _cloud_depth(Lambda) - self.cost
 
 
 def _step_of(x: Array) -> np.ndarray:
+    """The index of the nearest point of the scan."""
     return np.clip(np.rint((x + HORIZON) / STEP).astype(int), 0, SCAN.size - 1)
 
 
-def _cloud(Lambda: float) -> float:
+def _cloud_depth(Lambda: float) -> float:
+    """The range of cost that the inviscid cloud covers: h scales as Lambda^(2/3) in section 3."""
     return CLOUD * max(Lambda, 0) ** (2 / 3)

@@ -17,6 +17,7 @@ from kpzsolve._problem.observable import Observable
 from kpzsolve._problem.observables.height import Height
 from kpzsolve._problem.part import Part
 from kpzsolve._problem.starts.parabola import Flat
+from kpzsolve._problem.survey import cost_of
 from kpzsolve.arrays import Array
 
 
@@ -130,7 +131,7 @@ class Problem:
     def foothold_costs(self, Lambda: float) -> Array:
         """For each of them, the H that a straight path from there reaches: h(x,0) + x²/2."""
         x = np.array(self.footholds(Lambda))
-        return self.initial.height(x) + x**2 / 2
+        return cost_of(x, self.initial.height(x))
 
     def height_error(self, Lambda: float) -> float:
         """How far H may be off, on any grid, because h(x,0) is known only so well."""
@@ -147,7 +148,7 @@ class Problem:
 
     @cached_property
     def _start(self) -> Initial:
-        """The start, without the check for a changed function that each of its surveys makes."""
+        """The start, with this problem's landscape in place of a new scan of h(x,0) at each use."""
         if self.is_parabolic:
             return self.initial
         landscape, start = self.landscape, copy.copy(self.initial)

@@ -1,8 +1,7 @@
 """Cut the line into panels on each of which h(x,0) is smooth, so that integrals of it are exact.
 
 A panel is halved until one polynomial fits h on it. The halving closes in on each kink and jump,
-which is how they are found. The *cost* of a point x is h(x,0) + x²/2: the height that a path gets
-at (0, 1) by going straight there from (x, 0).
+which is how they are found. Points whose cost (see ``cost_of``) is far above the least are ignored.
 """
 
 from collections.abc import Callable
@@ -20,14 +19,14 @@ HORIZON = 100.0
 PROBES = np.linspace(-HORIZON, HORIZON, 80_001)
 #: Points that cost this much more than the least play no part at any Lambda in range.
 CEILING = 400.0
-#: The widest panel, and where the panels' edges lie: off the round numbers, where kinks hide.
+#: The widest panel, and a shift of the edges. A kink on an edge is missed, so none is round.
 WIDEST, OFFSET = 0.5, 0.5 * (2**0.5 - 1)
 #: A fit this close, relative to the size of h, is as good as rounding allows.
 TOLERANCE = 2e-13
 #: The most that the cost may vary over a panel, so that its exponential is as easy to integrate.
 MOST_VARIATION = 8.0
-#: More rough panels than this at once are noise, and halving them would never end.
-MOST_ROUGH = 20_000
+#: If more panels than this are unresolved at once, h is noisy, and the halving would never end.
+MOST_UNRESOLVED = 20_000
 #: Only a kink, a jump or a cusp needs a panel this narrow.
 BREAK_WIDTH = 1e-8
 #: The halving stops sooner at a slight kink, so panels up to this width are tested for one.
@@ -35,18 +34,20 @@ SLIGHT_WIDTH = 1e-6
 #: Breaks closer than this are one.
 SAME_BREAK = 1e-6
 #: The least change of slope that counts as a kink, relative to 1 + |h|, and over what distance.
-LEAST_KINK, KINK_REACH = 1e-6, 1e-5
+LEAST_KINK, KINK_DISTANCE = 1e-6, 1e-5
 
+#: Of each panel's polynomial, and the order of Gauss's rule. It is part of the stored fingerprint.
 _DEGREE = 16
 _SAMPLES = chebyshev.chebpts2(_DEGREE + 1)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_SAMPLES, _DEGREE))
-_GAUSS, _GAUSS_WEIGHTS = legendre.leggauss(_DEGREE)
+_GAUSS = legendre.leggauss(_DEGREE)
 
 
 @dataclass(frozen=True)
 class Survey:
     """What is known of one h(x,0)."""
 
+    #: The ends of the panels, ascending.
     edges: Array
     #: For each panel, how far h may be from a smooth curve: zero but where h is noise.
     noise: Array
@@ -59,23 +60,33 @@ class Survey:
         return gauss(np.union1d(inside, cuts))
 
 
-def gauss(edges: Array) -> tuple[Array, Array]:
-    """Gauss's nodes and weights on each interval between two edges, in ascending order."""
+def cost_of(x: Array, h: Array) -> Array:
+    """The *cost* h + x²/2 of setting out from the point x of a start, where its height is h.
+
+    It is the height that a straight path from (x, 0) reaches at (0, 1). Without noise,
+
+        exp(-H/2) = ∫exp(-cost/2) dx/√(4π).
+    """
+    return h + x**2 / 2
+
+
+def gauss(edges: Array, rule: tuple[Array, Array] = _GAUSS) -> tuple[Array, Array]:
+    """The nodes and weights of a rule for [-1, 1], on each interval between two edges in turn."""
     half = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + half * (1 + _GAUSS)).ravel(), (half * _GAUSS_WEIGHTS).ravel()
+    return (edges[:-1, None] + half * (1 + rule[0])).ravel(), (half * rule[1]).ravel()
 
 
 @ignoring_float_errors()
 def survey(height: Callable[[Array], Array], knots: Array, named: Array) -> Survey:
     """h is known not to be smooth at the ``knots``, and to break at the ``named`` points."""
-    probed = height(PROBES) + PROBES**2 / 2
+    probed = cost_of(PROBES, height(PROBES))
     if not np.isfinite(probed.min()):
         raise ValueError(f"h(x,0) must be finite somewhere within |x| < {HORIZON:g}, and never NaN")
     ceiling = probed.min() + CEILING
     matters = probed < ceiling
 
     def cost(x: Array) -> Array:
-        return np.minimum(height(x) + x**2 / 2, ceiling + CEILING)
+        return np.minimum(cost_of(x, height(x)), ceiling + CEILING)
 
     knots = np.union1d(knots, named)
     start = np.arange(OFFSET - HORIZON, HORIZON, WIDEST)
@@ -84,9 +95,9 @@ def survey(height: Callable[[Array], Array], knots: Array, named: Array) -> Surv
     while True:
         misfit, steep = _misfit(cost, left, right, ceiling, PROBES[matters], probed[matters])
         divisible = right - left > 4 * np.spacing(np.maximum(abs(left), 1e-3))
-        rough = ((misfit > 0) | steep) & divisible
-        left, right, misfit = left[rough], right[rough], misfit[rough]
-        if not 0 < left.size <= MOST_ROUGH:
+        unresolved = ((misfit > 0) | steep) & divisible
+        left, right, misfit = left[unresolved], right[unresolved], misfit[unresolved]
+        if not 0 < left.size <= MOST_UNRESOLVED:
             break
         cuts.append(middle := (left + right) / 2)
         left, right = np.ravel([left, middle], "F"), np.ravel([middle, right], "F")
@@ -94,7 +105,7 @@ def survey(height: Callable[[Array], Array], knots: Array, named: Array) -> Surv
     noise = np.zeros(edges.size - 1)
     noise[np.searchsorted(edges, left)] = misfit
     breaks = named
-    for more in (knots[_is_break(height, knots)], _closed_in_on(height, edges)):
+    for more in (knots[_is_break(height, knots)], _breaks_from_halving(height, edges)):
         breaks = np.union1d(breaks, more[_distance(more, breaks) > SAME_BREAK])
     return Survey(edges, noise, breaks[abs(breaks) < HORIZON])
 
@@ -111,6 +122,7 @@ def _misfit(
     middle, half = (left + right) / 2, (right - left) / 2
     values = cost(middle[:, None] + half[:, None] * _SAMPLES)
     series = _TO_SERIES @ values.T
+    # The misfit shows in the last Chebyshev coefficients, or at the probes between the samples.
     misfit, lowest = abs(series[-3:]).sum(axis=0), values.min(axis=1)
 
     panel = np.searchsorted(left, probes, "right") - 1
@@ -123,12 +135,12 @@ def _misfit(
     # Rounding x moves h by its slope. The median keeps a jump from passing for a slope.
     slope = np.median(abs(np.diff(values) / np.diff(_SAMPLES)), axis=1) / half
     size = 1 + abs(lowest) + middle**2 + abs(middle) * slope / 50
-    rough = (lowest < ceiling) & (misfit > TOLERANCE * size)
-    return misfit * rough, (lowest < ceiling) & (np.ptp(values, axis=1) > MOST_VARIATION)
+    unresolved = (lowest < ceiling) & (misfit > TOLERANCE * size)
+    return misfit * unresolved, (lowest < ceiling) & (np.ptp(values, axis=1) > MOST_VARIATION)
 
 
-def _closed_in_on(height: Callable[[Array], Array], edges: Array) -> Array:
-    """The breaks that the halving has found."""
+def _breaks_from_halving(height: Callable[[Array], Array], edges: Array) -> Array:
+    """The breaks that the halving has found, each marked by a run of very narrow panels."""
     sure, likely = _narrowest(edges, BREAK_WIDTH), _narrowest(edges, SLIGHT_WIDTH)
     likely = likely[_distance(likely, sure) > 100 * SLIGHT_WIDTH]
     return np.union1d(sure, likely[_is_break(height, likely)])
@@ -143,13 +155,17 @@ def _narrowest(edges: Array, limit: float) -> Array:
 
 
 def _is_break(height: Callable[[Array], Array], x: Array) -> np.ndarray:
-    """Whether the slope changes as much across a short reach as across one four times as long."""
+    """Whether h or its slope jumps at each x.
+
+    A smooth slope changes a quarter as much over a quarter of the distance. At a break it changes
+    at least as much.
+    """
     if not x.size:
         return np.zeros(0, bool)
     h = height(x)
     short, long = (
         abs(height(x - reach) - 2 * h + height(x + reach)) / reach
-        for reach in (KINK_REACH, 4 * KINK_REACH)
+        for reach in (KINK_DISTANCE, 4 * KINK_DISTANCE)
     )
     return (short > long / 2) & (short > LEAST_KINK * (1 + abs(h)))
 

@@ -5,6 +5,7 @@ import pytest
 
 from kpzsolve import ConvergenceError, Droplet, Flat, Parabola, Profile, Stationary, solve
 from kpzsolve._history import fitted, height
+from kpzsolve._problem.landscape import SCAN
 from kpzsolve.theory import inviscid, series, soliton
 
 TIMES = np.array([0.25, 0.5, 0.75, 1])[:, None]
@@ -201,3 +202,25 @@ def test_a_height_past_the_mesh_is_refused_only_if_the_noise_is_felt_there():
     assert solve(3, initial=Profile(np.abs)).h(far, 1) == pytest.approx(far - 0.5)
     with pytest.raises(ConvergenceError, match="as far out as x = 400"):
         solve(3, initial=Profile(lambda x: 1e5 * x**2)).h(far, 1)
+
+
+def test_a_history_scans_its_start_no_more_than_the_solve_has():
+    def height(x):
+        scans.append(np.size(x) == SCAN.size)
+        return np.cos(x)
+
+    scans = []
+    path = solve(3, initial=Profile(height))
+    assert any(scans)
+    scans.clear()
+    path.h([0, 1], 0.5)
+    assert scans
+    assert not any(scans)
+
+
+def test_a_function_that_has_changed_since_the_solve_gives_no_history():
+    shift = [0.0]
+    path = solve(3, initial=Profile(lambda x: np.cos(x) + shift[0]))
+    shift[0] = 0.1
+    with pytest.raises(ConvergenceError, match="the history at Lambda = 3"):
+        path.h(0, 1)

@@ -24,17 +24,17 @@ from kpzsolve._problem.spline.piece import (
 from kpzsolve._problem.survey import HORIZON
 from kpzsolve.arrays import Array, bare, real_number
 
-#: The low orders tell breaks that are close together, and the high ones those on a curved table.
+#: The orders of difference. Low ones separate close breaks, and high ones see past curvature.
 ORDERS = (2, 4, 6)
 #: A break's differences are this many times larger than so many on each side of it.
 CONTRAST, BESIDE = 300.0, 3
-#: Three rows from a kink, its sides are at most 7 times as far apart as next to it. Where only the
-#: curvature jumps that is at least 16, and one spline does well enough.
-MOST_PARTING = 10.0
-#: Rounding alone can part two sides by this many units of the rows' last digit.
-ROUNDED = 1.5
+#: Extrapolate the curves on the two sides of a kink. Three rows away, they are at most 7 times as
+#: far apart as next to it. If only the curvature jumps that is at least 16, and one spline will do.
+MOST_DIVERGENCE = 10.0
+#: Rounding alone can separate those curves by this many units of the rows' last digit.
+ROUNDING_UNITS = 1.5
 #: A row on a jump holds the mean of its two sides if it is within this share of the jump.
-MEAN = 0.01
+NEAR_MEAN = 0.01
 #: A named break is on a row if it is within this share of the table's step.
 ON_ROW = 1e-6
 
@@ -48,7 +48,7 @@ class Break:
     last: int
     first: int
     #: How far h may be off between those rows, on average, as they do not say where a jump lies.
-    doubt: float = 0.0
+    error: float = 0.0
 
 
 def checked_breaks(given: Any) -> tuple[float, ...]:
@@ -64,7 +64,7 @@ def checked_breaks(given: Any) -> tuple[float, ...]:
     return tuple(places)
 
 
-def named(x: Array, h: Array, places: tuple[float, ...]) -> list[Break]:
+def named_breaks(x: Array, h: Array, places: tuple[float, ...]) -> list[Break]:
     """The breaks at these places. A row on one goes to each side that it continues."""
     for place in places:
         if not x[0] < place < x[-1]:
@@ -75,10 +75,8 @@ def named(x: Array, h: Array, places: tuple[float, ...]) -> list[Break]:
     near = ON_ROW * np.diff(x).min()
     starts = [0, *np.searchsorted(x, np.add(places, near)).tolist()]
     stops = [*np.searchsorted(x, np.subtract(places, near)).tolist(), x.size]
-    pieces = []
-    for start, stop, (low, high) in zip(
-        starts, stops, pairwise([x[0], *places, x[-1]]), strict=True
-    ):
+    pieces, ends = [], pairwise([x[0], *places, x[-1]])
+    for start, stop, (low, high) in zip(starts, stops, ends, strict=True):
         if stop - start < FEWEST_ROWS:
             raise ValueError(
                 f"a table needs {FEWEST_ROWS} rows on each side of a break, and has "
@@ -90,42 +88,42 @@ def named(x: Array, h: Array, places: tuple[float, ...]) -> list[Break]:
         last, first = stops[i] - 1, starts[i + 1]
         if first - last > 1:
             row = last + 1
-            last += pieces[i].reaches(x[row], h[row])
-            first -= pieces[i + 1].reaches(x[row], h[row])
+            last += pieces[i].continues_to(x[row], h[row])
+            first -= pieces[i + 1].continues_to(x[row], h[row])
         breaks.append(Break(place, last, first))
     return breaks
 
 
-def found(x: Array, h: Array, start: int, stop: int) -> list[Break]:
-    """The breaks that these rows show, in no order."""
+def find_breaks(x: Array, h: Array, run: slice) -> list[Break]:
+    """The breaks that this run of rows shows, in no order."""
     breaks: list[Break] = []
-    taken, least = np.zeros(x.size, bool), ROUNDED * last_digit(x, h)
-    for _, order, last, first in sorted(_suspects(x[start:stop], h[start:stop]), reverse=True):
-        last, first, rows = last + start, first + start, min(order + BESIDE, END_ROWS)
+    taken, least = np.zeros(x.size, bool), ROUNDING_UNITS * last_digit(x, h)
+    for _, order, last, first in sorted(_candidates(x[run], h[run]), reverse=True):
+        last, first, rows = last + run.start, first + run.start, min(order + BESIDE, END_ROWS)
         if taken[last : first + 1].any():
             continue
-        if one := _between(x, h, last, first, rows, least):
+        if one := _break_in(x, h, last, first, rows, least):
             breaks.append(one)
             taken[last - FEWEST_ROWS + 1 : first + FEWEST_ROWS] = True
     return breaks
 
 
-def _suspects(x: Array, h: Array) -> Iterator[tuple[float, int, int, int]]:
-    """A rank, the order that shows it, and the two rows that a break may lie between.
+def _candidates(x: Array, h: Array) -> Iterator[tuple[float, int, int, int]]:
+    """For each possible break: its rank, the order that shows it, and the two rows round it.
 
-    On uneven rows, a smooth curve has even divided differences, and noise has even ones for each
-    unit of their gain. A break stands out in both.
+    On unevenly spaced rows, a smooth curve's divided differences vary slowly. So do those of noise,
+    once they are divided by those of unit noise, ±1 in turn. A break stands out in both.
     """
     for order in (order for order in ORDERS if x.size > 2 * (order + BESIDE)):
-        gain = abs(divided_differences(x, np.resize([1.0, -1.0], x.size), order))
+        of_noise = abs(divided_differences(x, np.resize([1.0, -1.0], x.size), order))
         rounding = ROUNDING * (1 + sliding_window_view(abs(h), order + 1).max(axis=1))
-        sizes = abs(divided_differences(x, h, order)) + gain * rounding
+        sizes = abs(divided_differences(x, h, order)) + of_noise * rounding
         for apart in (1, 2):
             across = order + apart - 1
-            contrast = np.minimum(_contrast(sizes, across), _contrast(sizes / gain, across))
+            contrast = np.minimum(_contrast(sizes, across), _contrast(sizes / of_noise, across))
             for i in np.flatnonzero(contrast > CONTRAST).tolist():
                 last = i + BESIDE + order - 1
-                # A row is skipped only if no suspect that keeps every row is a break.
+                # A row is skipped only if no candidate that keeps every row is a break.
                 yield -apart - 1 / contrast[i], order, last, last + apart
 
 
@@ -136,10 +134,10 @@ def _contrast(sizes: Array, across: int) -> Array:
     return windows[:, BESIDE:-BESIDE].max(axis=1) / beside.max(axis=1)
 
 
-def _between(x: Array, h: Array, last: int, first: int, rows: int, least: Array) -> Break | None:
+def _break_in(x: Array, h: Array, last: int, first: int, rows: int, least: Array) -> Break | None:
     """A kink if the curves through so many rows on each side meet between these two, or a jump.
 
-    There is neither unless the curves part by more than ``least``, which has a value for each row.
+    There is neither unless the curves differ by more than ``least``, which each row has.
     """
     before, after = slice(last + 1 - rows, last + 1), slice(first, first + rows)
     left, right = Piece(x[before], h[before]), Piece(x[after], h[after])
@@ -153,18 +151,18 @@ def _between(x: Array, h: Array, last: int, first: int, rows: int, least: Array)
     stretch = max(np.ptp(ends) / np.median(np.diff(x[before.start : after.stop])), 1)
     if widest <= stretch * least[before.start : after.stop].max():
         return None
-    if abs(gap(ends + np.diff(ends) * [-3, 3])).max() > MOST_PARTING * widest:
+    if abs(gap(ends + np.diff(ends) * [-3, 3])).max() > MOST_DIVERGENCE * widest:
         return None
     if first - last == 1:
-        if right.reaches(x[last], h[last]) and abs(gaps[0]) < abs(gaps[1]):
+        if right.continues_to(x[last], h[last]) and abs(gaps[0]) < abs(gaps[1]):
             return Break(x[last], last, last)
-        if left.reaches(x[first], h[first]):
+        if left.continues_to(x[first], h[first]):
             return Break(x[first], first, first)
         if gaps.prod() < 0:
             return Break(brentq(gap, *ends, xtol=1e-15), last, first)
     else:  # A row on a jump may hold the mean of the two sides, as in sign(x).
         middle = x[last + 1]
         off = h[last + 1] - left.spline(middle) - gap(middle) / 2
-        if gaps.prod() <= 0 or abs(off) > MEAN * widest:
+        if gaps.prod() <= 0 or abs(off) > NEAR_MEAN * widest:
             return None
     return Break(middle, last, first, widest / 2)

@@ -19,10 +19,10 @@ def last_digit(x: Array, h: Array) -> Array:
     """For each row, the unit of its last decimal or significant digit."""
     decade = 10.0 ** np.floor(np.log10(np.maximum(abs(h), 1e-100)))
     unit = np.maximum(_unit(h), decade * _unit(h / decade))
-    bends = abs(divided_differences(x, h, 2)) * np.diff(x)[1:] * np.diff(x)[:-1]
-    straight = np.count_nonzero(bends > unit[1:-1] / 10) <= FEW_CORNERS
-    terraced = unit.min() >= 1 and np.unique(h).size <= FEW_LEVELS
-    return np.maximum(0 if straight or terraced else unit, SINGLE * abs(h))
+    second = abs(divided_differences(x, h, 2)) * np.diff(x)[1:] * np.diff(x)[:-1]
+    is_polygon = np.count_nonzero(second > unit[1:-1] / 10) <= FEW_CORNERS
+    is_steps = unit.min() >= 1 and np.unique(h).size <= FEW_LEVELS
+    return np.maximum(0 if is_polygon or is_steps else unit, SINGLE * abs(h))
 
 
 def _unit(values: Array) -> float:

@@ -1,4 +1,4 @@
-"""A curve through a table's rows, and how far the rows leave it in doubt."""
+"""A curve through a table's rows, with its error between them."""
 
 import math
 from itertools import pairwise
@@ -8,44 +8,39 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import PPoly
 
-from kpzsolve._problem.spline.breaks import Break, found, named
+from kpzsolve._problem.spline.breaks import Break, find_breaks, named_breaks
 from kpzsolve._problem.spline.piece import Piece
 from kpzsolve.arrays import Array, real_array
 
-#: A step in x this many times those on both sides of it is a gap.
-GAP = 4.0
-#: A spline's last interval is in doubt by this share of the doubt one row beyond it.
+#: A step in x is a gap if it is this many times the largest of so many on each side of it.
+GAP, NEIGHBOURS = 4.0, 8
+#: The error in a spline's last interval is this share of its error one row beyond the end.
 LAST_INTERVAL = 0.1
 
 
-class Join:
+class PiecewiseSpline:
     """A cubic spline from each break to the next. Beyond the table it goes on as a straight line.
 
     ``places`` are the named breaks. With ``search``, the rows are searched for more.
     """
 
     def __init__(self, x: Array, h: Array, places: tuple[float, ...], search: bool) -> None:
-        breaks = named(x, h, places)
+        breaks = named_breaks(x, h, places)
         if search:
-            breaks += [
-                one for rows in _runs(breaks, x) for one in found(x, h, rows.start, rows.stop)
-            ]
+            breaks += [one for rows in _runs(breaks, x) for one in find_breaks(x, h, rows)]
             breaks.sort(key=lambda one: one.place)
         self.x, self.breaks = x, np.array([one.place for one in breaks])
         pieces = [Piece(x[rows], h[rows]) for rows in _runs(breaks, x)]
         #: For each interval between two rows, how far the sampled curve may be from this one.
-        self.doubt = np.zeros(x.size - 1)
+        self.errors = np.zeros(x.size - 1)
         for piece, rows in zip(pieces, _runs(breaks, x), strict=True):
-            self.doubt[rows.start : rows.stop - 1] = piece.doubt()
+            self.errors[rows.start : rows.stop - 1] = piece.errors()
         for one, (left, right) in zip(breaks, pairwise(pieces), strict=True):
-            beyond = left.doubt_at(x[one.last + 1]) + right.doubt_at(x[one.first - 1])
-            self.doubt[one.last : one.first] += beyond + one.doubt
-            self.doubt[[one.last - 1, one.first]] += LAST_INTERVAL * beyond
+            beyond = left.error_at(x[one.last + 1]) + right.error_at(x[one.first - 1])
+            self.errors[one.last : one.first] += beyond + one.error
+            self.errors[[one.last - 1, one.first]] += LAST_INTERVAL * beyond
         self._spline = _chained(pieces, np.array([x[0], *self.breaks, x[-1]]))
-
-    @property
-    def knots(self) -> Array:
-        return self._spline.x
+        self.knots: Array = self._spline.x
 
     def __call__(self, x: Array) -> Array:
         inside = np.clip(x, self.x[0], self.x[-1])
@@ -70,7 +65,7 @@ def _chained(pieces: list[Piece], ends: Array) -> PPoly:
     return PPoly(np.hstack(terms), np.concatenate([*knots, ends[-1:]]))
 
 
-def checked(x_given: Any, h_given: Any) -> tuple[tuple[float, ...], tuple[float, ...]]:
+def checked_table(x_given: Any, h_given: Any) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """The table in ascending x, if a curve through it can be trusted."""
     x, h = real_array("x", x_given), real_array("h", h_given)
     if x.ndim != 1 or x.shape != h.shape:
@@ -86,7 +81,7 @@ def checked(x_given: Any, h_given: Any) -> tuple[tuple[float, ...], tuple[float,
     if not steps.all():
         raise ValueError(f"x = {x[np.argmin(steps)]:g} is repeated; keep one row for each x")
     # Rows are missing where one step dwarfs all its neighbours; uneven spacing alone is fine.
-    around = sliding_window_view(np.pad(steps, 8), 17)
-    for i in np.flatnonzero(steps > GAP * np.delete(around, 8, axis=1).max(axis=1)):
+    around = sliding_window_view(np.pad(steps, NEIGHBOURS), 2 * NEIGHBOURS + 1)
+    for i in np.flatnonzero(steps > GAP * np.delete(around, NEIGHBOURS, axis=1).max(axis=1)):
         raise ValueError(f"the table has a gap: no row between x = {x[i]:g} and {x[i + 1]:g}")
     return tuple(x.tolist()), tuple(h.tolist())

@@ -12,7 +12,10 @@ from kpzsolve.arrays import Array, real_number
 
 @dataclass(frozen=True)
 class _Gaussian(Initial):
-    """A start whose Q(x,0) is a Gaussian, and so stays one without noise."""
+    """A start whose Q(x,0) is a Gaussian, and so stays one without noise.
+
+    From h(x,0) = x²/L, the noise-free height is x²/(L + 2t) + ln(1 + 2t/L).
+    """
 
     def symmetric(self, Lambda: float) -> bool:
         return True

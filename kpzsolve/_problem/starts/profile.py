@@ -12,16 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kpzsolve._problem.initial import Initial
-from kpzsolve._problem.spline.breaks import checked_breaks, named
-from kpzsolve._problem.spline.join import Join, checked
+from kpzsolve._problem.spline.breaks import checked_breaks, named_breaks
+from kpzsolve._problem.spline.join import PiecewiseSpline, checked_table
 from kpzsolve._problem.survey import HORIZON
 from kpzsolve._table import read_table
 from kpzsolve.arrays import Array, real_array
 
-#: The share of rho(x, 0) that may lie beyond the table, where h is only a guess.
+#: The share of rho(x, 0) that may lie beyond the table, where h is only extrapolated.
 MOST_OUTSIDE = 1e-6
-#: How far that guess is taken to be off.
-GUESS = 2.0
+#: The error that is assumed for h there.
+ERROR_OUTSIDE = 2.0
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -29,7 +29,7 @@ class Profile(Initial):
     """Any h(x, 0): ``Profile(function)``, ``Profile(x, h)`` or ``Profile.read(file)``.
 
     Kinks and jumps are found, or may be named by their x in ``breaks``. A table is joined by a
-    cubic spline from each to the next. ``path.error`` counts what its rows leave in doubt.
+    cubic spline from each to the next. ``path.error`` counts the error between its rows.
     """
 
     kind = "profile"
@@ -53,12 +53,12 @@ class Profile(Initial):
     ) -> None:
         if callable(x) == (h is not None):
             raise ValueError("a Profile takes either a function of x, or two arrays x and h")
-        fields = (x, (), ()) if callable(x) else (None, *checked(x, h))
+        fields = (x, (), ()) if callable(x) else (None, *checked_table(x, h))
         for name, value in zip(("function", "x", "h"), fields, strict=True):
             object.__setattr__(self, name, value)
         object.__setattr__(self, "breaks", checked_breaks(breaks))
         if self.breaks and not self.function:  # Those that do not suit the rows are refused now.
-            named(np.array(self.x), np.array(self.h), self.breaks)
+            named_breaks(np.array(self.x), np.array(self.h), self.breaks)
 
     def __repr__(self) -> str:
         breaks = f", breaks={list(self.breaks)}" if self.breaks else ""
@@ -76,16 +76,16 @@ class Profile(Initial):
             raise ValueError(f"{file}: {error}") from None
 
     def height(self, x: Array) -> Array:
-        return _call(self.function, x) if self.function else self._join(x)
+        return _call(self.function, x) if self.function else self._spline(x)
 
     def knots(self) -> Array:
-        return super().knots() if self.function else self._join.knots
+        return super().knots() if self.function else self._spline.knots
 
     def named_breaks(self) -> Array:
-        return np.array(self.breaks) if self.function else self._join.breaks
+        return np.array(self.breaks) if self.function else self._spline.breaks
 
     def plainly_joined(self) -> Initial:
-        if self.function or self.breaks or not self._join.breaks.size:
+        if self.function or self.breaks or not self._spline.breaks.size:
             return self
         return self._one_spline
 
@@ -93,11 +93,11 @@ class Profile(Initial):
         error = super().height_error(Lambda)
         if self.function:
             return error
-        rows, landscape = self._join.x, self.landscape()
+        rows, landscape = self._spline.x, self.landscape()
         outside = np.array([min(-HORIZON, rows[0]), *rows[[0, -1]], max(HORIZON, rows[-1])])
-        beyond = landscape.effect(outside, np.array([GUESS, 0, GUESS]), Lambda)
-        between = landscape.effect(rows, self._join.doubt, Lambda)
-        return error + between + min(beyond, 2 * GUESS * MOST_OUTSIDE)
+        beyond = landscape.effect(outside, np.array([ERROR_OUTSIDE, 0, ERROR_OUTSIDE]), Lambda)
+        between = landscape.effect(rows, self._spline.errors, Lambda)
+        return error + between + min(beyond, 2 * ERROR_OUTSIDE * MOST_OUTSIDE)
 
     def check_covers(self, x: Array, weight: Array) -> None:
         if self.function or weight[(x < self.x[0]) | (x > self.x[-1])].sum() <= MOST_OUTSIDE:
@@ -130,14 +130,14 @@ class Profile(Initial):
         raise ValueError('a profile start needs a table of x and h: file = "profile.csv"')
 
     @cached_property
-    def _join(self) -> Join:
-        return Join(np.array(self.x), np.array(self.h), self.breaks, self._search)
+    def _spline(self) -> PiecewiseSpline:
+        return PiecewiseSpline(np.array(self.x), np.array(self.h), self.breaks, self._search)
 
     @cached_property
     def _one_spline(self) -> "Profile":
         plain = copy.copy(self)
         vars(plain).update(_search=False)
-        vars(plain).pop("_join", None)
+        vars(plain).pop("_spline", None)
         return plain
 
 

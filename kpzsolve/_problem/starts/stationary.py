@@ -33,5 +33,5 @@ class Stationary(Initial):
         return low + min(Lambda, 0) / 4, high - min(Lambda, 0) / 4
 
     def footholds(self, Lambda: float) -> list[float]:
-        """A soliton that slides in down a ramp: the limit of large |Lambda|."""
+        """At large -Lambda, the soliton sets out from x = Lambda/4 and moves along a ramp in h."""
         return [Lambda / 4]

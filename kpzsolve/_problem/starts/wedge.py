@@ -48,7 +48,10 @@ class Wedge(Initial):
         return np.where(t > 0, -2 * log_Q, self.height(x))
 
     def _log_side(self, x: Array, t: Array) -> Array:
-        """ln of twice what the wedge's left side adds to Q(x,t), in forms that cannot overflow."""
+        """ln of twice what the wedge's left side adds to Q(x,t), in forms that cannot overflow.
+
+        With s the slope, that is exp(s (st + 2x)/4) erfc(z), where z = (st + x)/(2√t).
+        """
         z = (self.slope * t + x) / (2 * np.sqrt(t))
         near_tip = np.log(erfcx(z)) - x**2 / (4 * t)
         on_side = np.log(erfc(z)) + self.slope * (self.slope * t + 2 * x) / 4
