@@ -49,10 +49,11 @@ def estimate(path: Path, epsilon: float) -> Estimate:
     if math.isnan(log_density):
         notes = tuple(f"{LEADING_ORDER_ONLY}: {doubt}." for doubt in expansion.doubts)
         return replace(found, next_order=next_order, notes=notes)
+    # The errors of S/ε at this very H, of F, of ln(dH/dLambda), and of the tail's shift add up.
     action_error = path.S_error + abs(path.Lambda) * path.H_error
     prefactor = path._prefactor
-    spread_error = prefactor.dH_dLambda_error / prefactor.dH_dLambda
-    log_error = action_error / epsilon + path.F_error + spread_error
+    variance_error = prefactor.dH_dLambda_error / prefactor.dH_dLambda
+    log_error = action_error / epsilon + path.F_error + variance_error
     log_error += math.sqrt(epsilon) * prefactor.skew_error
     notes = tuple(f"{doubt[0].upper()}{doubt[1:]}." for doubt in expansion.doubts)
     return Estimate(path.F, path.F_error, log_density, log_tail, log_error, next_order, notes)
@@ -113,6 +114,7 @@ def spell_number(value: float, error: float, most_digits: int = 13) -> str:
 
 
 def _sure_decimals(error: float) -> int:
+    """The last decimal place that this error moves by at most one. It is negative above 1."""
     return math.floor(-math.log10(error))
 
 
@@ -125,6 +127,7 @@ def _with_error(value: float, error: float) -> str:
 
 
 def _power_of_ten(power: float, error: float) -> str:
+    """10^power, with only the digits of the exponent that its error leaves sure."""
     decimals = _sure_decimals(error)
     digits = math.floor(math.log10(max(abs(power), 1))) + decimals + 1
     if digits <= 0:

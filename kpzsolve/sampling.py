@@ -12,9 +12,10 @@ from kpzsolve.arrays import Array
 LOGS = ("log_mgf", "log_density", "log_tail")
 #: The default and the greatest number of samples in one run.
 SAMPLES, MOST_SAMPLES = 16_000, 10**8
+#: The least and the greatest ε that can be sampled.
 EPSILON_REACH = (1e-6, 40.0)
-#: A logarithm is refused above this standard error, which is that of 25 samples that count, above
-#: this index of its weights' tail, at which their variance diverges, or above this bias.
+#: A logarithm is refused above any of these: the standard error of 25 effective samples; the index
+#: of the weights' tail at which their variance diverges; and a bias from the lattice.
 WORST_ERROR, WORST_TAIL_INDEX, WORST_BIAS = 0.2, 0.5, 0.3
 #: With fewer samples than this, the standard error itself is not known.
 FEWEST = 40
@@ -87,6 +88,11 @@ def why_refused(runs: Mapping[str, Array]) -> np.ndarray:
 
 
 def _judged(runs: Mapping[str, Array]) -> tuple[dict[str, Array], np.ndarray]:
+    """The results of ``pool`` and of ``why_refused``.
+
+    If run i has the share w_i of the samples and the mean m_i, the pooled logarithm is
+    ln Σ w_i m_i. The runs' statistical errors add in squares, and their biases add as they are.
+    """
     counts = np.nan_to_num(runs["samples"]).astype(np.int64)
     total, done = counts.sum(-1), counts > 0
 
@@ -108,8 +114,8 @@ def _judged(runs: Mapping[str, Array]) -> tuple[dict[str, Array], np.ndarray]:
             noise = np.sqrt(summed((shares * runs[f"{name}_bias_error"]) ** 2))
             gap = abs(summed(shares * runs[f"{name}_bias"]))
             bias = np.hypot(gap, noise)
-            light = summed(shares * runs[f"{name}_tail_index"]) <= WORST_TAIL_INDEX
-            trusted = light & (error <= WORST_ERROR) & (bias <= WORST_BIAS) & (total >= FEWEST)
+            thin_tail = summed(shares * runs[f"{name}_tail_index"]) <= WORST_TAIL_INDEX
+            trusted = thin_tail & (error <= WORST_ERROR) & (bias <= WORST_BIAS) & (total >= FEWEST)
             disagree |= (bias > WORST_BIAS) & (gap > 3 * noise) & (total >= FEWEST)
             pooled[name] = np.where(trusted, highest + np.log(mean), np.nan)
             pooled[f"{name}_error"] = np.where(trusted, error, np.nan)

@@ -6,6 +6,7 @@ import re
 from itertools import pairwise
 from pathlib import Path
 
+#: Each byte-order mark, with its encoding. UTF-32's comes first, as it begins with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -15,7 +16,9 @@ _MARKS = (
 #: The typographic minus, and the dashes that stand in for it.
 MINUS_SIGNS = "\u2212\u2010\u2011\u2012\u2013\u2014\uff0d"
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+#: Finds the characters that stand for bytes whose code page could not be told.
 UNDECODED = re.compile("[\udc80-\udcff]")
+#: What to say of a line that holds one.
 NOT_UTF8 = "is not in UTF-8, and its code page cannot be told; save the file as UTF-8"
 #: What a word with letters beyond ASCII looks like in the Western, Cyrillic and Greek code pages.
 #: Text read in the wrong page seldom keeps to it. A stricter rule would refuse true words.
@@ -50,6 +53,7 @@ def read_text(file: str | os.PathLike[str]) -> str:
 
 
 def _decode(data: bytes) -> str:
+    """By the byte-order mark; as UTF-16 if many bytes are zero; and otherwise line by line."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding, errors="replace")
@@ -94,6 +98,7 @@ def _pages(line: bytes) -> set[str]:
 
 
 def _has_stray_capital(word: str) -> bool:
+    """Whether a capital beyond ASCII stands inside the word, as a wrong code page would put it."""
     return any(a.islower() and b.isupper() and not b.isascii() for a, b in pairwise(word)) or (
         word[:2].isupper() and not word.isupper() and not any(map(str.isascii, word))
     )

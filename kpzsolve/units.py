@@ -1,6 +1,7 @@
 """Physical units: from the ν, λ, D and T of an experiment to the probability of a height.
 
-The equation is h_t = ν h_xx + (λ/2) h_x² + √D ξ, with ξ a white noise of unit strength.
+The equation is h_t = ν h_xx + (λ/2) h_x² + √D ξ, with ξ a white noise of unit strength:
+the paper's Eq. (1). Its section 1 rescales that, and its Eq. (6) is -ln P = S(H)/ε.
 """
 
 import math
@@ -115,10 +116,11 @@ class Interface:
         return Profile(x, [self.H(height) for height in profile.h], breaks=breaks)
 
     def cumulants(self, initial: Initial = Flat()) -> dict[int, float]:
-        """Cumulants 2, 3 and 4 of the height, to leading order in ε."""
-        skew = -self._variance * self.lambda_ / self.nu
+        """Cumulants 2, 3 and 4 of the height, to leading order in ε, as in Eq. (39)."""
+        # Each higher cumulant has one more factor of ε times the unit of height, -ν/λ.
+        factor = -self._variance * self.lambda_ / self.nu
         return {
-            n: value * self._variance * math.prod([skew] * (n - 2)) + 0.0
+            n: value * self._variance * math.prod([factor] * (n - 2)) + 0.0
             for n, value in theory.cumulants(initial).items()
         }
 
@@ -164,10 +166,11 @@ class Interface:
 
     @property
     def _variance(self) -> float:
-        """The scale of the height's variance when λ = 0."""
+        """D √(T/ν), the scale of the height's variance when λ = 0."""
         return self.D * math.sqrt(self.T / self.nu)
 
     def _validity(self, H: float, minus_log_p: float) -> tuple[bool, list[str]]:
+        """Whether the conditions of the paper's section 6 hold, and what to note about them."""
         if self.epsilon <= 1 / MUCH:
             return True, []
         strong = f"epsilon = {self.epsilon:.3g} is not small"

@@ -47,7 +47,10 @@ def prefactor_reach(initial: Initial | Problem) -> tuple[float, float]:
 
 
 def has_soft_mode(Lambda: float, problem: Initial | Problem | None) -> bool:
-    """Whether the path can have a soliton whose starting point is soft. None is any problem."""
+    """Whether the path can have a soliton whose starting point moves at little cost in action.
+
+    With None for the problem, whether any path at this Lambda can.
+    """
     return Lambda < -WEAK and not (problem and Problem.of(problem).is_parabolic)
 
 
@@ -93,9 +96,10 @@ def next_order(
     second is a part of that mode's anharmonic term, ε times ``anharmonicity``, so the greater
     counts. A rival minimum's weight falls faster than ε below ``epsilon_limit``.
     """
-    own, shift = np.divide(Lambda, 384), np.square(dF_dLambda) / dH_dLambda / 2
+    soliton, shift = np.divide(Lambda, 384), np.square(dF_dLambda) / dH_dLambda / 2
     shift = np.maximum(shift, anharmonicity) + np.divide(RIVAL_SHARE, epsilon_limit)
-    return np.multiply(epsilon, np.maximum(own, shift - np.minimum(own, 0)).clip(BODY_NEXT_ORDER))
+    greatest = np.maximum(soliton, shift - np.minimum(soliton, 0))
+    return np.multiply(epsilon, greatest.clip(BODY_NEXT_ORDER))
 
 
 @ignoring_float_errors()

@@ -12,6 +12,8 @@ from kpzsolve._table.rows import Row, shapes
 
 @dataclass(frozen=True)
 class Body:
+    """The rows of numbers, and the lines above them."""
+
     above: list[Row]
     rows: list[Row]
     separator: str
@@ -21,6 +23,7 @@ class Body:
 
 
 def find_body(rows: list[Row], separator: str) -> Body:
+    """The rows from the first that holds data, without comments and repeats of the header."""
     if not (counts := shapes(rows)):
         raise ValueError(_why_no_pairs(rows))
     usual = counts.most_common(1)[0][0]
@@ -30,7 +33,7 @@ def find_body(rows: list[Row], separator: str) -> Body:
         first = rows.index(filled[1])
     header = next((row for row in reversed(rows[:first]) if row.cells), None)
     body = [row for row in rows[first:] if row.cells and not (header and row.cells == header.cells)]
-    if header and _is_broken_row(header, body, usual):
+    if header and _is_row_without_h(header, body, usual):
         first, body = rows.index(header), [header, *body]
     _check_gnuplot(rows[first:], body)
     return Body(rows[:first], body, separator)
@@ -59,25 +62,28 @@ def _why_no_pairs(rows: list[Row]) -> str:
 
 
 def _is_data(row: Row, usual: tuple[int, ...]) -> bool:
-    """Whether a line is meant for a row. A damaged first row must not pass for a title."""
+    """Whether a line is meant as data, if most rows have numbers in the ``usual`` columns.
+
+    A damaged first row must not be mistaken for a title.
+    """
     meant, shape = [row.cell(i) for i in usual], row.shape
     if not shape:
-        return all(_is_failed(cell) for cell in meant) or bool(
+        return all(_is_placeholder(cell) for cell in meant) or bool(
             row.cells and re.fullmatch(r"[-+\s]*\d*\.\d{3,}[-*][\d.*]+\s*", row.text)
         )
     numberlike = all(
-        re.search(r"\d|^#|^-?(Pi|E)$", cell) or MISSING.fullmatch(cell) or _is_failed(cell)
+        re.search(r"\d|^#|^-?(Pi|E)$", cell) or MISSING.fullmatch(cell) or _is_placeholder(cell)
         for cell in meant
     )
     return len(row.cells) > 1 and (numberlike or shape[0] == usual[0])
 
 
-def _is_failed(cell: str) -> bool:
+def _is_placeholder(cell: str) -> bool:
     """Whether a program wrote the cell in place of a number."""
     return len(cell) > 1 and bool(MISSING.fullmatch(cell) or OVERFLOW.fullmatch(cell))
 
 
-def _is_broken_row(row: Row, body: list[Row], usual: tuple[int, ...]) -> bool:
+def _is_row_without_h(row: Row, body: list[Row], usual: tuple[int, ...]) -> bool:
     """Whether a lone number above the rows is the x before theirs, and so not a count or title."""
     if len(row.cells) != 1 or not row.shape or len(body) < 2 or row.cells[0] == str(len(body)):
         return False

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from kpzsolve.text import MINUS_SIGNS, NOT_UTF8, UNDECODED, parse_number
 
+#: The ways in which programs write that a value is missing.
 MISSING = re.compile(
     r"|[-?]|[+-]?(nan|inf|infinity)|na|<na>|#?n/a|null|none|indeterminate|missing\[.*", re.I
 )
@@ -23,6 +24,7 @@ _NOTATIONS = (
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．＋", "0123456789.+")
 _PLAIN = re.compile(r"-?\d+(\.\d*)?([eE][+-]?\d+)?", re.ASCII)  # most cells, told quickly
 _RATIONAL = re.compile(r"([+-]?\d+)/([1-9]\d*)", re.ASCII)
+#: A number with a mark between its thousands, such as 1,250.5 or 1 250,5.
 _GROUPED = re.compile(
     r"[+-]?[1-9]\d{0,2}(?P<mark>[.,'’ \xa0\u2009\u202f])\d{3}((?P=mark)\d{3})*"
     r"((?!(?P=mark))[.,]\d*)?"
@@ -30,6 +32,8 @@ _GROUPED = re.compile(
 
 
 class Cell(NamedTuple):
+    """A cell's text, with the number of its line for messages."""
+
     line: int
     text: str
 
@@ -66,9 +70,10 @@ def rough_values(texts: list[str]) -> list[float]:
 
 
 def read_columns(x: list[Cell], h: list[Cell], separator: str) -> tuple[list[float], list[float]]:
+    """The values of both columns. The first cell that is no number is refused, with the cause."""
     for cell in sorted(x + h, key=lambda cell: (cell.line, not cell.text)):
         if not is_number(cell.text):
-            raise ValueError(_fault(cell))
+            raise ValueError(_why_not_a_number(cell))
     return _values(x, h, separator), _values(h, x, separator)
 
 
@@ -103,7 +108,7 @@ def _decimal_marks(column: list[Cell]) -> set[str]:
     return {mark for _, text in column if len(marks := readings(text)) == 1 for mark in marks}
 
 
-def _fault(cell: Cell) -> str:
+def _why_not_a_number(cell: Cell) -> str:
     line, text = cell
     if MISSING.fullmatch(text):
         return f"the table has a gap: a value is missing on line {line}"

@@ -7,7 +7,7 @@ from kpzsolve._table.body import Body, names_x_and_h, regularity
 from kpzsolve._table.cells import MISSING, Cell, is_number
 from kpzsolve._table.rows import SEPARATORS, Row, split
 
-#: The names of each column, the surest first.
+#: Patterns for the names of the columns x and h, from the most certain to the least.
 _X = (r"x", r"x(?!.*(err|std|sig))[^a-z-].*", r"pos(ition)?")
 _H = (r"h|height", r"(h|height)(?!.*(err|std|sig)|_?x+$|')[^a-z-].*")
 #: Units and arguments, as in "x [µm]" and "h(x, 0)".
@@ -16,14 +16,18 @@ _BRACKETS = re.compile(r"(?<=\w) *(\([^()]*\)|\[[^\[\]]*\])")
 _FILLER = re.compile(r"\b(columns?|cols?|and|then|first|second|is|are|\d+)\b[:.=)]?|^.*?s:")
 #: What marks a line as a title, even if it has one word for each column.
 _PROSE = re.compile(r"\b(vs|versus|against|along|as|at|in|of|profile|data|table)\b|=")
+#: Words above the rows that put h before x.
 _H_THEN_X = re.compile(r"(?i)\b(h|height)[\s,;]+x(?![\w-])")
 
 
 class Header(NamedTuple):
+    """A line that names the columns."""
+
     line: int
     names: dict[int, str]  # by column
 
     def find(self, patterns: tuple[str, ...]) -> list[int]:
+        """The columns whose names match the first pattern that any name matches."""
         for pattern in patterns:
             if found := [i for i, name in self.names.items() if re.fullmatch(pattern, name)]:
                 return found
@@ -31,6 +35,7 @@ class Header(NamedTuple):
 
 
 def choose_columns(body: Body) -> tuple[list[Cell], list[Cell]]:
+    """The cells of x and of h."""
     if len(body.rows) == 2 and min(len(row.shape) for row in body.rows) >= 4:
         return _written_across(body)
     width = max(len(row.cells) for row in body.rows)
@@ -78,14 +83,14 @@ def _header(body: Body, filled: list[int], used: list[int]) -> Header:
     headers = [
         Header(row.line, dict(zip(columns, names, strict=False)))
         for row in reversed(body.above)
-        for names, own in _spellings(row, body.separator)
+        for names, own in _ways_to_split(row, body.separator)
         if (columns := _named_columns(body, row, names, own, filled, used))
     ]
     return max(headers, key=lambda it: bool(it.find(_X)) + bool(it.find(_H)), default=Header(0, {}))
 
 
-def _spellings(row: Row, separator: str) -> list[tuple[list[str], bool]]:
-    """The ways to cut a line into names, each with whether it is the way of the rows below."""
+def _ways_to_split(row: Row, separator: str) -> list[tuple[list[str], bool]]:
+    """The ways to cut a line into names, each with whether the rows below are cut so too."""
     text = _BRACKETS.sub("", re.sub(r"^\s*[#%!/]+ *|\s#.*", "", row.text).lower())
     own = split(text, separator)
     if _PROSE.search(text):
@@ -133,6 +138,7 @@ def _counts_from(start: int, labels: list[str]) -> bool:
 
 
 def _pair(body: Body, header: Header, used: list[int]) -> tuple[int, int]:
+    """Which of the ``used`` columns, those that hold numbers, are x and h."""
     x, h = header.find(_X), header.find(_H)
     if len(x) == len(h) == 1:
         return x[0], h[0]
@@ -164,10 +170,10 @@ def _in_order(body: Body, header: Header, first: int, second: int) -> tuple[int,
         hints.append(header.line)
     if not hints:
         return first, second
-    lead = regularity(body.column(first)) - regularity(body.column(second))
-    if lead < 0:
+    more_regular = regularity(body.column(first)) - regularity(body.column(second))
+    if more_regular < 0:
         return second, first
-    if lead > 0 and not named:
+    if more_regular > 0 and not named:
         return first, second
     raise ValueError(
         f"line {hints[-1]} suggests that h comes before x, and the rows do not settle it; "

@@ -16,10 +16,13 @@ _COMMENT = re.compile(
     r"(^|\s)#(?!N/A|NV\b|[A-ZА-Я/0]+[!?]|#{2,}[,;\t][-+]?\d).*"
     r"|^\s*(%|!|//|```).*|^(Name: .*)?dtype: .*"
 )
+#: The start of a list in Mathematica's notation, such as {{0, 1}, {1, 2}}.
 _LIST = re.compile(r"(?m)^\s*(\w+ *= *)?\{[\s{]*[-+.\d][^{}]*,")
 
 
 class Row(NamedTuple):
+    """One line of the file, with its number and its cells."""
+
     line: int
     text: str
     cells: list[str]  # none in a comment
@@ -36,17 +39,18 @@ class Row(NamedTuple):
 def cut(text: str) -> tuple[list[Row], str]:
     """The lines that are not empty, and the separator of their cells."""
     if _LIST.search(text):
-        return _lists(text), ","
+        return _mathematica_rows(text), ","
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
     if lines and (declared := re.fullmatch(r'(?i)"?sep=(.)"?[,;\s]*', lines[0][1])):
         separator, lines = declared[1], lines[1:]
     else:
         sample = lines[:: len(lines) // _SAMPLE + 1]
-        separator = max(SEPARATORS, key=lambda separator: _fit(_rows(sample, separator)))
+        separator = max(SEPARATORS, key=lambda separator: _score(_rows(sample, separator)))
     return _rows(lines, separator), separator
 
 
 def split(line: str, separator: str) -> list[str]:
+    """A line's cells, without their quotes and outer spaces."""
     if separator == " ":
         line = " ".join(line.split())
     try:
@@ -59,6 +63,7 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def shapes(rows: list[Row]) -> Counter[tuple[int, ...]]:
+    """How many rows have each ``Row.shape``, among those with at least two numbers."""
     return Counter(shape for row in rows if len(shape := row.shape) >= 2)
 
 
@@ -71,8 +76,12 @@ def _rows(lines: list[tuple[int, str]], separator: str) -> list[Row]:
     return rows
 
 
-def _fit(rows: list[Row]) -> tuple[int, int]:
-    """How many rows share a shape: first of those with no cell that is pieces of two numbers."""
+def _score(rows: list[Row]) -> tuple[int, int]:
+    """How well a separator has cut these rows, as the most that share one shape.
+
+    The first count leaves out rows with a cell that holds pieces of two numbers. The second, which
+    breaks ties, has them all.
+    """
 
     def is_miscut(cell: str) -> bool:
         pieces = re.fullmatch(r"[-+\d.,eE]*\d[\s;|]+[-+\d.,eE\s;|]+", cell)
@@ -82,7 +91,7 @@ def _fit(rows: list[Row]) -> tuple[int, int]:
     return max(shapes(whole).values(), default=0), max(shapes(rows).values(), default=0)
 
 
-def _lists(text: str) -> list[Row]:
+def _mathematica_rows(text: str) -> list[Row]:
     """Each innermost {x, h} of Mathematica as a row, wherever its lines are broken."""
     text = re.sub(r"(?ms)\(\*.*?\*\)|^\s*#.*?$", lambda note: "\n" * note[0].count("\n"), text)
     rows, line = [], 1

@@ -1,7 +1,7 @@
 """What is known in closed form of each start."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,14 +23,17 @@ GAUSSIAN = 1e-20
 
 @dataclass(frozen=True)
 class _Theory:
-    curve: Callable[[float], tuple[float, float]]
+    """The exact solution at one Lambda, the two tails of S(H), and the cumulants 2, 3 and 4."""
+
+    curve: Callable[[float], _exact.Point]
     negative: Tail
     positive: Tail
-    cumulants: tuple[float, float, float]
+    cumulants: Sequence[float]
 
 
+# The droplet's and the stationary start's 5/2 tail is half the flat one of Eq. (20).
 _HALF_POSITIVE = Tail(2.5, inviscid.action.amplitude / 2)
-# The fourth is the third derivative of the exact H(Lambda) at 0; the paper stops at the third.
+# The fourth cumulant is the third derivative of the exact H(Lambda) at 0. Eq. (39) has the others.
 _FLAT_CUMULANTS = (*series.CUMULANTS, (5 + (math.sqrt(2) - 3) * math.pi) / (2 * math.pi) ** 1.5)
 _THEORIES: dict[type, _Theory] = {
     Flat: _Theory(_exact.flat, soliton.action, inviscid.action, _FLAT_CUMULANTS),
@@ -76,15 +79,15 @@ def exact(Lambda: ArrayLike, initial: Initial | Problem = Flat()) -> tuple[Array
     >>> H.round(4)
     array([-313.8863,  131.7356])
     """
-    theory, values = _theory(initial), _in_range(Lambda)
+    theory = _theory(initial)
 
     def point(Lambda: float) -> tuple[float, float]:
         if abs(Lambda) < GAUSSIAN:
             return theory.cumulants[0] * Lambda, theory.cumulants[0] * Lambda**2 / 2
-        return theory.curve(Lambda)
+        return theory.curve(Lambda)[1:]
 
-    H, S = np.array([point(value) for value in values.ravel().tolist()]).reshape(-1, 2).T
-    return H.reshape(values.shape)[()], S.reshape(values.shape)[()]
+    H, S = np.vectorize(point, otypes=[float, float])(_in_range(Lambda))
+    return H[()], S[()]
 
 
 @ignoring_float_errors()
@@ -99,7 +102,7 @@ def prefactor(Lambda: ArrayLike, initial: Initial | Problem = Droplet()) -> Arra
     slope = _theory(initial).cumulants[0] / 4
 
     def point(Lambda: float) -> float:
-        return slope * Lambda if abs(Lambda) < GAUSSIAN else _prefactor.droplet(Lambda)
+        return slope * Lambda if abs(Lambda) < GAUSSIAN else _prefactor.droplet_prefactor(Lambda)
 
     return np.vectorize(point, otypes=[float])(_in_range(Lambda))[()]
 
@@ -117,5 +120,4 @@ def cumulants(initial: Initial | Problem = Flat()) -> dict[int, float]:
 @ignoring_float_errors()
 def critical_point() -> tuple[float, float, float]:
     """(Lambda, H, S) where the stationary start's optimal path loses its mirror symmetry."""
-    Lambda, H, S = _exact.stationary_critical_point()
-    return float(Lambda), float(H), float(S)
+    return _exact.stationary_broken(0.0)

@@ -15,11 +15,12 @@ import numpy as np
 from scipy.integrate import quad
 from scipy.special import expit
 
-from kpzsolve.theory import _exact
+from kpzsolve.theory._exact import POWERS, droplet, quadrature
 
 
-def droplet(Lambda: float) -> float:
-    parameter = _exact.droplet_parameter(Lambda)
+def droplet_prefactor(Lambda: float) -> float:
+    """F. For |z| < 1/e it is a power series, and beyond that the rest of ∫J² du is added."""
+    parameter = droplet(Lambda)[0]
     return _positive(Lambda / 4, parameter) if Lambda > 0 else _negative(Lambda / 4, parameter)
 
 
@@ -28,7 +29,7 @@ def _positive(I: float, log_z: float) -> float:
         return _series(math.exp(log_z))
 
     def J(u: float) -> float:
-        q, weights = _exact.quadrature(math.sqrt(max(u, 1)))
+        q, weights = quadrature(math.sqrt(max(u, 1)))
         return float(weights @ expit(u - q**2))
 
     area = _area(math.exp(-1)) + _integral(lambda u: J(u) ** 2, -1, log_z)
@@ -39,34 +40,31 @@ def _negative(I: float, kappa: float) -> float:
     """I is analytic in κ, and J = -I'/(2κ). The two logarithms of κ from its pole cancel."""
     if kappa < -1:
         return _series(-math.exp(-(kappa**2)))
-    q, weights = _exact.quadrature(1)
+    q, weights = quadrature(1)
 
-    def bend(kappa: float) -> float:
-        """(I' + 1)/(2κ)."""
+    def regular_part(kappa: float) -> float:
+        """(I' + 1)/(2κ), which is -J less its pole at κ = 0."""
         x = kappa**2 + q**2
-        regular = np.where(x < 1e-4, x / 12 - 0.5, np.exp(-x) / -np.expm1(-x) - 1 / x)
-        return float(weights @ regular)
+        return float(weights @ np.where(x < 1e-4, x / 12 - 0.5, np.exp(-x) / -np.expm1(-x) - 1 / x))
 
-    def rate(kappa: float) -> float:
-        """(1 - I'²)/(2κ)."""
-        return 2 * (b := bend(kappa)) * (1 - kappa * b)
+    def integrand(kappa: float) -> float:
+        """(1 - I'²)/(2κ), which is J² du/dκ less its pole."""
+        return 2 * (b := regular_part(kappa)) * (1 - kappa * b)
 
-    area = _area(-math.exp(-1)) + _integral(rate, -1, kappa)
-    return area + math.log(2 * I / (2 * kappa * bend(kappa) - 1)) / 2
+    area = _area(-math.exp(-1)) + _integral(integrand, -1, kappa)
+    return area + math.log(2 * I / (2 * kappa * regular_part(kappa) - 1)) / 2
 
 
 def _series(z: float) -> float:
     """F for |z| < 1/2."""
-    n = np.arange(1, 60)
-    terms = (-z) ** (n - 1) / n**0.5
-    return _area(z) + math.log1p(terms @ (1 / n - 1) / terms.sum()) / 2
+    terms = (-z) ** (POWERS - 1) / POWERS**0.5
+    return _area(z) + math.log1p(terms @ (1 / POWERS - 1) / terms.sum()) / 2
 
 
 def _area(z: float) -> float:
     """∫J² du for |z| < 1/2."""
-    n = np.arange(1, 60)
-    terms = (-z) ** n / n**0.5
-    return float(terms @ (1 / (n[:, None] + n)) @ terms) / (4 * math.pi)
+    terms = (-z) ** POWERS / POWERS**0.5
+    return float(terms @ (1 / (POWERS[:, None] + POWERS)) @ terms) / (4 * math.pi)
 
 
 def _integral(function: Callable[[float], float], low: float, high: float) -> float:

@@ -17,7 +17,7 @@ from kpzsolve.theory._tail import Tail
 #: The cloud's central density and half-width at t = 0.
 R0 = (3 * math.pi / 16) ** (2 / 3)
 ELL0 = 3 / (4 * R0)
-#: H = H1 Lambda^(2/3) and S = S1 Lambda^(5/3).
+#: H = H1 Lambda^(2/3), and S = S1 Lambda^(5/3) by Eqs. (10) and (16).
 H1 = (3 * math.pi / 2) ** (2 / 3) / 2
 S1 = (3 * math.pi / 2) ** (2 / 3) / 5
 #: S(H), Eq. (20).
@@ -28,10 +28,12 @@ _SPEED = math.sqrt(3 / ELL0)
 
 
 def _time(angle: Array) -> Array:
+    """t at the angle θ: Eq. (15), with r = r0/cos²θ."""
     return (2 * angle + np.sin(2 * angle)) / np.pi
 
 
 def _angle(t: ArrayLike) -> Array:
+    """The inverse of ``_time``."""
     t = np.asarray(t, float)
     if not np.all((t >= 0) & (t <= 1)):
         raise ValueError("t must lie between 0 and 1")
@@ -46,13 +48,13 @@ def r(t: ArrayLike) -> Array:
 
 @ignoring_float_errors()
 def ell(t: ArrayLike) -> Array:
-    """The cloud's half-width."""
+    """The cloud's half-width, which is 3/(4r) since its mass is 1."""
     return 3 / (4 * r(t))
 
 
 @ignoring_float_errors()
 def a(t: ArrayLike) -> Array:
-    """The rate of compression: V = -a x inside the cloud."""
+    """The rate of compression: V = -a x inside the cloud, Eq. (12)."""
     return _SPEED * np.tan(_angle(t)) / ell(t)
 
 
@@ -125,6 +127,7 @@ def _emission(y: Array, t: ArrayLike) -> Array:
     t = np.asarray(t, float)
 
     def inward(share: Array) -> Array:
+        """-x now, on the characteristic that left the edge at this share of the present angle."""
         angle = share * now
         return _SPEED * np.tan(angle) * (t - _time(angle)) - ELL0 * np.cos(angle) ** 2
 

@@ -26,6 +26,7 @@ def h1(x: ArrayLike, t: ArrayLike) -> Array:
     x, t = np.abs(np.asarray(x, float)), np.asarray(t, float)
 
     def spread(age: Array) -> Array:
+        """Half the integral over time of the heat kernel at x, from 0 to this age."""
         z = x / np.sqrt(4 * np.maximum(age, 1e-200))
         return np.sqrt(age / (4 * np.pi)) * np.exp(-(z**2)) - x / 4 * erfc(z)
 

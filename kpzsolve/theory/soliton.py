@@ -19,13 +19,13 @@ action = Tail(1.5, 8 * math.sqrt(2) / 3)
 
 @ignoring_float_errors()
 def rate(Lambda: ArrayLike) -> Array:
-    """The c of the soliton whose mass is Lambda."""
+    """The c of the soliton whose mass is Lambda: c = Lambda²/32, from the integral of Eq. (23)."""
     return np.asarray(Lambda, float) ** 2 / 32
 
 
 @ignoring_float_errors()
 def speed(c: ArrayLike) -> Array:
-    """The fronts' speed v, which is also the soliton's inverse width."""
+    """The fronts' speed v = √(c/2), which is also the soliton's inverse width."""
     return np.sqrt(np.asarray(c, float) / 2)
 
 
