@@ -115,7 +115,8 @@ def _check_that_nothing_is_left_out(app: Sphinx, env: BuildEnvironment) -> None:
         if module not in listed:
             _warn(f"the module {module} is not in the reference")
         for name in getattr(pkgutil.resolve_name(module), "__all__", ()):
-            if not {f"{module}.{name}", f"{package}.{name}"} & listed.keys():
+            deprecated = hasattr(pkgutil.resolve_name(f"{module}:{name}"), "__deprecated__")
+            if not (deprecated or {f"{module}.{name}", f"{package}.{name}"} & listed.keys()):
                 _warn(f"{module}.{name} is public, and is not in the reference")
     for command in main.commands.values():
         options = (option for option in command.params if option.param_type_name == "option")

@@ -36,7 +36,6 @@ class Paths(Quantity):
         "solver_version": Column("version of kpzsolve that solved the cell", "str"),
         "has_history": Column("whether h and rho are stored", "bool"),
     }
-    #: The titles of the histories, which are arrays over t and x.
     fields: ClassVar = {"h": "optimal height h(x,t)", "rho": "optimal noise rho(x,t)"}
 
     #: The name of the method.

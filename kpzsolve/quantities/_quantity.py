@@ -92,6 +92,8 @@ class Quantity(ABC):
     key: ClassVar[str]
     #: What ``compute`` returns, by name.
     columns: ClassVar[Mapping[str, Column]]
+    #: The titles of what it returns as arrays over t and x. Only the paths have these.
+    fields: ClassVar[Mapping[str, str]] = {}
     #: The title of each axis of its own. The field of the same name holds the labels.
     axes: ClassVar[Mapping[str, str]] = {}
     #: Axes of the paths along which it is stored too, although it is computed only once.

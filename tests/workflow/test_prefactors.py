@@ -5,26 +5,23 @@ import json
 import re
 import tarfile
 import tomllib
-from dataclasses import make_dataclass
+from dataclasses import asdict
 from html import unescape
 from pathlib import Path
 
 import pytest
 import xarray as xr
-from catalog._columns import PREFACTOR_COLUMNS
-from workflow._prefactors import TIGHTEST, tolerances
 
 import kpzsolve
 from catalog import open_study
 from catalog.lattice import SupplementStatus, check_axis_name
 from catalog.store import preview, read
-from kpzsolve import ConvergenceError, Flat, tasks, theory
-from kpzsolve.methods import METHODS
+from kpzsolve import ConvergenceError, theory
+from kpzsolve.quantities import Prefactors
 from kpzsolve.weak_noise import ExpansionWarning
 from workflow import Study
 from workflow._plan.plan import Plan, asked_for
-from workflow._report import page as _report
-from workflow._report import status
+from workflow._report import page, status
 from workflow._run import submit
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format1"
@@ -33,7 +30,7 @@ CHEAP = {"Lambda": 1, "resolution": 10, "histories": False, "prefactor": True}
 
 def to_do(folder, retry=False, **keys):
     plan = Plan.make(Study(**keys), preview(folder), retry)
-    return [(work.noun, cell) for work, cell in plan.costs]
+    return [(work.quantity.noun, cell) for work, cell in plan.costs]
 
 
 def test_a_study_without_it_has_no_trace_of_it(store, tmp_path):
@@ -51,7 +48,7 @@ def test_switching_it_on_for_a_released_study_adds_F_and_changes_nothing(store, 
         archive.extractall(tmp_path, filter="data")
     folder, keys = tmp_path / "flat", dict(Study.read(FORMAT_1 / "flat.toml")) | {"prefactor": True}
     before = open_study(folder).load()
-    assert [noun for noun, _ in to_do(folder, **keys)] == ["prefactors"] * 4
+    assert [noun for noun, _ in to_do(folder, **keys)] == ["prefactors"] * 2
     store(folder, **keys)
     for after in (open_study(folder), xr.open_zarr(folder / "lattice.zarr")):
         xr.testing.assert_equal(after[list(before)], before)
@@ -67,8 +64,9 @@ def test_a_study_without_the_anharmonic_term_warns_resumes_and_extends(
     keys = CHEAP | start | {"Lambda": [-3, 1], "resolution": 6}
     with monkeypatch.context() as patch:
         for name in ("dF_dLambda", "anharmonicity"):
-            patch.delitem(PREFACTOR_COLUMNS, name)
-        patch.setattr(tasks, "find_next_order_terms", lambda *_: make_dataclass("Nothing", [])())
+            patch.delitem(Prefactors.columns, name)
+        patch.setattr(Prefactors, "revision", 0)
+        patch.setattr(Prefactors, "compute", lambda _, point: asdict(point.path._prefactor))
         store(tmp_path, **keys)
     assert "anharmonicity" not in open_study(tmp_path)
     assert not to_do(tmp_path, **keys)
@@ -79,15 +77,15 @@ def test_a_study_without_the_anharmonic_term_warns_resumes_and_extends(
         found = open_study(tmp_path).kpz.distribution(0.01)
     assert found.next_order.sel(Lambda=[1, 2]).values == pytest.approx(0.03 * 0.01)
     assert not to_do(tmp_path, **keys)
-    assert to_do(tmp_path, retry=True, **keys) == [("prefactors", (-3, 6))]
+    assert to_do(tmp_path, retry=True, **keys) == [("prefactors", (-3,))]
 
 
 def test_it_resumes_from_the_journal_and_grows_along_a_new_axis(store, tmp_path):
     keys = CHEAP | {"Lambda": [1, 2], "initial": {"kind": "parabola", "L": 1}}
-    store(tmp_path, most=1, publish=False, **keys)
+    store(tmp_path, most=3, publish=False, **keys)
     assert status.status(tmp_path)["prefactors"]["converged"] == 1
     keys |= {"initial": {"kind": "parabola", "L": [1, 4]}}
-    assert len(store(tmp_path, **keys)) == 7
+    assert len(store(tmp_path, **keys)) == 5
     ds = open_study(tmp_path)
     assert ds.F.dims == ("L", "Lambda", "resolution")
     for L in (1, 4):
@@ -114,11 +112,11 @@ def test_a_cell_beyond_the_reach_keeps_H_and_S_and_is_no_failure(store, tmp_path
 
 
 @pytest.mark.parametrize(
-    ("error", "status", "is_retried"),
+    ("error", "outcome", "is_retried"),
     [(ConvergenceError("F diverges"), "not_converged", False), (MemoryError(), "failed", True)],
 )
 def test_a_failure_of_F_alone_leaves_the_path(
-    store, tmp_path, monkeypatch, error, status, is_retried
+    store, tmp_path, monkeypatch, error, outcome, is_retried
 ):
     def fail(*_):
         raise error
@@ -126,35 +124,26 @@ def test_a_failure_of_F_alone_leaves_the_path(
     store(tmp_path, **CHEAP | {"prefactor": False})
     before = open_study(tmp_path)
     with monkeypatch.context() as patch:
-        patch.setattr(tasks, "find_prefactor", fail)
+        patch.setattr(Prefactors, "compute", fail)
         store(tmp_path, **CHEAP)
     ds = open_study(tmp_path)
     xr.testing.assert_equal(ds[list(before)], before)
     (failure,) = status.failures(asked_for(Study(**CHEAP), ds))
-    assert failure["status"] == f"prefactor_{status}"
+    assert failure["status"] == f"prefactor_{outcome}"
     assert failure["message"] in (str(error), repr(error))
     assert not status.failures(asked_for(Study(**CHEAP | {"prefactor": False}), ds))
     assert bool(to_do(tmp_path, **CHEAP)) == is_retried
-    assert to_do(tmp_path, retry=True, **CHEAP) == [("prefactors", (1, 10))]
+    assert to_do(tmp_path, retry=True, **CHEAP) == [("prefactors", (1,))]
 
 
-@pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
-def test_the_tolerance_tightens_to_the_default_whatever_else_is_listed(method):
-    ladder = tuple(method.study_ladder(-1, 1, [Flat()]))
-    rtol = tolerances(method, ladder)
-    assert list(rtol.values()) == sorted(set(rtol.values()), reverse=True)
-    assert rtol[ladder[-1]] == pytest.approx(TIGHTEST)
-    assert tolerances(method, ladder[:1]) == {ladder[0]: rtol[ladder[0]]}
-
-
-def test_the_dearest_prefactor_goes_first_and_a_dry_run_counts_it(tmp_path):
+def test_paths_go_first_then_the_longest_prefactor_and_a_dry_run_counts_it(tmp_path):
     keys = CHEAP | {"Lambda": [-100, 1, 1000], "resolution": [16, 48]}
-    assert to_do(tmp_path, **keys)[0] == ("prefactors", (-100, 48))
+    assert to_do(tmp_path, **keys)[6:] == [("prefactors", (L,)) for L in (-100, 1000, 1)]
     on, off = (
         submit.preview(Study(**keys | {"prefactor": wanted}), tmp_path, False, False, True)
         for wanted in (True, False)
     )
-    assert "6 of 6 cells and 6 of 6 prefactors to solve" in on
+    assert "6 of 6 cells and 3 of 3 prefactors to solve" in on
     hours = [float(re.search(r"About (\S+) core", text)[1]) for text in (on, off)]
     assert hours[0] > 2 * hours[1]
 
@@ -176,10 +165,10 @@ def test_the_commands_carry_it_from_the_file_to_the_report_and_the_exports(kpz):
     state = json.loads(kpz("status", folder, "--json").stdout)
     assert (state["prefactors"]["converged"], state["prefactors"]["out_of_reach"]) == (9, 3)
 
-    page = (folder / _report.REPORT).read_text()
-    assert "<th>F</th>" in page
+    html = (folder / page.REPORT).read_text()
+    assert "<th>F</th>" in html
     assert {"prefactor.png", "distribution.png"} <= {f.name for f in folder.glob("figures/*")}
-    assert tomllib.loads(unescape(re.search(r'(?s)id="study">(.*?)</pre>', page)[1]))["prefactor"]
+    assert tomllib.loads(unescape(re.search(r'(?s)id="study">(.*?)</pre>', html)[1]))["prefactor"]
 
     ds = open_study(folder)
     for name in ("drop.csv", "drop.nc"):

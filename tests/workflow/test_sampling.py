@@ -16,12 +16,12 @@ import kpzsolve
 import workflow
 from catalog import open_study
 from catalog.store import preview
-from kpzsolve import ConvergenceError, tasks
+from kpzsolve import ConvergenceError
+from kpzsolve.quantities import Samplings
 from kpzsolve.sampling import LOGS, SamplingWarning
 from workflow import Study
 from workflow._plan.plan import Plan, asked_for
-from workflow._report import page as _report
-from workflow._report import status
+from workflow._report import page, status
 from workflow._run import submit
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format1"
@@ -82,9 +82,9 @@ def test_two_starts_with_one_height_have_streams_of_their_own(store, tmp_path):
 @pytest.mark.slow
 def test_it_resumes_and_grows_along_every_axis_and_keeps_what_it_has(store, tmp_path):
     start = {"kind": "parabola", "L": 1}
-    store(tmp_path, most=1, publish=False, **keys(1, start, seed=[0, 1]))
+    store(tmp_path, most=2, publish=False, **keys(1, start, seed=[0, 1]))
     assert status.status(tmp_path)["sampling"]["converged"] == 1
-    assert len(store(tmp_path, **keys(1, start, seed=[0, 1]))) == 2
+    assert len(store(tmp_path, **keys(1, start, seed=[0, 1]))) == 1
     before = open_study(tmp_path).raw_log_mgf
     wider = keys([1, 2], start | {"L": [1, 4]}, epsilon=[1, 2], seed=[0, 1])
     assert len(store(tmp_path, **wider)) == 3 + 14
@@ -115,7 +115,7 @@ def test_more_samples_replace_fewer_unless_they_fail(store, tmp_path, monkeypatc
     store(tmp_path, **keys())
     assert not to_do(tmp_path, **keys(samples=100))
     with monkeypatch.context() as patch:
-        patch.setattr(tasks, "run", fail)
+        patch.setattr(Samplings, "compute", fail)
         store(tmp_path, **keys(samples=400, seed=[0, 1]))
     ds = open_study(tmp_path)
     assert ds.kpz.sampled().samples == 200
@@ -190,8 +190,8 @@ def test_the_commands_carry_it_to_the_report_whatever_the_number_of_workers(kpz)
     assert (state["sampling"]["converged"], state["sampling"]["out_of_reach"]) == (8, 4)
     assert {"sampled.png", "gap.png"} <= {file.name for file in folder.glob("figures/*")}
 
-    page = (folder / _report.REPORT).read_text()
-    again = Study(**tomllib.loads(unescape(re.search(r'(?s)id="study">(.*?)</pre>', page)[1])))
+    html = (folder / page.REPORT).read_text()
+    again = Study(**tomllib.loads(unescape(re.search(r'(?s)id="study">(.*?)</pre>', html)[1])))
     found = workflow.run(again, kpz.folder / "again", workers=1, report=False).kpz.sampled()
     kpz("export", folder, "noisy.nc")
     with xr.open_dataset(kpz.folder / "noisy.nc") as copy:

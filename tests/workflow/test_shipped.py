@@ -2,6 +2,7 @@
 
 import math
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -9,13 +10,21 @@ import pytest
 
 import workflow
 from kpzsolve import Droplet, Initial, Stationary, theory
+from kpzsolve.quantities import Quantity
 from workflow._cluster.local import local
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-PAGES.remove(ROOT / "docs/example.md")  # It has tests of its own.
-#: The Python of commit 16ebe28's README and docs.
-PAGES += sorted(ROOT.glob("tests/fixtures/released-docs/*.txt"))
+RELEASED = ROOT / "tests/fixtures/released-docs"
+#: The Python of each release's README and docs.
+PAGES += sorted(RELEASED.glob("*/*.txt"))
+#: Each different piece of code, with the first page that has it.
+CODE = {
+    "".join(re.findall(r"(?s)```python\n(.*?)```", page.read_text())): page
+    for page in reversed(PAGES)
+}
+# The worked example has tests of its own.
+CODE = {code: page for code, page in CODE.items() if code and page != ROOT / "docs/example.md"}
 NEGATIVE, POSITIVE = 8 * math.sqrt(2) / 3, 8 * math.sqrt(2) / (15 * math.pi)
 
 
@@ -100,11 +109,12 @@ def test_the_stationary_study_finds_its_transition_to_six_decimals(solved):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if "```python" in page.read_text()], ids=lambda page: page.name
+    ("code", "page"), CODE.items(), ids=[f"{one.parent.name}/{one.name}" for one in CODE.values()]
 )
-def test_the_code_in_the_docs_runs(flat, home, page, monkeypatch, capsys):
+def test_the_code_in_the_docs_runs(flat, home, code, page, monkeypatch, capsys):
     monkeypatch.chdir(home)
+    shutil.copy(RELEASED / "3a7a87e/front.csv", home)
+    monkeypatch.setattr(Quantity, "kinds", dict(Quantity.kinds))
     monkeypatch.setattr(Initial, "kinds", dict(Initial.kinds))
-    code = "".join(re.findall(r"(?s)```python\n(.*?)```", page.read_text()))
     exec(compile(code, page, "exec"), {"__name__": "__main__"})
     assert re.search(r"\d", capsys.readouterr().out)

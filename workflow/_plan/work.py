@@ -72,6 +72,8 @@ class Work:
     def records(self, cell: Cell, attempt: Attempt) -> list[Record]:
         """What to store of an attempt. A failure never replaces a sound result."""
         places, status = self._to_fill[cell], Status.CONVERGED
+        if attempt.failure is None and (unknown := attempt.values.keys() - self._names):
+            attempt = Attempt({}, attempt.seconds, f"{min(unknown)!r} is not among its columns")
         if attempt.failure is not None:
             if any(place in self._incomplete for place in places):
                 where = spell_out(self.labels(cell))
@@ -146,7 +148,7 @@ class Work:
 
     @cached_property
     def _names(self) -> set[str]:
-        return {n for n, one in self._wanted.variables.items() if one.axes == (*self._stored_axes,)}
+        return {*self.quantity.columns, *self.quantity.fields}
 
     @cached_property
     def _blanks(self) -> Record:
