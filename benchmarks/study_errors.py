@@ -13,7 +13,7 @@ import xarray as xr
 from starts import Case, draw, truth
 
 import catalog  # noqa: F401 - it adds ds.kpz
-from kpzsolve import theory
+from kpzsolve import Problem, theory
 from kpzsolve.methods import METHODS
 
 METHOD = METHODS["spectral-elements"]
@@ -22,11 +22,11 @@ DEGREES, FINER = (4, 6, 8, 10, 12), 14
 
 def judged(case: Case, Lambda: float) -> list[tuple[float, float]]:
     """For each run of degrees: the true error over the stated one, and the relative bar of S."""
-    free, grid, values = case.initial.noise_free_H(), None, []
-    is_exact = case.twin or theory.has_exact(case.initial)
+    problem, grid, values = Problem(case.initial), None, []
+    is_exact = case.twin or theory.has_exact(problem)
     for degree in DEGREES if is_exact else (*DEGREES, FINER):
-        grid = METHOD.solve(Lambda, case.initial, degree, grid)
-        values.append((free + grid.delta_H, grid.S))
+        grid = METHOD.solve(Lambda, problem, degree, grid)
+        values.append((problem.noise_free_H + grid.delta_H, grid.S))
     H, S = truth(case, argparse.Namespace(Lambda=Lambda)) if is_exact else values.pop()
     lattice = xr.Dataset(
         {name: ("resolution", row) for name, row in zip("HS", np.transpose(values), strict=True)},

@@ -5,24 +5,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
-import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from catalog._analysis import (
-    convergence,
-    cumulants,
-    distribution,
-    interpolation,
-    prefactor,
-    sampled,
-    tails,
-    transition,
-)
-from catalog._export import export
-from catalog._further import along, further_axes
-from catalog._problem import has_several_starts, is_joined, solved_start, start_of
-from kpzsolve import theory
+from catalog._analysis import action, convergence, cumulants, distribution, sampled, tails
+from catalog._analysis.transition import transition
+from catalog._dataset.further import along
+from catalog._output.export import export
 from kpzsolve.quantities import Prefactors
 
 if TYPE_CHECKING:
@@ -30,7 +19,6 @@ if TYPE_CHECKING:
 
 #: The variables that the stages read.
 INPUTS = ("H", "S", "status", "order_parameter", "residual", *Prefactors.columns)
-SEVERAL_STARTS = "the cells are of different starts; join studies along a new dimension"
 
 
 @xr.register_dataset_accessor("kpz")
@@ -58,29 +46,29 @@ class KPZAccessor:
 
         A study with the prefactor also gets ``F`` and ``dH_dLambda``, with their errors.
         """
-        return self._remembered("convergence", _convergence)
+        return self._remembered("convergence", convergence.convergence)
 
     def tails(self) -> xr.Dataset:
-        """The exponent and the amplitude of each tail, beside the theory of this start if any."""
-        return self._remembered("tails", lambda ds: along(_tails, ds, self.convergence()))
+        """The exponent and the amplitude of each tail, beside the theory of this problem if any."""
+        return self._of_each_slice(tails.tails)
 
     def cumulants(self) -> xr.Dataset:
-        """Cumulants 2, 3 and 4 of H, over ε^(n-1), beside the theory of this start if any."""
-        return self._remembered("cumulants", lambda ds: along(_cumulants, ds, self.convergence()))
+        """Cumulants 2, 3 and 4 of H, over ε^(n-1), beside the theory of this problem if any."""
+        return self._of_each_slice(cumulants.cumulants)
 
     def transition(self) -> xr.Dataset:
         """``Lambda_c`` and ``H_c``, where a stationary start's path loses its mirror symmetry."""
         if "order_parameter" not in self._lattice or self._lattice.order_parameter.isnull().all():
             raise ValueError("there is no transition to find: the study has no order parameter")
-        return self._remembered("transition", lambda ds: along(_transition, ds, self.convergence()))
+        return self._of_each_slice(transition)
 
     def action(self, H: ArrayLike) -> xr.Dataset:
         """``S`` and ``S_error`` at one H or a list of them, inside the study's range.
 
         Along further axes, a slice that does not reach an H has NaN there, and a ``note``.
         """
-        result = along(partial(_action, H=H), self._lattice, self.convergence())
-        further = result.note.dims[: len(further_axes(self._lattice))]
+        result = along(partial(action.action, H=H), self._lattice, self.convergence())
+        further = [axis for axis in result.note.dims if axis != "H"]
         for note in result.note.where((result.note != "").all(further), "").values.flat:
             if note:
                 raise ValueError(note)
@@ -120,6 +108,10 @@ class KPZAccessor:
 
         return Plots(self._lattice)
 
+    def _of_each_slice(self, stage: Callable[[xr.Dataset, xr.Dataset], xr.Dataset]) -> xr.Dataset:
+        """The result of a stage that takes one slice and its convergence stage."""
+        return self._remembered(stage.__name__, lambda ds: along(stage, ds, self.convergence()))
+
     def _remembered(self, name: str, stage: Callable[[xr.Dataset], xr.Dataset]) -> xr.Dataset:
         """A stage's result, which is computed again only if the dataset has been changed."""
         inputs = self._lattice[[name for name in INPUTS if name in self._lattice]].compute()
@@ -128,48 +120,3 @@ class KPZAccessor:
         if name not in self._results:
             self._results[name] = stage(inputs)
         return self._results[name].copy(deep=True)
-
-
-def _convergence(lattice: xr.Dataset) -> xr.Dataset:
-    best = convergence.convergence(lattice)
-    best = best.assign(tails.local_exponent(best))
-    return best.assign(prefactor.prefactor(lattice)) if prefactor.has_prefactor(lattice) else best
-
-
-def _of_one_start(lattice: xr.Dataset, best: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
-    """A stage's result, or NaN and a note if the values of Lambda are of different starts."""
-    if not has_several_starts(lattice, best):
-        return result
-    blank = result.map(lambda one: one.copy(data=np.full(one.shape, np.nan)), keep_attrs=True)
-    return blank.assign(note=xr.full_like(result.note, SEVERAL_STARTS))
-
-
-def _tails(lattice: xr.Dataset, best: xr.Dataset) -> xr.Dataset:
-    result = _of_one_start(lattice, best, tails.tails(best))
-    if start := solved_start(lattice, best):
-        for name in ("exponent", "amplitude"):
-            known = [getattr(theory.tails(start)[side], name) for side in tails.SIDES]
-            result[f"{name}_theory"] = "tail", known, {"long_name": f"{name} in theory"}
-    return result
-
-
-def _cumulants(lattice: xr.Dataset, best: xr.Dataset) -> xr.Dataset:
-    result = _of_one_start(lattice, best, cumulants.cumulants(best))
-    if start := solved_start(lattice, best):
-        known = [theory.cumulants(start)[n] for n in cumulants.ORDERS]
-        result["theory"] = "n", known, {"long_name": "value in theory"}
-    return result
-
-
-def _transition(lattice: xr.Dataset, best: xr.Dataset) -> xr.Dataset:
-    result = _of_one_start(lattice, best, transition.transition(lattice, best))
-    if (start := solved_start(lattice, best)) and start.rough:
-        for name, known in zip(("Lambda_c", "H_c"), theory.critical_point(), strict=False):
-            result[f"{name}_theory"] = (), known, {"long_name": f"{name} in theory"}
-    return result
-
-
-def _action(lattice: xr.Dataset, best: xr.Dataset, H: ArrayLike) -> xr.Dataset:
-    # The cells can confirm a start that has an exact solution, but only fail to refute another.
-    start = solved_start(lattice, best) if is_joined(lattice) else start_of(lattice, best)
-    return _of_one_start(lattice, best, interpolation.action(best, H, start))

@@ -56,9 +56,9 @@ def sync(*folders: Path) -> None:
 
 
 def subfolder(folder: Path, name: str) -> Path:
-    """A folder to write in, as open as its parent, so that colleagues can share a study.
+    """A folder to write in, with its parent's permissions, so that colleagues can share a study.
 
-    One that a colleague has left closed is replaced by a copy.
+    One that a colleague has left unwritable is replaced by a copy.
     """
     path = folder / name
     if not os.access(path, os.W_OK):
@@ -84,7 +84,7 @@ def link(source: Path, target: Path) -> None:
 
 
 def remove(path: Path) -> None:
-    """As far as the disk allows. On NFS, a file that a reader holds open stays for now."""
+    """Delete a file or a folder if possible. On NFS, a file that is open stays for now."""
     if path.is_dir() and not path.is_symlink():
         shutil.rmtree(path, ignore_errors=True)
     else:
@@ -125,6 +125,7 @@ def replacing(target: Path) -> Iterator[Path]:
 
 
 def _exchange(a: Path, b: Path) -> bool:
+    """Swap two paths in one atomic step. Returns False where the system cannot."""
     with suppress(AttributeError, OSError, TypeError):
         libc = ctypes.CDLL(None)
         if sys.platform == "darwin":

@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from catalog._further import further_axes, slice_at
-from catalog._problem import is_joined, named_start, start_of
+from catalog._analysis.consistency import problem_of
+from catalog._dataset.attributes import is_joined, named_problem
+from catalog._dataset.further import further_axes, in_words, slice_at
 from kpzsolve import Problem, sampling
 from kpzsolve.quantities import Point, Quantity, Samplings, SupplementStatus
 
@@ -55,11 +56,7 @@ def report(faults: Sequence[Fault]) -> str:
         "them, run a study that lists them with --retry, or with retry=True."
     ]
     for key, labels, reason in faults[:MOST_NAMED]:
-        place = ", ".join(
-            f"{name} = {label:{'.12g' if isinstance(label, float) else ''}}"
-            for name, label in labels.items()
-        )
-        lines.append(f"  {key} at {place}: {reason}")
+        lines.append(f"  {key} at {in_words(labels, digits=12)}: {reason}")
     if more := faults[MOST_NAMED:]:
         lines.append(f"  and {len(more):,} more, which `kpz status --json` lists")
     return "\n".join(lines)
@@ -70,7 +67,7 @@ def without_faulty_samples(lattice: xr.Dataset) -> xr.Dataset:
 
     A cell that cannot be checked is named in the warning too, and keeps its values.
     """
-    if not (found := list(_search(lattice, "sampling", None))):
+    if not (found := list(_search(lattice, Samplings.key, None))):
         return lattice
     message = report([fault for _, fault in found])
     warnings.warn(message, sampling.SamplingWarning, stacklevel=3)
@@ -106,8 +103,7 @@ def _search(
         part = slice_at(lattice, dict(zip(further, place, strict=True)))
         if problem_at:
             return problem_at({axis: part[axis].item() for axis in further})
-        start = start_of(part) if is_joined(part) else named_start(part)
-        return Problem(start) if start else None
+        return problem_of(part) if is_joined(part) else named_problem(part)
 
     for index in map(tuple, np.argwhere(older.values).tolist()):
         labels, why = {name: grid.item(index) for name, grid in grids.items()}, UNCHECKED

@@ -1,16 +1,20 @@
 """What a report needs of the analysis, beyond ``ds.kpz``."""
 
-from catalog._analysis.stored import ANALYSIS, stages, store_stages
-from catalog._digits import with_error
-from catalog._further import further_axes, name_of, places, result_at
-from catalog._kept_figures import set_aside_foreign_figures
-from catalog._problem import start_of
+import xarray as xr
+
+from catalog._analysis.consistency import problem_of
+from catalog._dataset.further import further_axes, name_of, places, result_at
+from catalog._output.digits import with_error
+from catalog._output.figure_files import set_aside_foreign_figures
+from catalog._output.stored import ANALYSIS, stages, store_stages
+from kpzsolve import Initial
 
 __all__ = [
     "ANALYSIS",
     "further_axes",
     "name_of",
     "places",
+    "problem_of",
     "result_at",
     "set_aside_foreign_figures",
     "stages",
@@ -18,3 +22,8 @@ __all__ = [
     "store_stages",
     "with_error",
 ]
+
+
+def start_of(lattice: xr.Dataset, best: xr.Dataset | None = None) -> Initial | None:
+    """The start of ``problem_of``."""
+    return problem.initial if (problem := problem_of(lattice, best)) else None

@@ -1,31 +1,27 @@
 """The convergence stage: for each Lambda, the best H and S of its grids."""
 
-import dataclasses
 import math
 import warnings
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from catalog._analysis import prefactor, tails
 from catalog._analysis.adaptive import judge_degrees
 from catalog._analysis.consistency import contradicts
 from catalog._analysis.extrapolation import Extrapolation, judge
-from catalog._analysis.methods import CHERNYKH, ELEMENTS, identifier
 from catalog._analysis.phases import UNBROKEN
-from catalog._further import labelled, places, result_at, slice_at
-from catalog._problem import is_joined, named_start
-from catalog.lattice import Status
-from kpzsolve import Initial
+from catalog._dataset.attributes import is_joined, named_problem
+from catalog._dataset.further import labelled, places, result_at, slice_at, titled
+from catalog._dataset.grids import Grids, converged, error_rule, solved_grids, takes_any_start
+from kpzsolve import Problem
 from kpzsolve.arrays import Array
 
 #: From the best to the worst. A Lambda gets the worse of H's verdict and S's.
 VERDICTS = ("converged", "converging", "oscillating", "insufficient", "diverging")
-#: The relative error that a method's iteration may leave on one grid, if it is above rounding.
-UNSOLVED = {CHERNYKH: 5e-9}
 
-_NAMES = {
+_TITLES = {
     "H": "best estimate of the height",
     "H_error": "absolute error of H",
     "S": "best estimate of the action",
@@ -37,114 +33,109 @@ _NAMES = {
 }
 
 
-def converged(lattice: xr.Dataset, name: str) -> xr.DataArray:
-    """One variable, ordered as by ``with_axes``, and NaN where there is no answer."""
-    missing = {"Lambda", "resolution", name} - lattice.variables.keys()
-    if missing:
-        raise ValueError(f"the dataset has no {' or '.join(sorted(missing))}")
-    values = lattice[name]
-    if "status" in lattice:
-        values = values.where(lattice.status == Status.CONVERGED)
-    return with_axes(values).compute()
-
-
-def with_axes(values: xr.DataArray) -> xr.DataArray:
-    """Over (..., Lambda, resolution), both ascending, even after a ``sel`` has dropped either."""
-    for axis in ("Lambda", "resolution"):
-        if axis not in values.dims:
-            values = values.expand_dims(axis)
-        if not values.indexes[axis].is_unique:
-            raise ValueError(f"the dataset repeats a value of {axis}")
-    return values.sortby(["Lambda", "resolution"]).transpose(..., "Lambda", "resolution")
-
-
 def convergence(lattice: xr.Dataset) -> xr.Dataset:
-    H = converged(lattice, "H")
+    points, cells = converged(lattice, "H").count("resolution"), list(solved_grids(lattice))
+    rows = [_most_cautious(*cell) for cell in cells]
     rough = "order_parameter" in lattice and bool(lattice.order_parameter.notnull().any())
-    cells = list(_rows(lattice))
-    rows = [_judged(*row) for row in cells]
-    shape = H.shape[:-1]
-    variables = {
-        name: (
-            ["Lambda"],
-            np.array([row[i] for row in rows], object if name == "verdict" else float).reshape(
-                shape
-            ),
-            {"long_name": title},
-        )
-        for i, (name, title) in enumerate(_NAMES.items())
-        if rough or not name.startswith("order_parameter")
-    }
-    best = labelled(variables, {"Lambda": ("Lambda", H.Lambda.values, H.Lambda.attrs)}, lattice)
-    # Only these methods solve a table, and a start with an order parameter is none.
-    tabulated = [
-        bool({ELEMENTS, CHERNYKH} & {*methods}) and n.size > 2 and np.isnan(Delta[-1])
-        for methods, _, n, _, _, Delta in cells
+    names = [name for name in _TITLES if rough or not name.startswith("order_parameter")]
+    values = {name: np.reshape([row[name] for row in rows], points.shape) for name in names}
+    Lambda = "Lambda", points.Lambda.values, lattice.Lambda.attrs
+    best = labelled(titled(["Lambda"], values, _TITLES), {"Lambda": Lambda}, lattice)
+    may_be_table = [
+        any(map(takes_any_start, methods)) and grids.n.size > 2 and not grids.is_rough
+        for _, grids, methods in cells
     ]
-    _add_doubts(lattice, best, np.asarray(np.reshape(tabulated, shape).any(-1)))
-    return best
+    _add_input_errors(lattice, best, points.copy(data=np.reshape(may_be_table, points.shape)))
+    best = best.assign(tails.local_exponent(best))
+    return best.assign(prefactor.prefactor(lattice, best))
 
 
-def is_adaptive(lattice: xr.Dataset) -> bool:
-    """Whether spectral elements solved the dataset, or a part of it."""
-    return any(methods == [ELEMENTS] for methods, _, n, *_ in _rows(lattice) if n.size)
-
-
-def _rows(lattice: xr.Dataset) -> Iterator[tuple[list[str], float, Array, Array, Array, Array]]:
-    """For each Lambda of each slice: the methods that may have solved it, Lambda, and the
-    resolution, H, S and order parameter of its solved grids."""
-    H, identify = converged(lattice, "H"), identifier(lattice)
-    n, shape = H.resolution.values.astype(float), H.shape[:-1]
-    others = (
-        converged(lattice, name) if name == "S" or name in lattice else np.nan * H
-        for name in ("S", "order_parameter", "residual")
-    )
-    # Every row stands alone, so the further axes are flattened, at no cost for each slice.
-    grids = [
-        one.variable.set_dims(H.sizes).values.reshape(math.prod(shape), n.size)
-        for one in (H, *others)
-    ]
-    multipliers = np.broadcast_to(H.Lambda.values, shape).ravel().tolist()
-    for Lambda, heights, S, Delta, residual in zip(multipliers, *grids, strict=True):
-        usable, rough = np.isfinite(heights) & np.isfinite(S), np.isfinite(Delta)
-        finest_is_rough = bool(rough[usable][-1:].any())
-        usable &= rough == finest_is_rough  # The other cells are of another start.
-        methods = identify(n[usable], S[usable], residual[usable], finest_is_rough)
-        yield methods, Lambda, n[usable], heights[usable], S[usable], Delta[usable]
-
-
-def _judged(methods: list[str], Lambda: float, *grids: Array) -> tuple[Any, ...]:
-    """The values of ``_NAMES`` at one Lambda. Of several methods' rules, the most cautious holds.
+def _most_cautious(Lambda: float, grids: Grids, methods: list[str]) -> dict[str, Any]:
+    """The estimates by whichever of these methods' rules gives S the largest error.
 
     If no one method can have solved the finest grids, the very finest stands alone.
     """
     if not methods:
-        return _row(0.0, Lambda, *(one[-1:] for one in grids))
-    rows: list[tuple[Any, ...]] = [
-        _adaptive_row(Lambda, *grids)
-        if method == ELEMENTS
-        else _row(UNSOLVED.get(method, 0.0), Lambda, *grids)
-        for method in methods
-    ]
-    S_error = list(_NAMES).index("S_error")
-    return max(rows, key=lambda row: (math.isnan(row[S_error]), row[S_error]))
+        return _estimates(Lambda, grids.only(slice(-1, None)), "")
+    rows = [_estimates(Lambda, grids, method) for method in methods]
+    return max(rows, key=lambda row: (math.isnan(row["S_error"]), row["S_error"]))
 
 
-def _add_doubts(lattice: xr.Dataset, best: xr.Dataset, tabulated: np.ndarray) -> None:
-    """Widen the bars of each slice by what its start leaves in doubt.
+def _estimates(Lambda: float, grids: Grids, method: str) -> dict[str, Any]:
+    """The stage's variables at one Lambda, by the error rule of this method."""
+    rule, broken = error_rule(method), grids.Delta > UNBROKEN
+    if not rule.tolerance:
+        # H and S have a kink where the symmetry breaks, which would spoil the fitted order. So
+        # only the grids on the finest one's side of it are used.
+        grids = grids.only(broken == broken[-1:].any())
+    n, H, S, Delta, _ = grids
+    # H may pass through zero, so its errors are relative to H - H(0), which is about S/Lambda.
+    size = abs(S[-1]) if S.size else 0.0
+    delta_H = size / abs(Lambda) if Lambda else 0.0
+    best_Delta = Delta_error = 0.0 if grids.is_rough else math.nan
+    if rule.tolerance:
+        height, action = judge_degrees(method, n, H, 2 * delta_H), judge_degrees(method, n, S, size)
+        if grids.is_rough:
+            # Delta is Lambda/2 times the x at which the path starts, and x errs even where it is 0.
+            scale = Delta[-1] ** 2 + min(Lambda, 0) ** 2
+            best_Delta, Delta_error = _square_root(judge_degrees(method, n, Delta**2, scale))
+    else:
+        height = judge(n, H, delta_H, 2 * rule.iteration_error * delta_H)
+        action = judge(n, S, 0, rule.iteration_error * size)
+        if broken[-1:].any():
+            best_Delta, Delta_error = _square_root(judge(n, Delta**2))
+    verdict = max(height.verdict, action.verdict, key=VERDICTS.index)
+    order = action.order if math.isfinite(action.order) else height.order
+    H_error, S_error = _cross_checked_errors(Lambda, height, action)
+    # Coarse fixed grids break the symmetry early, so a finer one might not break it at all.
+    if not rule.tolerance and broken[-1:].any() and not best_Delta > 2 * Delta_error:
+        verdict, H_error, S_error = "insufficient", math.nan, math.nan
+    return {
+        "H": height.value,
+        "H_error": H_error,
+        "S": action.value,
+        "S_error": S_error,
+        "order": order if verdict == "converging" else math.nan,
+        "verdict": verdict,
+        "order_parameter": best_Delta,
+        "order_parameter_error": Delta_error,
+    }
 
-    ``tabulated`` says of each slice whether its start may be a table, whose doubt can be large.
+
+def _cross_checked_errors(Lambda: float, H: Extrapolation, S: Extrapolation) -> tuple[float, float]:
+    """The errors of H and S. A grid moves them together, by dS ≈ Lambda dH, so each error is at
+    least half of what the other implies. That guards against one being small by chance."""
+    if math.isnan(H.error + S.error):
+        return math.nan, math.nan
+    if not Lambda or "converged" in (H.verdict, S.verdict):
+        return H.error, S.error
+    return max(H.error, S.error / abs(Lambda) / 2), max(S.error, H.error * abs(Lambda) / 2)
+
+
+def _square_root(squared: Extrapolation) -> tuple[float, float]:
+    """Delta and its error from Delta², which is smooth in Lambda and in the grid's spacing."""
+    value = math.sqrt(max(squared.value, 0))
+    error = math.sqrt(value**2 + squared.error) - value
+    return value, min(2 * error, math.sqrt(squared.error))
+
+
+def _add_input_errors(lattice: xr.Dataset, best: xr.Dataset, may_be_table: xr.DataArray) -> None:
+    """Widen the bars of each slice, in place, by the error with which h(x,0) itself is known.
+
+    That can be large only for a table. So a joined dataset, whose attributes may be wrong, is
+    checked and widened only in the slices that ``may_be_table``.
     """
     bare, joined, unknown = lattice[["H"]], is_joined(lattice), False
     for place in places(lattice):
-        index, start = tuple(place.values()), named_start(slice_at(bare, place))
-        if start and joined and tabulated[index]:
-            start = None if contradicts(result_at(best, place), start) else start
-        if start and (tabulated[index] or not joined):
-            doubts = _doubts(start, best.Lambda.values)
-            for name, doubt in zip(("H_error", "S_error"), doubts, strict=True):
-                best[name].values[index] += doubt
-        unknown |= bool(joined and not start and tabulated[index])
+        if joined and not may_be_table.isel(place).any():
+            continue
+        problem, part = named_problem(slice_at(bare, place)), result_at(best, place)
+        if problem and not (joined and contradicts(part, problem)):
+            H_error, S_error = _input_errors(problem, best.Lambda.values)
+            part.H_error.values[...] += H_error
+            part.S_error.values[...] += S_error
+        else:
+            unknown |= joined
     if unknown:
         warnings.warn(
             "this joined dataset does not say what the start of each slice is, so the error bars "
@@ -154,77 +145,12 @@ def _add_doubts(lattice: xr.Dataset, best: xr.Dataset, tabulated: np.ndarray) ->
         )
 
 
-def _doubts(start: Initial, Lambda: Array) -> Array:
-    """What the start leaves in doubt of H and S: the same on every grid, so no gap shows it.
+def _input_errors(problem: Problem, Lambda: Array) -> Array:
+    """Those of H and of S. They are the same on every grid, so no gap between grids shows them.
 
-    It grows with |Lambda|, so a few values rounded away from zero serve a study of any size.
+    They grow with |Lambda|. So each Lambda is rounded away from zero to a power of two, and a few
+    evaluations serve a study of any size.
     """
     mantissa, exponent = np.frexp(Lambda)
     bounds, which = np.unique(np.ldexp(np.sign(mantissa), exponent), return_inverse=True)
-    return np.reshape([start.doubt(bound) for bound in bounds], (-1, 2))[which].T
-
-
-def _row(
-    unsolved: float, Lambda: float, n: Array, H: Array, S: Array, Delta: Array
-) -> tuple[float | str, ...]:
-    """The rule for fixed grids."""
-    broken = Delta > UNBROKEN
-    # H and S have a kink where the symmetry breaks: use the finest grid's side.
-    usable = broken == broken[-1:].any()
-    n, H, S = n[usable], H[usable], S[usable]
-    # H may pass through zero, if the start has a height of its own. H - H(0) is about S/Lambda.
-    size = abs(S[-1]) if S.size else 0.0
-    delta_H = size / abs(Lambda) if Lambda else 0.0
-    height, action = judge(n, H, delta_H, 2 * unsolved * delta_H), judge(n, S, 0, unsolved * size)
-    verdict = max(height.verdict, action.verdict, key=VERDICTS.index)
-    order = action.order if math.isfinite(action.order) else height.order
-    H_error, S_error = _pooled(Lambda, height, action)
-
-    unbroken = 0.0 if np.isfinite(Delta).any() else math.nan
-    order_parameter = Extrapolation(unbroken, unbroken, math.nan, "converged")
-    if broken.size and broken[-1]:
-        order_parameter = _root(judge(n, Delta[usable] ** 2))
-        # Coarse grids break the symmetry early. Is the kink still ahead, on a finer grid?
-        if not order_parameter.value > 2 * order_parameter.error:
-            verdict, H_error, S_error = "insufficient", math.nan, math.nan
-    return (
-        *(height.value, H_error, action.value, S_error),
-        *(order if verdict == "converging" else math.nan, verdict),
-        *(order_parameter.value, order_parameter.error),
-    )
-
-
-def _adaptive_row(
-    Lambda: float, n: Array, H: Array, S: Array, Delta: Array
-) -> tuple[float | str, ...]:
-    """The same for spectral elements. No order is fitted, so a kink between grids does no harm."""
-    squared = Delta**2
-    size = abs(S[-1]) if S.size else 0.0
-    delta_H = 2 * size / abs(Lambda) if Lambda else 0.0
-    height, action = judge_degrees(n, H, delta_H), judge_degrees(n, S, size)
-    verdict = max(height.verdict, action.verdict, key=VERDICTS.index)
-    H_error, S_error = _pooled(Lambda, height, action)
-    order_parameter = Extrapolation(math.nan, math.nan, math.nan, "insufficient")
-    if squared.size and np.isfinite(squared).all():
-        # It is Lambda/2 times the x from which the path sets out, and x errs even where it is 0.
-        order_parameter = _root(judge_degrees(n, squared, squared[-1] + min(Lambda, 0) ** 2))
-    return (
-        *(height.value, H_error, action.value, S_error, math.nan, verdict),
-        *(order_parameter.value, order_parameter.error),
-    )
-
-
-def _pooled(Lambda: float, H: Extrapolation, S: Extrapolation) -> tuple[float, float]:
-    """The errors of H and S. A grid moves them together, by dS ≈ Lambda dH, so each is a check on
-    the other's luck."""
-    if math.isnan(H.error + S.error):
-        return math.nan, math.nan
-    if not Lambda or "converged" in (H.verdict, S.verdict):
-        return H.error, S.error
-    return max(H.error, S.error / abs(Lambda) / 2), max(S.error, H.error * abs(Lambda) / 2)
-
-
-def _root(squared: Extrapolation) -> Extrapolation:
-    value = math.sqrt(max(squared.value, 0))
-    error = math.sqrt(value**2 + squared.error) - value
-    return dataclasses.replace(squared, value=value, error=min(2 * error, math.sqrt(squared.error)))
+    return np.reshape([problem.input_errors(bound) for bound in bounds], (-1, 2))[which].T

@@ -1,4 +1,9 @@
-"""The distribution stage: ln P(H) and the tail probability at each Lambda, to order ε⁰."""
+"""The distribution stage: ln P(H) and the tail probability at each Lambda, to order ε⁰.
+
+    ln P(H) = -S/ε + F - ½ ln(2πε dH/dLambda)
+
+``kpzsolve.weak_noise`` evaluates this and the tail, and judges where the expansion in ε holds.
+"""
 
 import warnings
 
@@ -6,22 +11,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from catalog._analysis.prefactor import (
-    NO_ANHARMONICITY,
-    best_of,
-    cells,
-    has_prefactor,
-    may_have_soft_mode,
-    slope_by_differences,
-)
-from catalog._further import labelled
+from catalog._analysis import prefactor
+from catalog._dataset.further import labelled, titled
 from kpzsolve import weak_noise
 from kpzsolve.arrays import Array
+from kpzsolve.quantities import Samplings
 
 NO_PREFACTOR = "the study has no prefactor; put prefactor = true in its file, and run it again"
 NO_BAR = "S has no error bar; see the convergence stage's verdict"
-_RERUN = f"{NO_ANHARMONICITY}; run the study with --retry"
-_TITLES = {
+_RERUN = f"{prefactor.NO_ANHARMONICITY}; run the study with --retry"
+TITLES = {
     "log_density": "ln P(H)",
     "log_density_error": "numerical error of log_density",
     "log_tail": "ln Prob(height >= H) if Lambda >= 0, and else ln Prob(height <= H)",
@@ -34,7 +33,7 @@ _TITLES = {
 @np.errstate(all="ignore")
 def distribution(lattice: xr.Dataset, best: xr.Dataset, epsilon: ArrayLike) -> xr.Dataset:
     """``best`` is the convergence stage's result."""
-    if not has_prefactor(lattice):
+    if not prefactor.has_prefactor(lattice):
         raise ValueError(NO_PREFACTOR)
     if lacking := {"skew", "epsilon_limit"} - lattice.data_vars.keys():
         raise ValueError(f"the dataset has no {' or '.join(sorted(lacking))}")
@@ -42,13 +41,13 @@ def distribution(lattice: xr.Dataset, best: xr.Dataset, epsilon: ArrayLike) -> x
     if asked.ndim > 1:
         raise ValueError("epsilon must be a number or a list of numbers")
 
-    # Every array gets a last axis for epsilon.
+    # Every array gets a new axis, along which it broadcasts against epsilon.
     Lambda, S, S_error, F, F_error, slope, slope_error = (
         best[name].values[..., None]
         for name in ("Lambda", "S", "S_error", "F", "F_error", "dH_dLambda", "dH_dLambda_error")
     )
-    skew, skew_error = (one[..., None] for one in best_of(lattice, "skew"))
-    limit = np.fmin.reduce(cells(lattice, ["epsilon_limit"])[0], -1, keepdims=True)
+    skew, skew_error = (one.values[..., None] for one in prefactor.best_of(lattice, "skew"))
+    limit = prefactor.cells(lattice, "epsilon_limit").min("resolution").values[..., None]
     known = np.isfinite(S + F)
     dF_dLambda, anharmonicity, unchecked = _next_order_terms(lattice, best, limit)
     order = weak_noise.next_order(Lambda, dF_dLambda, slope, asked, anharmonicity, limit)
@@ -59,6 +58,7 @@ def distribution(lattice: xr.Dataset, best: xr.Dataset, epsilon: ArrayLike) -> x
     weak = np.where(fails | ~known, np.nan, asked)
 
     log_tail = weak_noise.log_tail(Lambda, S, skew, weak)
+    # The tail's error is its greatest change as S and the skew go to the ends of their bars.
     corners = [
         weak_noise.log_tail(Lambda, np.maximum(S + i * S_error, 0), skew + j * skew_error, weak)
         for i in (-1, 1)
@@ -77,20 +77,13 @@ def distribution(lattice: xr.Dataset, best: xr.Dataset, epsilon: ArrayLike) -> x
         "log_tail": log_tail,
         "log_tail_error": np.max(np.abs(corners - log_tail), axis=0),
         "next_order": np.where(known & ~(asked > limit), order, np.nan),
-        "note": np.select(list(reasons.values()), list(reasons), "").astype(object),
+        "note": np.select(list(reasons.values()), list(reasons), ""),
     }
     own = ["epsilon"] * asked.ndim
-    variables = {
-        name: (["Lambda"], best[name].values, best[name].attrs) for name in ("H", "H_error")
-    }
-    for name, values in results.items():
-        shaped = values.reshape(best.H.shape + asked.shape)
-        variables[name] = ["Lambda", *own], shaped, {"long_name": _TITLES[name]}
-    coords = {
-        "Lambda": best.Lambda.variable,
-        "epsilon": (own, asked, {"long_name": "noise strength"}),
-    }
-    return labelled(variables, coords, lattice)
+    heights = {name: (["Lambda"], best[name].values, best[name].attrs) for name in ("H", "H_error")}
+    results = {name: values.reshape(best.H.shape + asked.shape) for name, values in results.items()}
+    coords = {"Lambda": best.Lambda.variable} | titled(own, {"epsilon": asked}, Samplings.axes)
+    return labelled(heights | titled(["Lambda", *own], results, TITLES), coords, lattice)
 
 
 def _next_order_terms(
@@ -101,16 +94,13 @@ def _next_order_terms(
     A dataset may lack both. Near a splitting, the anharmonicity is then about 1/epsilon_limit.
     """
     slope, anharmonicity = (
-        np.fmax.reduce(abs(one), -1, keepdims=True)
-        for one in cells(lattice, ["dF_dLambda", "anharmonicity"])
+        abs(prefactor.cells(lattice, name)).max("resolution").values[..., None]
+        for name in ("dF_dLambda", "anharmonicity")
     )
     absent = np.isnan(slope + anharmonicity)
     if not (absent & np.isfinite(best.F.values[..., None])).any():
         return slope, anharmonicity, absent
-    soft = may_have_soft_mode(lattice, best.Lambda.values)
-    differences = slope_by_differences(best.Lambda.values, best.F.values, soft)[..., None]
-    return (
-        np.where(absent, differences, slope),
-        np.where(absent, 1 / limit, anharmonicity),
-        absent & soft[:, None],
-    )
+    soft = prefactor.may_have_soft_mode(lattice, best.Lambda.values)
+    differences = prefactor.slope_by_differences(best.Lambda.values, best.F.values, soft)
+    slope = np.where(absent, differences[..., None], slope)
+    return slope, np.where(absent, 1 / limit, anharmonicity), absent & soft[:, None]

@@ -1,4 +1,9 @@
-"""The limit of one refinement sequence, with an error and a verdict."""
+"""The limit of one refinement sequence, with an error and a verdict.
+
+If the value on a grid of resolution n is f(n) = f(∞) + C n^-p, three grids give the order p. The
+two finest, with r = n₃/n₂, then give Richardson's limit f(∞) = f₃ + (f₃ - f₂)/(r^p - 1).
+A *gap* is the difference between the values on two successive grids.
+"""
 
 import math
 from dataclasses import dataclass
@@ -16,23 +21,27 @@ Verdict = Literal["converged", "converging", "oscillating", "diverging", "insuff
 ROUNDING, STALLED = 2e-13, 3e-11
 #: Grids this close, relatively, agree even if their gaps grow once: the first two met by chance.
 #: A higher value would give a bar to more spectral sequences, and overlook more that diverge.
-AGREED = 1e-8
+AGREEMENT = 1e-8
 #: So do grids within this many times the error that an iteration leaves.
-TOLERATED = 20
+ITERATION_ERRORS = 20
 #: Gaps that shrink faster than this power are taken for spectral, unless the power is steady.
-STEEP = 5.0
+SPECTRAL_ORDER = 5.0
 #: Orders up to this are common. A higher one may be two terms cancelling, or a spectral error.
 SECOND_ORDER = 2.2
 #: Two observed orders confirm each other if they differ by less than this.
 SECOND_ORDER_DRIFT, HIGH_ORDER_DRIFT = 0.15, 0.005
 #: The share of Richardson's correction that stays in the error bar, however steady the order.
-UNTRUSTED = 0.2
+CORRECTION_SHARE = 0.2
 #: An order this low cannot be told from a logarithm's divergence.
-SLOWEST = 0.1
+SLOWEST_ORDER = 0.1
 #: An error bar is this many times the change that it is judged from.
 SAFETY = 3.0
 #: Two grids can agree by chance. The gap before theirs counts by this share.
 CHANCE = 0.1
+#: The safety factor of Roache's grid convergence index, for three grids.
+INDEX_SAFETY = 1.25
+#: An observed order is sought between these.
+LEAST_ORDER, GREATEST_ORDER = 1e-6, 200.0
 
 
 @dataclass(frozen=True)
@@ -71,16 +80,15 @@ def extrapolate(resolutions: ArrayLike, values: ArrayLike) -> Extrapolation:
     return judge(n[known], f[known])
 
 
-def judge(n: Array, f: Array, least_scale: float = 0.0, unsolved: float = 0.0) -> Extrapolation:
+def judge(n: Array, f: Array, least_scale: float = 0.0, unconverged: float = 0.0) -> Extrapolation:
     """``extrapolate``, for finite values on ascending grids. Rounding is relative to the values,
-    or to ``least_scale`` if they are a difference of larger terms. ``unsolved`` is the absolute
-    error that the solver's iteration may leave in each value."""
-    finest = float(f[-1]) if f.size else math.nan
+    or to ``least_scale`` if they are a difference of larger terms. ``unconverged`` is the
+    absolute error that the solver's iteration may leave in each value."""
     if f.size < 3:
-        return Extrapolation(finest, math.nan, math.nan, "insufficient")
-    scale, gaps = max(abs(finest), least_scale), np.diff(f)
+        return too_few(f)
+    finest, scale, gaps = float(f[-1]), max(abs(float(f[-1])), least_scale), np.diff(f)
     before, last = abs(gaps[-2:]).tolist()
-    noise = ROUNDING * scale + unsolved
+    noise = ROUNDING * scale + unconverged
     if max(before, last) <= noise or (before / 2 <= last <= STALLED * scale >= before):
         return _settled(finest, n, max(before, last), noise)
 
@@ -88,43 +96,50 @@ def judge(n: Array, f: Array, least_scale: float = 0.0, unsolved: float = 0.0) -
     earlier = _order(n[-4:-1], abs(gaps[-3]), before) if f.size > 3 else math.nan
     signs = np.sign(gaps[-3:])
     monotone = signs[-1] == signs[-2] and last > noise
-    # Spectral errors change sign, and may pause for one grid on their way down.
-    envelope = SAFETY * (_remainder(last, n, STEEP, least=1) + CHANCE * before) + noise
-    paused = f.size > 3 and _order(n[-4:-1], abs(gaps[-3]), max(before, last)) > STEEP
-    if monotone and order > SLOWEST:
+    # Spectral errors change sign, and may fail to fall for one grid, which is called a pause.
+    envelope = SAFETY * (_remainder(last, n, SPECTRAL_ORDER, least=1) + CHANCE * before) + noise
+    paused = f.size > 3 and _order(n[-4:-1], abs(gaps[-3]), max(before, last)) > SPECTRAL_ORDER
+    if monotone and order > SLOWEST_ORDER:
         correction = gaps[-1] / math.expm1(order * math.log(n[-1] / n[-2]))
         limit = finest + float(correction)
         steady = SECOND_ORDER_DRIFT if order <= SECOND_ORDER else HIGH_ORDER_DRIFT
         if signs[0] == signs[-1] and abs(order - earlier) < steady:
             previous = f[-2] + gaps[-2] / math.expm1(earlier * math.log(n[-2] / n[-3]))
             moved = _remainder(abs(limit - previous), n, order + 1)
-            error = SAFETY * moved + UNTRUSTED * abs(correction)
+            error = SAFETY * moved + CORRECTION_SHARE * abs(correction)
             return Extrapolation(limit, float(error) + noise, order, "converging")
-        if order <= STEEP:
+        if order <= SPECTRAL_ORDER:
             # Roache's grid convergence index. One high order proves little, and may be luck.
-            index = 1.25 * _remainder(last, n, min(order, 2))
-            luck = CHANCE * before * max(order - SECOND_ORDER, 0)
-            error = index + luck + noise + paused * envelope
+            index = INDEX_SAFETY * _remainder(last, n, min(order, 2))
+            by_chance = CHANCE * before * max(order - SECOND_ORDER, 0)
+            error = index + by_chance + noise + paused * envelope
             # A pause is no power law, and to extrapolate it would spoil the finest value.
             return Extrapolation(finest if paused else limit, float(error), order, "converging")
 
     if last <= noise:
         return _settled(finest, n, last, SAFETY * CHANCE * before + noise)
-    if order > STEEP or paused:
-        return Extrapolation(finest, envelope, order if order > STEEP else math.nan, "converging")
+    if order > SPECTRAL_ORDER or paused:
+        return Extrapolation(
+            finest, envelope, order if order > SPECTRAL_ORDER else math.nan, "converging"
+        )
     if not monotone and (order > 0 or last <= before):
-        swing = SAFETY * _remainder(max(before, last), n, STEEP, least=1)
+        swing = SAFETY * _remainder(max(before, last), n, SPECTRAL_ORDER, least=1)
         return Extrapolation(finest, swing + noise, math.nan, "oscillating")
     # Three gaps of one sign that never shrink are no chance, however small they are.
-    drifting = f.size > 3 and abs(signs.sum()) == 3 and earlier <= SLOWEST
-    if max(before, last) <= AGREED * scale + TOLERATED * unsolved and not drifting:
+    drifting = f.size > 3 and abs(signs.sum()) == 3 and earlier <= SLOWEST_ORDER
+    if max(before, last) <= AGREEMENT * scale + ITERATION_ERRORS * unconverged and not drifting:
         return _settled(finest, n, max(before, last), noise)
     turning = signs[-1] == -signs[-2] and last < 2 * before
     return Extrapolation(finest, math.nan, math.nan, "oscillating" if turning else "diverging")
 
 
+def too_few(f: Array) -> Extrapolation:
+    """Fewer than three grids give the finest value, and no error."""
+    return Extrapolation(float(f[-1]) if f.size else math.nan, math.nan, math.nan, "insufficient")
+
+
 def _settled(finest: float, n: Array, gap: float, floor: float) -> Extrapolation:
-    """A gap too small to show an order may hide a low one, which adds up if the grids are close."""
+    """A converged value. Its tiny gap may still fall at a low order, and so add up to more."""
     hidden = SAFETY * _remainder(gap, n, SECOND_ORDER, least=1)
     return Extrapolation(finest, hidden + floor, math.nan, "converged")
 
@@ -137,14 +152,15 @@ def _remainder(gap: float, n: Array, order: float, least: float = 0.0) -> float:
 def _order(n: Array, before: float, last: float) -> float:
     """The p for which an error n^-p leaves these two gaps between three grids, or 0."""
     if not before or not last:
-        return 200.0 if before else 0.0
+        return GREATEST_ORDER if before else 0.0
     a, b = np.diff(np.log(n)).tolist()
 
     def excess(p: float) -> float:
         predicted = a * p + math.log(math.expm1(-a * p) / math.expm1(-b * p))
         return predicted - math.log(before) + math.log(last)
 
-    low, high = 1e-6, 200.0
-    if excess(low) >= 0 or excess(high) <= 0:
-        return 0.0 if excess(low) >= 0 else high
-    return float(brentq(excess, low, high, xtol=1e-13))
+    if excess(LEAST_ORDER) >= 0:
+        return 0.0
+    if excess(GREATEST_ORDER) <= 0:
+        return GREATEST_ORDER
+    return float(brentq(excess, LEAST_ORDER, GREATEST_ORDER, xtol=1e-13))

@@ -4,7 +4,7 @@ The errors here are not statistical. They come from grids and from terms left ou
 added at their worst, and a fit is judged by how far its neighbours in a table of fits lie.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,20 +16,21 @@ from kpzsolve.arrays import Array
 SAFETY = 4.0
 #: No datum is trusted further than this, relative to its size.
 ROUNDING = 1e-13
-#: The relative error that stands in for the grids', where they give none.
-NOMINAL = 1e-9
+#: The relative error that is assumed for a point whose grids give none.
+NOMINAL_ERROR = 1e-9
 #: Values of Lambda that differ by less than this share count as one: their difference is noise.
-APART = 1e-4
+LEAST_SEPARATION = 1e-4
 #: A |Lambda| below this counts as zero beside values of order one.
 NEGLIGIBLE = 1e-6
-#: Above this Lambda the optimal path is taken to be unique. Two equal, distant droplets and the
-#: stationary start both keep their symmetry down to about -6.
-UNIQUE = -2.0
+#: A fit or a comparison uses at most this many points, since more add only time.
+MOST_POINTS = 24
 NO_GRID_ERROR = "the error is unknown: it takes three grids that converge at each Lambda"
 
 
 @dataclass(frozen=True)
 class Fit:
+    """Fitted coefficients, and their absolute errors."""
+
     value: Array
     error: Array
 
@@ -43,8 +44,8 @@ class Curve:
     S: Array
     H_error: Array
     S_error: Array
-    #: Whether those errors are the grids' own, and not ``NOMINAL``.
-    vouched: bool
+    #: Whether those errors are the grids' own, and not ``NOMINAL_ERROR``.
+    has_errors: bool
 
     @classmethod
     def of(cls, best: xr.Dataset, enough: int) -> "Curve":
@@ -52,16 +53,17 @@ class Curve:
         Lambda, H, S = best.Lambda.values.astype(float), best.H.values, best.S.values
         errors = np.array([best.H_error.values, best.S_error.values])
         keep = np.isfinite(errors).all(axis=0)
-        vouched = bool(keep.sum() >= enough)
-        if not vouched:
+        has_errors = bool(keep.sum() >= enough)
+        if not has_errors:
             keep = np.isfinite(H + S) & (best.verdict.values != "diverging")
-        errors = np.fmax(errors, np.abs([H, S]) * np.where(np.isnan(errors), NOMINAL, ROUNDING))
-        return cls(Lambda[keep], H[keep], S[keep], errors[0, keep], errors[1, keep], vouched)
+        least = np.abs([H, S]) * np.where(np.isnan(errors), NOMINAL_ERROR, ROUNDING)
+        H_error, S_error = np.fmax(errors, least)
+        return cls(Lambda, H, S, H_error, S_error, has_errors)[keep]
 
     def __getitem__(self, points: np.ndarray | slice) -> "Curve":
         arrays = self.Lambda, self.H, self.S, self.H_error, self.S_error
         Lambda, H, S, H_error, S_error = (array[points] for array in arrays)
-        return Curve(Lambda, H, S, H_error, S_error, self.vouched)
+        return Curve(Lambda, H, S, H_error, S_error, self.has_errors)
 
     def __len__(self) -> int:
         return self.Lambda.size
@@ -77,7 +79,7 @@ def distinct(values: Array) -> np.ndarray:
     """Which values to keep, so that no two of them are nearly equal."""
     keep, last = np.zeros(values.size, bool), -np.inf
     for i in np.argsort(values):
-        if values[i] - last > APART * abs(values[i]):
+        if values[i] - last > LEAST_SEPARATION * abs(values[i]):
             keep[i], last = True, values[i]
     return keep
 
@@ -91,23 +93,32 @@ def least_squares(design: Array, data: Array, errors: Array, wanted: slice) -> F
     inverse = np.linalg.pinv(weighted / sizes, rcond=1e-30) / sizes[:, None] / errors
     coefficients = inverse @ data
     coefficients += inverse @ (data - design @ coefficients)
-    doubt = np.maximum(errors, abs(data - design @ coefficients))
-    return Fit(coefficients[wanted], abs(inverse[wanted]) @ doubt)
+    data_errors = np.maximum(errors, abs(data - design @ coefficients))
+    return Fit(coefficients[wanted], abs(inverse[wanted]) @ data_errors)
 
 
-def steadiest(fits: Mapping[tuple[int, int], Fit]) -> Fit | None:
-    """For each coefficient, the fit that its neighbours confirm best, with their distance added.
+def steadiest(
+    design: Array, data: Array, errors: Array, terms: Iterable, windows: list, wanted: slice
+) -> Fit | None:
+    """For each wanted coefficient, the fit that its neighbours confirm best, plus their distance.
 
-    The keys are (terms, window), each counting up in steps of 1. A fit needs a simpler neighbour.
+    ``data`` and ``errors`` lie over (kind of datum, point), and ``design`` has a last axis for the
+    terms. There is a fit for each number of ``terms`` and each window of points that has enough
+    data. Its neighbours are one step away in either list, and one must have fewer terms.
     """
+    fits = {}
+    for size, count in enumerate(terms):
+        for window, points in enumerate(windows):
+            values, bars = data[:, points].ravel(), errors[:, points].ravel()
+            if values.size >= count:
+                rows = design[:, points, :count].reshape(-1, count)
+                fits[size, window] = least_squares(rows, values, bars, wanted)
     judged = []
-    for (terms, window), fit in fits.items():
-        if (terms - 1, window) in fits:
-            around = [(terms + i, window + j) for i in (-1, 0, 1) for j in (-1, 0, 1)]
-            distance = np.max(
-                [abs(fits[key].value - fit.value) for key in around if key in fits], 0
-            )
-            judged.append((fit.value, fit.error + SAFETY * distance))
+    for (size, window), fit in fits.items():
+        if (size - 1, window) in fits:
+            around = [(size + i, window + j) for i in (-1, 0, 1) for j in (-1, 0, 1)]
+            distances = [abs(fits[key].value - fit.value) for key in around if key in fits]
+            judged.append((fit.value, fit.error + SAFETY * np.max(distances, 0)))
     if not judged:
         return None
     values, errors = np.swapaxes(judged, 0, 1)
@@ -115,8 +126,8 @@ def steadiest(fits: Mapping[tuple[int, int], Fit]) -> Fit | None:
     return Fit(np.take_along_axis(values, best, 0)[0], np.take_along_axis(errors, best, 0)[0])
 
 
-def thinned(size: Array, most: int) -> np.ndarray:
-    """Indices of at most ``most`` of these ascending numbers, evenly spread. More add only time."""
-    if size.size <= most:
+def thinned(size: Array) -> np.ndarray:
+    """Indices of at most ``MOST_POINTS`` of these ascending numbers, evenly spread."""
+    if size.size <= MOST_POINTS:
         return np.arange(size.size)
-    return np.unique(np.searchsorted(size, np.linspace(size[0], size[-1], most)))
+    return np.unique(np.searchsorted(size, np.linspace(size[0], size[-1], MOST_POINTS)))

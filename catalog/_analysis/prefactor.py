@@ -1,22 +1,22 @@
 """The prefactor's part of the convergence stage.
 
-Each cell has extrapolated grids of its own, and has its own error. So the best value is the one
-with the least error, and the other cells check that error.
+F is extrapolated on grids of its own, and is stored with its error at each resolution. In an older
+or a joined study those cells may differ. The best value is then the one with the least error, and
+the other cells check that error.
 """
-
-from collections.abc import Iterable
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from catalog._analysis.convergence import with_axes
-from catalog._further import labelled
-from catalog._problem import start_of
+from catalog._analysis.consistency import problem_of
+from catalog._dataset.further import titled
+from catalog._dataset.grids import takes_any_start, with_axes
 from kpzsolve.arrays import Array
+from kpzsolve.methods import METHODS
 from kpzsolve.weak_noise import has_soft_mode
 
-_TITLES = {"F": "the prefactor F", "dH_dLambda": "dH/dLambda"}
+_TITLES = {"F": "best estimate of the prefactor F", "dH_dLambda": "best estimate of dH/dLambda"}
 #: F is differenced over at least this share of |Lambda| + 1, so that its error does not matter.
 LEAST_STEP = 0.01
 #: Why ``next_order`` is in doubt where ``may_have_soft_mode``, if its terms are not stored.
@@ -27,42 +27,44 @@ def has_prefactor(lattice: xr.Dataset) -> bool:
     return all(name in lattice.data_vars for name in _TITLES)
 
 
-def prefactor(lattice: xr.Dataset) -> xr.Dataset:
-    variables = {}
-    for name, title in _TITLES.items():
-        value, error = best_of(lattice, name)
-        variables[name] = ["Lambda"], value, {"long_name": f"best estimate of {title}"}
-        variables[f"{name}_error"] = ["Lambda"], error, {"long_name": f"absolute error of {name}"}
-    Lambda = with_axes(lattice.H).Lambda
-    return labelled(variables, {"Lambda": ("Lambda", Lambda.values, Lambda.attrs)}, lattice)
+def prefactor(lattice: xr.Dataset, best: xr.Dataset) -> dict:
+    """F and dH/dLambda with their errors, as variables to add to ``best``, if they are stored."""
+    values = {}
+    for name in _TITLES if has_prefactor(lattice) else ():
+        values[name], values[f"{name}_error"] = best_of(lattice, name)
+    return titled(best.H.dims, values, _TITLES)
 
 
-def best_of(lattice: xr.Dataset, name: str) -> tuple[Array, Array]:
+def best_of(lattice: xr.Dataset, name: str) -> tuple[xr.Variable, xr.Variable]:
     """A variable and its error over (..., Lambda). Cells with no error give the finest, and NaN.
 
     If a cell's bar does not meet the best one's, either may be right, and the result covers both.
     """
-    values, errors = cells(lattice, [name, f"{name}_error"])
-    order = np.broadcast_to(-np.arange(values.shape[-1]), values.shape)
-    chosen = np.lexsort((order, errors, np.isnan(values)))[..., :1]
-    value, error = (np.take_along_axis(one, chosen, -1) for one in (values, errors))
+    values, errors = cells(lattice, name), cells(lattice, f"{name}_error")
+    rank = errors.fillna(np.finfo(float).max).where(values.notnull(), np.inf)
+    chosen = rank.argmin(["resolution"])
+    value, error = values.isel(chosen), errors.isel(chosen)
     gaps = abs(values - value)
-    return value[..., 0], np.where(gaps > errors + error, gaps + errors, error).max(-1)
+    covering = (gaps + errors).where(gaps > errors + error, error)
+    return value, covering.max("resolution", skipna=False)
 
 
-def cells(lattice: xr.Dataset, names: Iterable[str]) -> list[Array]:
-    """Each variable over (..., Lambda, resolution), laid out as H is. One that is absent is NaN."""
-    H = lattice.H
-    found = (lattice.get(name, xr.full_like(H, np.nan, float)) for name in names)
-    return [with_axes(one.broadcast_like(H).transpose(*H.dims)).values for one in found]
+def cells(lattice: xr.Dataset, name: str) -> xr.Variable:
+    """A variable over the dimensions of H, with the finest grid first. An absent one is NaN."""
+    values = lattice.get(name, np.nan * lattice.H).broadcast_like(lattice.H)
+    values = with_axes(values.transpose(*lattice.H.dims))
+    return values.variable.isel(resolution=slice(None, None, -1)).compute()
 
 
 def may_have_soft_mode(lattice: xr.Dataset, Lambda: Array) -> NDArray[np.bool_]:
-    """At each Lambda. No other path has a transition. The spectral method takes only parabolas."""
-    start = start_of(lattice)
-    if start is None and lattice.attrs.get("method") == "spectral":
+    """At each Lambda, whether the soliton's starting point may be soft, as near a transition.
+
+    That of a parabola never is, so a method that solves only parabolas rules it out.
+    """
+    problem, method = problem_of(lattice), lattice.attrs.get("method", "")
+    if problem is None and method in METHODS and not takes_any_start(method):
         return np.zeros(Lambda.shape, bool)
-    return np.array([has_soft_mode(one, start) for one in Lambda], bool)
+    return np.array([has_soft_mode(one, problem) for one in Lambda], bool)
 
 
 def slope_by_differences(Lambda: Array, F: Array, soft: NDArray[np.bool_]) -> Array:
@@ -71,13 +73,14 @@ def slope_by_differences(Lambda: Array, F: Array, soft: NDArray[np.bool_]) -> Ar
     The differences also use F(0) = 0. They leave out the ``soft`` values of Lambda, among which F
     may jump or diverge, and the result there is 0.
     """
-    slope = np.zeros(F.shape)
-    for place in np.ndindex(F.shape[:-1]):
-        usable, points = np.isfinite(F[place]) & ~soft, {0.0: 0.0}
-        for at, value in zip(Lambda[usable], F[place][usable], strict=True):
+
+    def of_one_slice(F: Array) -> Array:
+        usable, points = np.isfinite(F) & ~soft, {0.0: 0.0}
+        for at, value in zip(Lambda[usable], F[usable], strict=True):
             if min(abs(at - other) for other in points) >= LEAST_STEP * (abs(at) + 1):
                 points[at] = value
-        if len(points) > 1:
-            nodes, values = np.transpose(sorted(points.items()))
-            slope[place][usable] = np.interp(Lambda[usable], nodes, np.gradient(values, nodes))
-    return slope
+        nodes, values = np.transpose(sorted(points.items()))
+        slopes = np.gradient(values, nodes) if nodes.size > 1 else [0.0]
+        return np.where(usable, np.interp(Lambda, nodes, slopes), 0.0)
+
+    return np.vectorize(of_one_slice, [float], signature="(Lambda)->(Lambda)")(F)

@@ -5,51 +5,44 @@ import warnings
 import numpy as np
 import xarray as xr
 
+from catalog._analysis import distribution
 from catalog._analysis.prefactor import NO_ANHARMONICITY, may_have_soft_mode, slope_by_differences
-from catalog._further import further_axes, labelled
+from catalog._dataset.further import further_axes, labelled, titled
 from catalog.faults import without_faulty_samples
 from kpzsolve import weak_noise
 from kpzsolve.arrays import Array
 from kpzsolve.quantities import Samplings
 from kpzsolve.sampling import DISAGREE, LOGS, TOO_FEW, SamplingWarning, pool, why_refused
 
+RAW = Samplings.prefix
 NO_SAMPLING = "the study has no samples; add [sampling] with an epsilon to its file, and run it"
 _NO_EXPANSION = "the weak-noise expansion fails, or has no prefactor"
-_AXES = ("Lambda", "epsilon", "seed")
-_TITLES = Samplings.unsampled | {
-    "log_density": "ln P(H)",
-    "log_tail": "ln Prob(height >= H) if Lambda >= 0, and else ln Prob(height <= H)",
+_TITLES = {
+    **Samplings.unsampled,
+    **Samplings.of_a_run,
+    **{name: distribution.TITLES[name] for name in ("log_density", "log_tail")},
     "log_mgf": "ln<exp(Lambda H/epsilon)>",
-    **{f"{name}_error": f"standard error of {name}" for name in LOGS},
     "grid_error": "absolute bias that the lattice and the solver may leave in each logarithm",
-    "samples": Samplings.of_a_run["samples"],
-    "effective_samples": Samplings.of_a_run["effective_samples"],
     "note": "why a sampled number is missing",
     "weak_note": "why the weak-noise values are missing or in doubt",
 }
 
 
 def has_sampling(lattice: xr.Dataset) -> bool:
-    return all(Samplings.prefix + name in lattice.data_vars for name in Samplings.of_a_run)
+    return all(RAW + name in lattice.data_vars for name in Samplings.of_a_run)
 
 
 def sampled(lattice: xr.Dataset) -> xr.Dataset:
     if not has_sampling(lattice):
         raise ValueError(NO_SAMPLING)
     cells = _cells(without_faulty_samples(lattice))
-    runs = {name: cells[Samplings.prefix + name].values for name in Samplings.of_a_run}
-    pooled = pool(runs)
-    results = {
-        name: np.fmax.reduce(cells[Samplings.prefix + name].values, -1)
-        for name in Samplings.unsampled
-    } | pooled
-    notes = np.where(pooled["samples"] > 0, why_refused(runs), _why_none(cells))
-    results["note"] = notes.astype(object)
+    runs = {name: cells[RAW + name].values for name in Samplings.of_a_run}
+    results = {name: cells[RAW + name].max("seed").values for name in Samplings.unsampled}
+    results |= pool(runs)
+    results["note"] = np.where(results["samples"] > 0, why_refused(runs), _why_no_samples(cells))
     results |= _judged_weak_values(lattice, cells.Lambda.values, cells.epsilon.values, results)
-    variables = {
-        name: (_AXES[:2], values, {"long_name": _TITLES[name]}) for name, values in results.items()
-    }
-    return labelled(variables, {axis: cells[axis].variable for axis in _AXES[:2]}, lattice)
+    coords = {axis: cells[axis].variable for axis in ("Lambda", "epsilon")}
+    return labelled(titled(list(coords), results, _TITLES), coords, lattice)
 
 
 def warn_of_refusals(result: xr.Dataset) -> None:
@@ -72,7 +65,8 @@ def _judged_weak_values(
 ) -> dict[str, Array]:
     """The weak-noise values, with NaN where they mean nothing, and their next order and note.
 
-    If a cell has no next order, it is estimated from the F and dH/dLambda that its values imply.
+    If a cell has no next order, it is estimated from the F and dH/dLambda that its values imply,
+    by ln<exp(Lambda H/ε)> = (Lambda H - S)/ε + F and ln P = -S/ε + F - ½ ln(2πε dH/dLambda).
     """
     S, order = stored["S"], stored["weak_next_order"]
     missing = np.isnan(stored["weak_log_density"])
@@ -81,7 +75,8 @@ def _judged_weak_values(
         F = stored["weak_log_mgf"] - (Lambda[:, None] * stored["H"] - S) / epsilon
         slope = np.exp(2 * (F - S / epsilon - stored["weak_log_density"])) / (2 * np.pi * epsilon)
         soft = may_have_soft_mode(lattice, Lambda)
-        dF_dLambda = slope_by_differences(Lambda, np.fmax.reduce(F, -1), soft)[..., None]
+        F = np.fmax.reduce(F, -1)  # It is the same at every ε that has it.
+        dF_dLambda = slope_by_differences(Lambda, F, soft)[..., None]
         guess = weak_noise.next_order(Lambda[:, None], dF_dLambda, slope, epsilon)
         order, unchecked = np.where(unchecked, guess, order), unchecked & soft[:, None]
     fails, doubts = weak_noise.judge(S, epsilon, order)
@@ -92,31 +87,22 @@ def _judged_weak_values(
     )
     names = ["weak_error", *(f"weak_{name}" for name in LOGS)]
     values = {name: np.where(fails, np.nan, stored[name]) for name in names}
-    return values | {"weak_next_order": order, "weak_note": notes.astype(object)}
+    return values | {"weak_next_order": order, "weak_note": notes}
 
 
 def _cells(lattice: xr.Dataset) -> xr.Dataset:
-    """Over (..., Lambda, epsilon, seed), even after a ``sel`` has dropped some of those."""
-    if Samplings.prefix + "weak_next_order" not in lattice:
-        lattice = lattice.assign(
-            {
-                Samplings.prefix + "weak_next_order": lattice[Samplings.prefix + "weak_error"]
-                * np.nan
-            }
-        )
-    cells = lattice[
-        [
-            *(Samplings.prefix + name for name in Samplings.of_a_run | Samplings.unsampled),
-            "sampling_message",
-        ]
-    ]
-    cells = cells.expand_dims([axis for axis in _AXES if axis not in cells.dims])
+    """The sampling's variables over (..., Lambda, epsilon, seed), even after a ``sel``."""
+    names = [RAW + name for name in Samplings.of_a_run | Samplings.unsampled]
+    if RAW + "weak_next_order" not in lattice:  # An older study lacks it.
+        lattice = lattice.assign({RAW + "weak_next_order": lattice[RAW + "weak_error"] * np.nan})
+    cells, axes = lattice[[*names, "sampling_message"]], ["Lambda", *Samplings.axes]
+    cells = cells.expand_dims([axis for axis in axes if axis not in cells.dims])
     if not cells.indexes["seed"].is_unique:
         raise ValueError("the dataset repeats a seed, whose samples would count twice")
-    return cells.sortby(list(_AXES)).transpose(*further_axes(lattice), *_AXES)
+    return cells.sortby(axes).transpose(*further_axes(lattice), *axes)
 
 
-def _why_none(cells: xr.Dataset) -> Array:
+def _why_no_samples(cells: xr.Dataset) -> Array:
     """The message of any seed that has one. An outer merge leaves NaN among them."""
-    messages = cells.sampling_message.fillna("").values.astype(object).max(-1)
+    messages = cells.sampling_message.fillna("").astype(object).reduce(np.max, "seed").values
     return np.where(messages == "", "no seed is finished", messages)

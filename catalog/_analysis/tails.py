@@ -10,77 +10,80 @@ import math
 import numpy as np
 import xarray as xr
 
-from catalog._analysis.fitting import NO_GRID_ERROR, Curve, Fit, least_squares, steadiest, thinned
+from catalog._analysis.consistency import solvable_problem, unless_mixed
+from catalog._analysis.fitting import NO_GRID_ERROR, Curve, Fit, steadiest, thinned
 from catalog._analysis.phases import BROKEN, phases
+from catalog._dataset.further import titled
+from kpzsolve import theory
 from kpzsolve.arrays import Array
 
 SIDES = {"negative": -1, "positive": 1}
-#: A tail is fitted on at least POINTS values of Lambda with |H| >= BEGINS, the last past REACH.
-POINTS, BEGINS, REACH = 3, 8.0, 40.0
+#: A fit takes so many points with |H| above TAIL_BEGINS, and one of them above FAR_OUT.
+POINTS, TAIL_BEGINS, FAR_OUT = 3, 8.0, 40.0
 #: An exponent less certain than this is not reported.
-USELESS = 0.5
-MOST_POINTS = 24
+LARGEST_ERROR = 0.5
+#: How far the slopes Lambda H/S may miss the secants of ln S, beyond their own change.
+SLOPE_TOLERANCE = 0.01
 
-#: Each family of corrections is a ladder, whose rungs add the terms (k, j).
+#: Three families of corrections. Each lists, order by order, the terms (k, j) that it adds.
 FAMILIES: list[list[list[tuple[float, int]]]] = [
     [[(k, 0)] for k in range(1, 7)],
     [[(k, j) for j in range(k + 1)] for k in range(1, 5)],
     [[(k / 2, j) for j in range(k // 2 + 1)] for k in range(1, 7)],
 ]
 
-_NAMES = {
+_TITLES = {
     "exponent": "limit of d ln S / d ln|H|",
     "exponent_error": "absolute error of the exponent",
     "amplitude": "limit of S / |H|^exponent",
     "amplitude_error": "absolute error of the amplitude",
-    "note": "why a number is missing",
+    "local_exponent": "d ln S / d ln|H|",
+    "local_exponent_error": "error of the local exponent",
 }
 
 
-def local_exponent(best: xr.Dataset) -> xr.Dataset:
-    """d ln S / d ln|H| = Lambda H/S at each Lambda but 0."""
+def local_exponent(best: xr.Dataset) -> dict:
+    """d ln S / d ln|H| = Lambda H/S at each Lambda but 0, as variables to add to ``best``."""
     H, S = best.H.where(best.H != 0), best.S.where(best.S > 0)
-    value = (H * best.Lambda / S).drop_attrs()
-    error = abs(value) * (best.H_error / abs(H) + best.S_error / S).drop_attrs()
-    return xr.Dataset(
-        {
-            "local_exponent": value.assign_attrs(long_name="d ln S / d ln|H|"),
-            "local_exponent_error": error.assign_attrs(long_name="error of the local exponent"),
-        }
-    )
+    value = H * best.Lambda / S
+    error = abs(value) * (best.H_error / abs(H) + best.S_error / S)
+    return titled(value.dims, {"local_exponent": value, "local_exponent_error": error}, _TITLES)
 
 
-def tails(best: xr.Dataset) -> xr.Dataset:
+def tails(lattice: xr.Dataset, best: xr.Dataset) -> xr.Dataset:
     """``best`` is the convergence stage's result."""
     rows = [_tail(best, sign) for sign in SIDES.values()]
-    variables = {
-        name: ("tail", np.array(column, object if name == "note" else float), {"long_name": about})
-        for (name, about), column in zip(_NAMES.items(), zip(*rows, strict=True), strict=True)
-    }
+    names = "exponent", "exponent_error", "amplitude", "amplitude_error", "note"
+    values = {name: [row.get(name, math.nan) for row in rows] for name in names}
+    values = unless_mixed(lattice, best, values)
+    if problem := solvable_problem(lattice, best):
+        for name in ("exponent", "amplitude"):
+            values[f"{name}_theory"] = [getattr(theory.tails(problem)[one], name) for one in SIDES]
     side = ("tail", np.array(list(SIDES), object), {"long_name": "sign of H"})
-    return xr.Dataset(variables, {"tail": side})
+    return xr.Dataset(titled(["tail"], values, _TITLES), {"tail": side})
 
 
-def _tail(best: xr.Dataset, sign: int) -> tuple[float, float, float, float, str]:
-    far = (sign * best.H.values >= BEGINS) & (sign * best.Lambda.values > 0) & (best.S.values > 0)
+def _tail(best: xr.Dataset, sign: int) -> dict:
+    """The numbers of one tail that can be had, and a note on those that cannot."""
+    far = ((sign * best.H >= TAIL_BEGINS) & (sign * best.Lambda > 0) & (best.S > 0)).values
     if (broken := far & (phases(best) == BROKEN)).any():
         far = broken
     curve = Curve.of(best.isel(Lambda=far), POINTS).distinct()
     curve = curve[np.unique(abs(curve.H), return_index=True)[1]]
-    nothing = (math.nan,) * 4
-    if len(curve) < POINTS or abs(curve.H[-1]) < REACH:
-        return *nothing, (
-            f"the study does not reach this tail: it needs {POINTS} values of Lambda with "
-            f"|H| above {BEGINS:g}, one of them above {REACH:g}"
-        )
-    fit = _fit(curve[thinned(np.log(abs(curve.H)), MOST_POINTS)])
-    if fit is None or not fit.error[1] < USELESS:
-        return *nothing, "the points do not settle on a power; add values of Lambda further out"
+    if len(curve) < POINTS or abs(curve.H[-1]) < FAR_OUT:
+        return {
+            "note": f"the study does not reach this tail: it needs {POINTS} values of Lambda with "
+            f"|H| above {TAIL_BEGINS:g}, one of them above {FAR_OUT:g}"
+        }
+    fit = _fit(curve[thinned(np.log(abs(curve.H)))])
+    if fit is None or not fit.error[1] < LARGEST_ERROR:
+        return {"note": "the points do not settle on a power; add values of Lambda further out"}
     (log_amplitude, exponent), (log_error, exponent_error) = fit.value, fit.error
-    amplitude = math.exp(log_amplitude)
-    if not curve.vouched:
-        return exponent, math.nan, amplitude, math.nan, NO_GRID_ERROR
-    return exponent, exponent_error, amplitude, amplitude * math.expm1(log_error), ""
+    found = {"exponent": exponent, "amplitude": math.exp(log_amplitude)}
+    if not curve.has_errors:
+        return found | {"note": NO_GRID_ERROR}
+    error = found["amplitude"] * math.expm1(log_error)
+    return found | {"exponent_error": exponent_error, "amplitude_error": error, "note": ""}
 
 
 def _fit(curve: Curve) -> Fit | None:
@@ -89,27 +92,23 @@ def _fit(curve: Curve) -> Fit | None:
     slope = curve.Lambda * curve.H / curve.S
     log_error = curve.S_error / curve.S + abs(slope) * curve.H_error / abs(curve.H)
     data, errors = np.array([np.log(curve.S), slope]), np.array([log_error, abs(slope) * log_error])
+    # The fit uses both ln S and its slope, or else ln S alone.
     kinds = 2 if _slopes_agree(log_H, data[0], slope) else 1
 
-    results = []
+    results, windows = [], [slice(first, None) for first in range(len(curve))]
     for family in FAMILIES:
-        fits = {}
-        for rungs in range(len(family) + 1):
-            design = _design(log_H, [term for rung in family[:rungs] for term in rung])
-            for first in range(len(curve)):
-                rows = design[:kinds, first:].reshape(-1, design.shape[-1])
-                if len(rows) >= design.shape[-1]:
-                    values, doubts = (array[:kinds, first:].ravel() for array in (data, errors))
-                    fits[rungs, first] = least_squares(rows, values, doubts, slice(2))
-        if fit := steadiest(fits):
+        design = _design(log_H, [term for order in family for term in order])[:kinds]
+        terms = np.cumsum([2, *map(len, family)])  # The first two are the amplitude and exponent.
+        if fit := steadiest(design, data[:kinds], errors[:kinds], terms, windows, slice(2)):
             results.append(fit)
     if not results:
         return None
     best, *others = sorted(results, key=lambda fit: fit.error[1])
     reach = [abs(other.value - best.value) - other.error for other in others]
-    # The best of many fits may be steady by luck, so the runner-up gets a say.
-    doubt = [np.sqrt(best.error * other.error) for other in others[:1]]
-    return Fit(best.value, np.max([best.error, *reach, *doubt], axis=0))
+    # The best of many fits may be steady by chance, so its error is at least the geometric mean
+    # of its own and the second best's.
+    mean = [np.sqrt(best.error * other.error) for other in others[:1]]
+    return Fit(best.value, np.max([best.error, *reach, *mean], axis=0))
 
 
 def _design(log_H: Array, terms: list[tuple[float, int]]) -> Array:
@@ -125,5 +124,5 @@ def _design(log_H: Array, terms: list[tuple[float, int]]) -> Array:
 def _slopes_agree(log_H: Array, log_S: Array, slope: Array) -> bool:
     """Whether Lambda is dS/dH. In a dataset that a user built, it may be only a label."""
     secant = np.diff(log_S) / np.diff(log_H)
-    allowed = abs(np.diff(slope)) + 0.01
+    allowed = abs(np.diff(slope)) + SLOPE_TOLERANCE
     return bool(np.median(abs(secant - (slope[1:] + slope[:-1]) / 2) - allowed) < 0)

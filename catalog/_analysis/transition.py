@@ -1,59 +1,64 @@
 """Where a stationary start's optimal path loses its mirror symmetry.
 
-On the broken side, Lambda and H are smooth in the squared order parameter, and polynomials in it
-are followed back to zero. A fixed grid has a transition of its own, so each is fitted alone, and
-their critical points are extrapolated. Spectral elements have another mesh at each Lambda, so their
-best estimates are fitted, with their errors.
+On the broken side, Lambda and H are smooth in the square of the order parameter Delta, so
+Lambda = Lambda_c + a Delta² + b Delta⁴ + ... is fitted, and likewise H.
+
+A fixed grid has a transition of its own, so each is fitted alone, and their critical points are
+extrapolated. Spectral elements have another mesh at each Lambda, so their best estimates are
+fitted, with their errors.
 """
 
 import math
-from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from catalog._analysis.convergence import converged, is_adaptive
+from catalog._analysis.consistency import solvable_problem, unless_mixed
 from catalog._analysis.extrapolation import SAFETY, judge
-from catalog._analysis.fitting import distinct, least_squares, steadiest
+from catalog._analysis.fitting import distinct, steadiest
 from catalog._analysis.phases import UNBROKEN
+from catalog._dataset.further import titled
+from catalog._dataset.grids import converged, is_adaptive
+from kpzsolve import theory
 from kpzsolve.arrays import Array
+from kpzsolve.methods import METHODS
 
 #: A fit takes so many points past the transition, the nearest first.
 POINTS, MOST_POINTS = 4, 12
 HIGHEST_DEGREE = 9
-#: How well a cell solves its own grid's equations, relative.
-TOLERANCE = 1e-8
+#: The relative error that the iteration of any method may leave in a cell's H.
+TOLERANCE = 2 * max(method.error_rule.iteration_error for method in METHODS.values())
+_TITLES = {"Lambda_c": "critical Lambda", "H_c": "critical H"}
 
 
 def transition(lattice: xr.Dataset, best: xr.Dataset) -> xr.Dataset:
     """``best`` is the convergence stage's result."""
-    critical = partial(_from_best, best) if is_adaptive(lattice) else partial(_from_grids, lattice)
-    found = {name: critical(name) for name in ("Lambda", "H")}
-    variables: dict[str, tuple] = {}
-    for name, (value, error) in found.items():
-        variables[f"{name}_c"] = (), value, {"long_name": f"critical {name}"}
-        variables[f"{name}_c_error"] = (), error, {"long_name": f"absolute error of {name}_c"}
+    adaptive, values = is_adaptive(lattice), {}
+    for name in ("Lambda", "H"):
+        found = _from_best(best, name) if adaptive else _from_grids(lattice, name)
+        values[f"{name}_c"], values[f"{name}_c_error"] = found
     lack = f"it takes {POINTS} values of Lambda past the transition, on three grids that converge"
-    known = all(math.isfinite(error) for _, error in found.values())
-    note = np.array("" if known else lack, object)
-    return xr.Dataset(variables | {"note": ((), note, {"long_name": "why a number is missing"})})
+    note = "" if math.isfinite(values["Lambda_c_error"] + values["H_c_error"]) else lack
+    values = unless_mixed(lattice, best, values | {"note": note})
+    if (problem := solvable_problem(lattice, best)) and problem.is_rough:
+        values["Lambda_c_theory"], values["H_c_theory"], _ = theory.critical_point()
+    return xr.Dataset(titled((), values, _TITLES))
 
 
 def _from_grids(lattice: xr.Dataset, name: str) -> tuple[float, float]:
     """The critical value of ``name`` and its error, as the limit of each grid's own."""
-    Delta, H = converged(lattice, "order_parameter"), converged(lattice, "H")
-    apart = distinct(H.Lambda.values)
-    Delta, H = Delta[apart], H[apart]
-    values = (H if name == "H" else H.Lambda.broadcast_like(H)).values.T
-    columns = zip(Delta.values.T, values, TOLERANCE * abs(values), strict=True)
-    points, doubts = np.transpose([_intercept(*column) for column in columns])
+    cells = xr.Dataset({one: converged(lattice, one) for one in ("order_parameter", "H")})
+    cells = cells.isel(Lambda=distinct(cells.Lambda.values))
+    grids = [cells.sel(resolution=n) for n in cells.resolution.values]
+    fits = [_intercept(grid.order_parameter.values, grid[name].values) for grid in grids]
+    points, errors = np.transpose(fits)
     found = np.isfinite(points)
-    limit = judge(H.resolution.values[found].astype(float), points[found])
-    return limit.value, limit.error + SAFETY * doubts[found][-3:].max(initial=0)
+    limit = judge(cells.resolution.values[found].astype(float), points[found])
+    return limit.value, limit.error + SAFETY * errors[found][-3:].max(initial=0)
 
 
 def _from_best(best: xr.Dataset, name: str) -> tuple[float, float]:
-    """The same from the convergence stage. If too few points have errors, nor has the result."""
+    """The same from the convergence stage. If too few points have errors, the result has none."""
     Delta, values = best.order_parameter.values, best[name].values
     broken = Delta > UNBROKEN
     broken[broken] = distinct(best.Lambda.values[broken])
@@ -63,26 +68,22 @@ def _from_best(best: xr.Dataset, name: str) -> tuple[float, float]:
     slope = abs(np.gradient(values[broken], Delta[broken] ** 2))
     errors = slope * (2 * Delta * best.order_parameter_error.values)[broken]
     errors += best.H_error.values[broken] * (name == "H")
-    Delta, values, vouched = Delta[broken], values[broken], np.isfinite(errors)
-    if vouched.sum() < POINTS:
-        return _intercept(Delta, values, TOLERANCE * abs(values))[0], math.nan
-    return _intercept(Delta[vouched], values[vouched], errors[vouched])
+    Delta, values, known = Delta[broken], values[broken], np.isfinite(errors)
+    if known.sum() < POINTS:
+        return _intercept(Delta, values)[0], math.nan
+    return _intercept(Delta[known], values[known], errors[known])
 
 
-def _intercept(Delta: Array, values: Array, errors: Array) -> tuple[float, float]:
-    """The value at Delta = 0, and its error."""
+def _intercept(Delta: Array, values: Array, errors: Array | None = None) -> tuple[float, float]:
+    """The value at Delta = 0, and its error. Without ``errors``, they are the iteration's."""
+    errors = TOLERANCE * abs(values) if errors is None else errors
     broken = np.flatnonzero(Delta > UNBROKEN)
     nearest = broken[np.argsort(Delta[broken])][:MOST_POINTS]
     if nearest.size < POINTS:
         return math.nan, math.nan
-    y, errors = values[nearest].astype(float), errors[nearest]
-    design = np.vander(Delta[nearest] ** 2, HIGHEST_DEGREE + 1, increasing=True)
-    fit = steadiest(
-        {
-            (terms, n): least_squares(design[:n, :terms], y[:n], errors[:n], slice(1))
-            for n in range(2, y.size + 1)
-            for terms in range(2, min(n, HIGHEST_DEGREE + 1) + 1)
-        }
-    )
+    y, errors = values[None, nearest].astype(float), errors[None, nearest]
+    design = np.vander(Delta[nearest] ** 2, HIGHEST_DEGREE + 1, increasing=True)[None]
+    windows = [slice(n) for n in range(2, nearest.size + 1)]
+    fit = steadiest(design, y, errors, range(2, HIGHEST_DEGREE + 2), windows, slice(1))
     assert fit is not None
     return float(fit.value[0]), float(fit.error[0])

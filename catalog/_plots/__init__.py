@@ -14,23 +14,19 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from catalog import disk
-from catalog._further import further_axes
-from catalog._kept_figures import FORMATS, SIGNATURE, is_signed
+from catalog._dataset.further import further_axes
+from catalog._output.figure_files import FORMATS, NAMES, SIGNATURE, is_signed
 from catalog._plots import curves, families, grids, histories, probability, sampling
 from catalog._plots.style import PANEL, STYLE, Draw, NothingToDraw
 from catalog._plots.two_cores import Renderer
-from kpzsolve.arrays import real_number
-
-#: The values of Lambda in the paper's Figs. 2 and 3.
-PAPER = {"positive": 1000.0, "negative": -100.0}
 
 
 class Plots:
     """Each figure draws on ``ax``, or on a new pyplot figure, and returns the axes.
 
     It raises ValueError if the study holds nothing for it. Theory is dashed, and is drawn only
-    where it is that of the study's own start. Along further axes, a figure shows a few slices, or
-    one, and says which; choose others with ``sel``.
+    where it is that of the study's own problem. Along further axes, a figure shows a few slices,
+    or one, and says which; choose others with ``sel``.
     """
 
     def __init__(self, lattice: xr.Dataset) -> None:
@@ -72,11 +68,11 @@ class Plots:
 
     def height(self, Lambda: float | None = None, ax: Axes | None = None) -> Axes:
         """h(x,t) on the finest grid, as in the paper's Figs. 2a and 3a."""
-        return self._draw(partial(_history, histories.height, Lambda, list(PAPER.values())), ax)
+        return self._draw(partial(histories.draw, histories.height, Lambda=Lambda), ax)
 
     def noise(self, Lambda: float | None = None, ax: Axes | None = None) -> Axes:
         """rho(x,t) on the finest grid, as in the paper's Figs. 2b and 3b."""
-        return self._draw(partial(_history, histories.noise, Lambda, list(PAPER.values())), ax)
+        return self._draw(partial(histories.draw, histories.noise, Lambda=Lambda), ax)
 
     def convergence(self, ax: Axes | None = None) -> Axes:
         """Each grid's distance from the best estimate of S, for a few values of Lambda."""
@@ -109,7 +105,7 @@ class Plots:
                     with disk.replacing(file) as draft:
                         draft.write_bytes(contents[file.suffix[1:]])
             except Exception as error:
-                for file in files:  # An older figure would pass for one of these data.
+                for file in files:  # An older figure could be mistaken for one of these data.
                     with suppress(OSError):
                         if not isinstance(error, NothingToDraw) or is_signed(file):
                             file.unlink()
@@ -121,41 +117,32 @@ class Plots:
 
     def _rendered(self) -> dict[str, dict[str, bytes] | Exception]:
         """Each figure's files by their suffix, or why it has none."""
-        # Files need no back end, and rc_context would not give the user's back.
+        # Files need no back end, and rc_context would not restore the user's.
         defaults = {key: mpl.rcParamsDefault[key] for key in mpl.rcParamsDefault}
         del defaults["backend"]
         style = defaults | STYLE
         metadata = {suffix: {key: SIGNATURE} for suffix, key in FORMATS.items()}
-        figures, outcomes = {}, dict.fromkeys(self._figures(), Exception())
+        figures, outcomes = {}, dict.fromkeys(NAMES, Exception())
         with Renderer(style, metadata) as renderer, mpl.rc_context(style):
-            for name, panels in self._figures().items():
+            for name in NAMES:
                 try:
-                    figures[name] = _figure(panels)
+                    figures[name] = self._figure(name)
                 except Exception as error:
                     outcomes[name] = error
             return outcomes | renderer.files(figures)
 
-    def _figures(self) -> dict[str, list[Callable[[Axes], Axes]]]:
-        """The panels of each saved figure, by its name."""
-        return {
-            "amplitude": [self.amplitude],
-            "action": [self.action],
-            "exponents": [self.exponents],
-            "prefactor": [self.prefactor],
-            "distribution": [partial(self.distribution, probability.EPSILONS)],
-            "sampled": [self.sampled],
-            "gap": [self.gap],
-            "transition": [self.transition],
-            **{
-                f"history_{side}": [
-                    partial(self._draw, partial(_history, field, None, [PAPER[side]]))
-                    for field in (histories.height, histories.noise)
-                ]
-                for side in PAPER
-            },
-            "convergence": [self.convergence],
-            "lattice": [self.lattice],
-        }
+    def _figure(self, name: str) -> Figure:
+        """A saved figure. That of a history has two panels, and any other is the method's."""
+        is_history, side = name.startswith("history_"), name.removeprefix("history_")
+        size = PANEL[0] * (2 if is_history else 1), PANEL[1]
+        figure = Figure(size, STYLE["savefig.dpi"], layout="constrained")
+        if is_history:
+            for place, field in enumerate((histories.height, histories.noise), 1):
+                draw = partial(histories.draw, field, sides=[side])
+                self._draw(draw, figure.add_subplot(1, 2, place))
+        else:
+            getattr(self, name)(ax=figure.add_subplot())
+        return figure
 
     def _draw(self, draw: Draw, ax: Axes | None, family: Draw | None = None) -> Axes:
         """``family`` draws along further axes. Without one, ``draw`` gets a single slice."""
@@ -168,27 +155,6 @@ class Plots:
                 ax = pyplot.figure(figsize=PANEL, layout="constrained").add_subplot()
             draw(self._lattice, ax)
         return ax
-
-
-def _history(
-    field: Callable[[xr.Dataset, Axes, float], None],
-    Lambda: float | None,
-    typical: list[float],
-    lattice: xr.Dataset,
-    ax: Axes,
-) -> None:
-    field(
-        lattice,
-        ax,
-        histories.nearest(lattice, typical) if Lambda is None else real_number("Lambda", Lambda),
-    )
-
-
-def _figure(panels: list[Callable[[Axes], Axes]]) -> Figure:
-    figure = Figure((PANEL[0] * len(panels), PANEL[1]), STYLE["savefig.dpi"], layout="constrained")
-    for place, draw in enumerate(panels, 1):
-        draw(figure.add_subplot(1, len(panels), place))
-    return figure
 
 
 def _warn(name: str, error: Exception) -> None:

@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from catalog._analysis.consistency import problem_of, solvable_problem
 from catalog._analysis.tails import SIDES
-from catalog._further import Place, further_axes, name_of, places, result_at, slice_at, spread
+from catalog._dataset import further
 from catalog._plots import curves, grids, probability
-from catalog._plots.style import COLOURS, THEORY, Draw, NothingToDraw
-from catalog._problem import solved_start, start_of
-from kpzsolve import Parabola, theory
+from catalog._plots.style import COLOURS, THEORY, Draw, NothingToDraw, error_bars
+from kpzsolve import theory
 from kpzsolve.arrays import Array
 
 #: More curves than this in one panel cannot be told apart.
@@ -26,44 +26,35 @@ WIDE = 30.0
 
 def action(lattice: xr.Dataset, ax: Axes) -> None:
     for part, best, style in _family(lattice, ax):
-        main = abs(best.H.values) <= curves.MAIN
-        shown = main if main.sum() >= curves.POINTS else slice(None)
-        H, S = best.H.values[shown], best.S.values[shown]
-        ax.plot(*curves.smooth(part, H, S), linewidth=1, **style)
-        ax.plot(H, S, "o", color=style["color"])
-    ax.set(xlabel="$H$", ylabel="$S$")
+        curves.action_curve(part, best, ax, linewidth=1, **style)
     ax.legend()
 
 
 def exponents(lattice: xr.Dataset, ax: Axes) -> None:
     for part, best, style in _family(lattice, ax):
         # H is measured from zero, so only well past the noise-free height is there a tail.
-        start = start_of(part)
-        least = max(0.1, 2 * abs(start.noise_free_H()) if start else 0)
+        problem = problem_of(part)
+        least = max(curves.MIN_H, 2 * abs(problem.noise_free_H) if problem else 0)
         for (side, sign), marker in zip(SIDES.items(), "vo", strict=True):
             tail = best.isel(Lambda=((sign * best.H >= least) & (sign * best.Lambda > 0)).values)
             if tail.H.size:
-                errors = tail.local_exponent_error.fillna(0)
-                ax.errorbar(abs(tail.H), tail.local_exponent, errors, marker=marker, lw=1, **style)
+                error_bars(ax, abs(tail.H), tail, "local_exponent", marker=marker, lw=1, **style)
                 style = {"color": style["color"]}
-                if known := solved_start(part):
+                if known := solvable_problem(part):
                     ax.axhline(theory.tails(known)[side].exponent, **THEORY)
     if not ax.has_data():
         raise NothingToDraw("the study has no value of Lambda that reaches toward a tail")
     for side, marker in zip(SIDES, "vo", strict=True):
         if any(line.get_marker() == marker for line in ax.lines):
             ax.plot([], [], marker, color="grey", label=curves.SIDE_LABELS[side])
-    ax.set(xscale="log", xlabel="$|H|$", ylabel=r"$d\,\ln S\,/\,d\,\ln|H|$")
+    ax.set(**curves.EXPONENT_AXES)
     ax.legend()
 
 
 def transition(lattice: xr.Dataset, ax: Axes) -> None:
-    if "order_parameter" not in lattice.kpz.convergence():
-        raise NothingToDraw("the study has no order parameter; a stationary start has one")
+    curves.require_order_parameter(lattice.kpz.convergence())
     for _, best, style in _family(lattice, ax):
-        errors = best.order_parameter_error.fillna(0)
-        ax.errorbar(best.H, best.order_parameter, errors, fmt="o", **style)
-    ax.set(xlabel="$H$", ylabel=r"$|h(\infty,0)-h(-\infty,0)|$")
+        curves.order_parameter(best, ax, **style)
     ax.legend()
 
 
@@ -76,7 +67,7 @@ def prefactor(lattice: xr.Dataset, ax: Axes) -> None:
 
 def amplitude(lattice: xr.Dataset, ax: Axes) -> None:
     """Against the longest further axis, with a curve for each of a few values of the others."""
-    axes = further_axes(lattice)
+    axes = further.further_axes(lattice)
     if not axes:
         raise NothingToDraw("the study has no further axis, such as a parabola's L")
     axis = max(axes, key=axes.__getitem__)
@@ -84,12 +75,13 @@ def amplitude(lattice: xr.Dataset, ax: Axes) -> None:
     if tail.amplitude_error.isnull().all():
         raise NothingToDraw("the study does not reach the positive tail on three grids")
     across = lattice.isel({axis: 0})
-    shown = places(across, MOST_CURVES)
+    shown = further.places(across, MOST_CURVES)
     for colour, place in zip(COLOURS, shown, strict=False):
-        line = result_at(tail.where(tail.amplitude_error.notnull()), place)
-        label = _literal(name_of(lattice, place)) or "numerics"
+        line = further.result_at(tail.where(tail.amplitude_error.notnull()), place)
+        label = _literal(further.name_of(lattice, place)) or "numerics"
         ax.errorbar(x, line.amplitude, line.amplitude_error, fmt="o", ms=4, c=colour, label=label)
-    if axis == "L" and type(start_of(slice_at(lattice, places(lattice, 1)[0]))) is Parabola:
+    first = axis == "L" and problem_of(further.slice_at(lattice, further.places(lattice, 1)[0]))
+    if first and first.is_parabolic and 2 * first.age == x[0]:  # The parabola x²/L has age L/2.
         _inviscid(ax, np.geomspace(x.min(), x.max(), 200))
     if x.dtype.kind in "fi" and 0 < WIDE * x.min() <= x.max():
         ax.set_xscale("log")
@@ -100,20 +92,21 @@ def amplitude(lattice: xr.Dataset, ax: Axes) -> None:
 
 def lattice(lattice: xr.Dataset, ax: Axes) -> None:
     grids.lattice(lattice, ax)
-    ax.set_xlabel(rf"$\Lambda$ (the worst over {_literal(', '.join(further_axes(lattice)))})")
+    axes = _literal(", ".join(further.further_axes(lattice)))
+    ax.set_xlabel(rf"$\Lambda$ (the worst over {axes})")
 
 
 def one_slice(draw: Draw, lattice: xr.Dataset, ax: Axes) -> None:
-    """Of the slices that have the data, the nearest to the middle."""
+    """Draw one slice: of those that have the data, the nearest to the middle."""
     tried = _finished(lattice, MOST_TRIES)
-    total, lack = math.prod(further_axes(lattice).values()), None
+    total, lack = math.prod(further.further_axes(lattice).values()), None
     for number in np.argsort(abs(np.arange(len(tried)) - len(tried) // 2), kind="stable"):
         try:
-            draw(slice_at(lattice, tried[number]), ax)
+            draw(further.slice_at(lattice, tried[number]), ax)
         except NothingToDraw as error:
             lack = lack or error
         else:
-            name = _literal(name_of(lattice, tried[number]))
+            name = _literal(further.name_of(lattice, tried[number]))
             ax.set_xlabel(f"{ax.get_xlabel()}\n(at {name}: 1 of {total:,} slices)")
             return
     raise NothingToDraw(str(lack))
@@ -128,13 +121,13 @@ def _inviscid(ax: Axes, L: Array) -> None:
     ax.margins(y=0.1)
 
 
-def _finished(lattice: xr.Dataset, most: int, name: str = "S") -> list[Place]:
-    """At most so many of the slices that have a value of that name, evenly spread."""
+def _finished(lattice: xr.Dataset, most: int, name: str = "S") -> list[further.Place]:
+    """At most so many of the slices that have a value of that name, evenly further.spread."""
     has_cells = lattice.kpz.convergence()[name].notnull().any("Lambda").values.ravel()
-    found = [place for place, has in zip(places(lattice), has_cells, strict=True) if has]
+    found = [place for place, has in zip(further.places(lattice), has_cells, strict=True) if has]
     if not found:
-        raise NothingToDraw("the study has no finished cell")
-    return [found[number] for number in spread(len(found), most)]
+        raise NothingToDraw(curves.NO_CELL)
+    return [found[number] for number in further.spread(len(found), most)]
 
 
 def _family(
@@ -144,20 +137,16 @@ def _family(
     shown = _finished(lattice, MOST_CURVES, name)
     _say_left_out(ax, len(shown), lattice)
     for colour, place in zip(COLOURS, shown, strict=False):
-        part = slice_at(lattice, place)
-        yield (
-            part,
-            curves.finished(part),
-            {"color": colour, "label": _literal(name_of(lattice, place))},
-        )
+        part, label = further.slice_at(lattice, place), _literal(further.name_of(lattice, place))
+        yield part, curves.finished(part), {"color": colour, "label": label}
 
 
 def _say_left_out(ax: Axes, shown: int, lattice: xr.Dataset) -> None:
-    axes = further_axes(lattice)
+    axes = further.further_axes(lattice)
     if shown < (total := math.prod(axes.values())):
         ax.set_title(_literal(f"{shown} of the {total:,} values of {', '.join(axes)}"))
 
 
 def _literal(text: str) -> str:
-    """A user's label is not mathematics."""
+    """The text with its dollar signs escaped, so that matplotlib sets no formula from it."""
     return text.replace("$", r"\$")

@@ -6,10 +6,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.patches import Patch
 
-from catalog._analysis.convergence import converged, is_adaptive, with_axes
-from catalog._further import further_axes, spread
-from catalog._plots.style import COLOURS, ORANGE, RED, NothingToDraw, typeset
-from catalog.lattice import Status
+from catalog._dataset.further import further_axes, spread
+from catalog._dataset.grids import converged, is_adaptive, with_axes
+from catalog._plots.style import ABOVE, ORANGE, RED, NothingToDraw, rows, typeset
+from kpzsolve.quantities import Status
 
 #: Distances are drawn no lower than this, which is rounding.
 FLOOR = 1e-15
@@ -25,8 +25,8 @@ BLANKS = {
     Status.FAILED: ("failed", RED),
     BEST: ("the best estimate", "dimgrey"),
 }
-#: The same, from the most harmless to the gravest.
-GRAVITY = (BEST, Status.CONVERGED, Status.PENDING, Status.NOT_CONVERGED, Status.FAILED)
+#: The same, from the most harmless to the most severe.
+BY_SEVERITY = (BEST, Status.CONVERGED, Status.PENDING, Status.NOT_CONVERGED, Status.FAILED)
 
 
 def convergence(lattice: xr.Dataset, ax: Axes) -> None:
@@ -34,19 +34,18 @@ def convergence(lattice: xr.Dataset, ax: Axes) -> None:
     errors = errors.drop_sel(Lambda=0, errors="ignore").dropna("Lambda", thresh=2)
     if not errors.size:
         raise NothingToDraw("no Lambda has an error yet; that takes three grids")
-    errors = errors.isel(Lambda=spread(errors.Lambda.size, len(COLOURS)))
-    errors = errors.dropna("resolution", how="all")
-    for colour, row in zip(COLOURS, errors, strict=False):
-        line = row.dropna("resolution")
-        label = rf"$\Lambda$ = {typeset(float(line.Lambda))}"
-        ax.loglog(line.resolution, line, "o-", linewidth=1, color=colour, label=label)
+    drawn = set[int]()
+    for row, style in rows(errors.to_dataset(name="distance"), "Lambda"):
+        line = row.distance.dropna("resolution")
+        ax.loglog(line.resolution, line, "o-", linewidth=1, **style)
+        drawn.update(line.resolution.values)
     if is_adaptive(lattice):  # The error falls exponentially with the degree.
         ax.set_xscale("linear")
-    ticks = errors.resolution.values[spread(errors.resolution.size, MOST_TICKS)]
+    ticks = np.array(sorted(drawn))[spread(len(drawn), MOST_TICKS)]
     ax.set_xticks(ticks, [str(tick) for tick in ticks])
     ax.set_xticks([], minor=True)
     ax.set(xlabel=_resolution_label(lattice), ylabel=DISTANCE)
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, columnspacing=1)
+    ax.legend(**ABOVE, ncols=3, columnspacing=1)
 
 
 def lattice(lattice: xr.Dataset, ax: Axes) -> None:
@@ -54,11 +53,13 @@ def lattice(lattice: xr.Dataset, ax: Axes) -> None:
     status = with_axes(lattice.get("status", lattice.S.notnull())).fillna(Status.PENDING)
     status = status.astype(int).where(~is_best, BEST)
     if further := list(further_axes(lattice)):
-        # A blank hides a distance, and the gravest blank hides the others.
-        gravity = status.copy(data=np.argsort(GRAVITY)[status.values]).where(errors.isnull(), 0)
-        gravest = gravity.max(further)
-        status = gravest.copy(data=np.array(GRAVITY)[gravest.values])
-        errors = errors.max(further).where(gravest == 0)
+        # Over the slices, a cell with no distance is shown first, and the worst of those.
+        severity = status.copy(data=np.argsort(BY_SEVERITY)[status.values]).where(
+            errors.isnull(), 0
+        )
+        worst = severity.max(further)
+        status = worst.copy(data=np.array(BY_SEVERITY)[worst.values])
+        errors = errors.max(further).where(worst == 0)
     blank = ListedColormap([colour for _, colour in BLANKS.values()])
     ax.pcolormesh(status.T, cmap=blank, vmin=-0.5, vmax=len(BLANKS) - 0.5, rasterized=True)
     if (inexact := errors.drop_sel(Lambda=0, errors="ignore")).notnull().any():
@@ -75,7 +76,7 @@ def lattice(lattice: xr.Dataset, ax: Axes) -> None:
         for code in np.unique(status.values[errors.isnull().values])
     ]
     if keys:
-        ax.legend(handles=keys, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+        ax.legend(handles=keys, **ABOVE, ncols=2)
 
 
 def _resolution_label(lattice: xr.Dataset) -> str:
@@ -85,8 +86,9 @@ def _resolution_label(lattice: xr.Dataset) -> str:
 def _distances(lattice: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
     """Each cell's relative distance from the best estimate, and whether it is that estimate.
 
-    Such a cell has no distance: zero would flatter it, and its error bar, which is made from the
-    coarser grids' gaps, would look like a stall. Nor has any cell of a Lambda with no error bar.
+    Such a cell has no distance: zero would overstate its accuracy, and its error bar, which is
+    made from the coarser grids' gaps, would look as if convergence had stopped. Nor has any cell of
+    a Lambda with no error bar.
     """
     best = lattice.kpz.convergence()
     S = converged(lattice, "S").where(best.S_error.notnull())

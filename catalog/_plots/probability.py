@@ -10,12 +10,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from catalog._analysis.consistency import problem_of, solvable_problem
 from catalog._analysis.distribution import NO_BAR, NO_PREFACTOR
 from catalog._analysis.prefactor import has_prefactor
 from catalog._plots import curves
-from catalog._plots.style import BLUE, COLOURS, ORANGE, RED, THEORY, NothingToDraw, typeset
-from catalog._problem import solved_start, start_of
-from kpzsolve import Droplet, Flat, theory, weak_noise
+from catalog._plots.style import BLUE, COLOURS, ORANGE, RED, THEORY, NothingToDraw, having, typeset
+from kpzsolve import Droplet, Flat, Problem, theory, weak_noise
 from kpzsolve.arrays import Array
 
 #: The noise strengths that are drawn, unless others are asked for.
@@ -38,13 +38,14 @@ IN_DOUBT_LABEL = "weak noise in doubt"
 
 def prefactor(lattice: xr.Dataset, ax: Axes) -> None:
     best = with_prefactor(lattice)
-    Lambda, start = best.Lambda.values, start_of(lattice)
+    Lambda, problem = best.Lambda.values, problem_of(lattice)
     points(best, ax, linestyle="", color=BLUE, label="numerics")
-    if type(start) is Droplet and Lambda.size > 1:
+    is_flat, is_droplet = problem == Problem(Flat()), problem == Problem(Droplet())
+    if is_droplet and Lambda.size > 1:
         line = np.sinh(np.linspace(np.arcsinh(Lambda[0]), np.arcsinh(Lambda[-1]), 80))
-        ax.plot(line, theory.prefactor(line, start), label="exact", **THEORY)
-    if type(start) in (Flat, Droplet):
-        _limits(best, ax, flat=type(start) is Flat)
+        ax.plot(line, theory.prefactor(line, Droplet()), label="exact", **THEORY)
+    if is_flat or is_droplet:
+        _limits(best, ax, is_flat)
     prefactor_axes(ax)
 
 
@@ -70,7 +71,7 @@ def distribution(epsilon: ArrayLike, lattice: xr.Dataset, ax: Axes) -> None:
     if best.Lambda.size < 2:
         raise NothingToDraw("fewer than two values of Lambda have H, S and F")
     with warnings.catch_warnings():
-        if epsilon is EPSILONS:  # Nobody chose these, so the figure's own marks are warning enough.
+        if epsilon is EPSILONS:  # The user did not choose these, and the figure marks doubts.
             warnings.simplefilter("ignore", weak_noise.ExpansionWarning)
         result = lattice.kpz.distribution(np.atleast_1d(epsilon)).sel(Lambda=best.Lambda)
     H, S, log_density = best.H.values, best.S.values, result.log_density.values
@@ -109,14 +110,16 @@ def with_prefactor(lattice: xr.Dataset) -> xr.Dataset:
     """The convergence stage, at the values of Lambda that have F."""
     if not has_prefactor(lattice):
         raise NothingToDraw(NO_PREFACTOR)
-    best = lattice.kpz.convergence().dropna("Lambda", how="all", subset=["F"])
-    if not best.Lambda.size:
-        raise NothingToDraw("no cell of the study has a prefactor")
-    return best
+    lack = "no cell of the study has a prefactor"
+    return having(lattice.kpz.convergence(), "Lambda", "F", otherwise=lack)
 
 
 def _limits(best: xr.Dataset, ax: Axes, flat: bool) -> None:
-    """Those of the flat start or of the droplet, as Lambda tends to -∞ and to +∞."""
+    """The limits of F as Lambda tends to -∞ and to +∞.
+
+    For the flat start they are -ln 2 and H²/(4π²). For the droplet they are -ln(√2 |Lambda|/4)
+    and H²/(8π²).
+    """
     Lambda, H = best.Lambda.values, best.H.values
     left, right = Lambda[Lambda <= -TAIL], Lambda >= TAIL
     if left.size > 1:
@@ -135,8 +138,8 @@ def _body(lattice: xr.Dataset, best: xr.Dataset) -> tuple[float, float] | None:
     if near.Lambda.size and near.Lambda[0] <= 0 <= near.Lambda[-1]:
         mean, variance = (np.interp(0, near.Lambda, near[name]) for name in ("H", "dH_dLambda"))
         return float(mean), float(variance)
-    start = solved_start(lattice)
-    return (start.noise_free_H(), theory.cumulants(start)[2]) if start else None
+    problem = solvable_problem(lattice)
+    return (problem.noise_free_H, theory.cumulants(problem)[2]) if problem else None
 
 
 def _gaussian(H: Array, mean: float, variance: float) -> Array:

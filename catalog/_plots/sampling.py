@@ -1,17 +1,16 @@
 """Figures of the sampled distribution, beside the weak-noise one."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from catalog._analysis.sampled import NO_SAMPLING, has_sampling, sampled
-from catalog._further import spread
+from catalog._dataset.further import spread
 from catalog._plots import curves
 from catalog._plots.probability import IN_DOUBT, IN_DOUBT_LABEL
-from catalog._plots.style import COLOURS, NothingToDraw, typeset
+from catalog._plots.style import ABOVE, COLOURS, NothingToDraw, having, rows
 
 #: log₁₀ P is drawn down to this, if that leaves enough points.
 FLOOR = -120.0
@@ -22,15 +21,14 @@ HEADROOM = 0.22
 def density(lattice: xr.Dataset, ax: Axes) -> None:
     result, decade = _with_numbers(lattice), math.log(10)
     seen = list[float]()
-    for colour, epsilon, row in _rows(result, "epsilon"):
-        label = rf"$\epsilon$ = {typeset(epsilon)}"
+    for row, style in rows(result, "epsilon"):
         y, error = row.log_density / decade, _error(row) / decade
-        ax.errorbar(row.H, y, error, fmt="o", color=colour, label=label)
+        ax.errorbar(row.H, y, error, fmt="o", **style)
         seen += [*row.H.values[y.values > FLOOR]]
         if (weak := row.dropna("Lambda", subset=["H", "S"])).H.size > 1:
             points = weak.H.values, weak.S.values, weak.weak_log_density.values
-            line, curve = curves.smooth_density(lattice, *points, epsilon)
-            ax.plot(line, curve / decade, color=colour, linewidth=0.8)
+            line, curve = curves.smooth_density(lattice, *points, float(row.epsilon))
+            ax.plot(line, curve / decade, color=style["color"], linewidth=0.8)
     ax.plot([], [], color="grey", linewidth=0.8, label="weak noise")
     _mark_doubts(result, "epsilon", result.H, result.weak_log_density / decade, ax)
     lowest = float(result.log_density.min()) / decade
@@ -46,17 +44,15 @@ def density(lattice: xr.Dataset, ax: Axes) -> None:
 def gap(lattice: xr.Dataset, ax: Axes) -> None:
     result = _with_numbers(lattice)
     result["gap"] = result.log_density - result.weak_log_density
-    result = result.dropna("Lambda", how="all", subset=["gap"])
-    if not result.Lambda.size:
-        raise NothingToDraw("the weak-noise expansion fails wherever the study has samples")
-    for colour, Lambda, row in _rows(result, "Lambda"):
-        label = rf"$\Lambda$ = {typeset(Lambda)}"
-        ax.errorbar(row.epsilon, row.gap, _error(row), fmt="o-", c=colour, lw=0.8, label=label)
+    lack = "the weak-noise expansion fails wherever the study has samples"
+    result = having(result, "Lambda", "gap", otherwise=lack)
+    for row, style in rows(result, "Lambda"):
+        ax.errorbar(row.epsilon, row.gap, _error(row), fmt="o-", lw=0.8, **style)
     _mark_doubts(result, "Lambda", result.epsilon, result.gap, ax)
     ax.axhline(0, color="grey", linewidth=0.5)
     ax.set_xlim(left=0)
     ax.set(xlabel=r"$\epsilon$", ylabel=r"$\ln P(H)$, sampled less weak-noise")
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, columnspacing=1)
+    ax.legend(**ABOVE, ncols=3, columnspacing=1)
 
 
 def _mark_doubts(result: xr.Dataset, axis: str, x: xr.DataArray, y: xr.DataArray, ax: Axes) -> None:
@@ -70,16 +66,8 @@ def _mark_doubts(result: xr.Dataset, axis: str, x: xr.DataArray, y: xr.DataArray
 def _with_numbers(lattice: xr.Dataset) -> xr.Dataset:
     if not has_sampling(lattice):
         raise NothingToDraw(NO_SAMPLING)
-    result = sampled(lattice).dropna("epsilon", how="all", subset=["log_density"])
-    if not result.epsilon.size:
-        raise NothingToDraw("no point of the study has enough samples")
-    return result
-
-
-def _rows(result: xr.Dataset, axis: str) -> Iterator[tuple[str, float, xr.Dataset]]:
-    """As many as there are colours, evenly spread along the axis."""
-    for colour, index in zip(COLOURS, spread(result.sizes[axis], len(COLOURS)), strict=False):
-        yield colour, float(result[axis][index]), result.isel({axis: index})
+    lack = "no point of the study has enough samples"
+    return having(sampled(lattice), "epsilon", "log_density", otherwise=lack)
 
 
 def _error(row: xr.Dataset) -> xr.DataArray:

@@ -1,10 +1,12 @@
 """What the figures have in common."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import xarray as xr
 from matplotlib.axes import Axes
+
+from catalog._dataset.further import spread
 
 #: One panel in inches. It stays legible when it is shrunk to a journal's column.
 PANEL = (4.8, 3.6)
@@ -12,6 +14,8 @@ PANEL = (4.8, 3.6)
 BLUE, RED, ORANGE = "#0072B2", "#D55E00", "#E69F00"
 COLOURS = (BLUE, RED, "#009E73", ORANGE, "#CC79A7", "#56B4E9")
 THEORY: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.8, "zorder": 3}
+#: The place of a legend that stands above the panel.
+ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
 STYLE: dict[Any, Any] = {
     "font.family": "STIXGeneral",
     "font.size": 11,
@@ -35,7 +39,29 @@ class NothingToDraw(ValueError):
     """The study has no data for this figure."""
 
 
+def having(result: xr.Dataset, axis: str, *names: str, otherwise: str) -> xr.Dataset:
+    """The result at those labels of the axis at which each of these variables has a value."""
+    for name in names:
+        result = result.dropna(axis, how="all", subset=[name])
+    if not result.sizes[axis]:
+        raise NothingToDraw(otherwise)
+    return result
+
+
+def rows(result: xr.Dataset, axis: str) -> Iterator[tuple[xr.Dataset, dict[str, Any]]]:
+    """As many rows along Lambda or epsilon as there are colours, each with its colour and label."""
+    for colour, index in zip(COLOURS, spread(result.sizes[axis], len(COLOURS)), strict=False):
+        row = result.isel({axis: index})
+        yield row, {"color": colour, "label": rf"$\{axis}$ = {typeset(float(row[axis]))}"}
+
+
+def error_bars(ax: Axes, x: xr.DataArray, result: xr.Dataset, name: str, **style: Any) -> None:
+    """A stage's variable against x, with a bar wherever its error is known."""
+    ax.errorbar(x, result[name], result[f"{name}_error"].fillna(0), **style)
+
+
 def inset(ax: Axes, bounds: tuple[float, float, float, float], x: str, y: str) -> Axes:
+    """Small axes at (left, bottom, width, height) in shares of the panel, with these labels."""
     small = ax.inset_axes(bounds)
     small.tick_params(labelsize=7, pad=2, length=2)
     for axis, label in ((small.xaxis, x), (small.yaxis, y)):

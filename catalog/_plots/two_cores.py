@@ -23,12 +23,12 @@ class Renderer:
 
     def __init__(self, style: dict[Any, Any], metadata: dict[str, Any]) -> None:
         self._options = style, metadata
-        self._helper: subprocess.Popen[bytes] | None = None
+        self._process: subprocess.Popen[bytes] | None = None
 
     def __enter__(self) -> Self:
         if (os.cpu_count() or 1) > 1:
             with suppress(OSError):
-                self._helper = subprocess.Popen(
+                self._process = subprocess.Popen(
                     [sys.executable, "-P", render.__file__],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
@@ -38,9 +38,9 @@ class Renderer:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._helper:
-            with suppress(OSError), self._helper:
-                self._helper.kill()
+        if self._process:
+            with suppress(OSError), self._process:
+                self._process.kill()
 
     def files(self, figures: Mapping[str, Figure]) -> dict[str, dict[str, bytes] | Exception]:
         """Each figure's files by their suffix, or why it has none."""
@@ -51,12 +51,12 @@ class Renderer:
         with suppress(IndexError):
             while True:
                 name = waiting.pop()
-                done[name] = self._here(figures[name])
+                done[name] = self._render_here(figures[name])
         if feeder.is_alive():
             feeder.join(PATIENCE)
-        return {name: done.get(name) or self._here(figures[name]) for name in figures}
+        return {name: done.get(name) or self._render_here(figures[name]) for name in figures}
 
-    def _here(self, figure: Figure) -> dict[str, bytes] | Exception:
+    def _render_here(self, figure: Figure) -> dict[str, bytes] | Exception:
         try:
             return render.render(figure, *self._options)
         except Exception as error:
@@ -65,10 +65,10 @@ class Renderer:
     def _feed(
         self, figures: Mapping[str, Figure], waiting: deque[str], done: dict[str, Any]
     ) -> None:
-        """Until none is waiting, or anything goes wrong."""
+        """Hand figures to the second process, until none is waiting or anything goes wrong."""
         with suppress(Exception):
-            while (helper := self._helper) and helper.stdin and helper.stdout:
+            while (process := self._process) and process.stdin and process.stdout:
                 name = waiting.popleft()
-                helper.stdin.write(pickle.dumps((figures[name], *self._options)))
-                helper.stdin.flush()
-                done[name] = pickle.load(helper.stdout)
+                process.stdin.write(pickle.dumps((figures[name], *self._options)))
+                process.stdin.flush()
+                done[name] = pickle.load(process.stdout)

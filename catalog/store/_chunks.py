@@ -19,7 +19,7 @@ from zarr.codecs import BytesCodec, Crc32cCodec, VLenUTF8Codec, ZstdCodec
 from zarr.core.buffer import Buffer, cpu
 from zarr.storage import MemoryStore, StorePath
 
-from catalog.store._layout import Layout, Variable
+from catalog.store._layout import Axis, Layout, Variable
 
 #: A chunk's position along each axis of its variable.
 Chunk = tuple[int, ...]
@@ -57,7 +57,7 @@ class Chunking:
         if earlier and earlier.layout.labels_of(name) == layout.labels_of(name):
             return cls(layout, name, earlier.shape)
         whole = layout.shape(variable.dims)
-        *rows, last = _cut(variable, whole)
+        *rows, last = _unpadded_shape(variable, whole)
         if earlier:
             last = max(last, math.prod(earlier.shape) // math.prod(rows) + 1)
         else:
@@ -75,18 +75,24 @@ class Chunking:
         return itertools.product(*(range(math.ceil(size / step)) for size, step in sizes))
 
     def holding(self, index: tuple[int, ...]) -> Chunk:
+        """The chunk in which the cell with this index lies."""
         return tuple(i // step for i, step in zip(index, self.shape, strict=False))
 
     def region(self, chunk: Chunk) -> tuple[slice, ...]:
         steps = zip(chunk, self.shape, strict=False)
         return tuple(slice(i * step, (i + 1) * step) for i, step in steps)
 
+    def axes_in(self, chunk: Chunk) -> dict[str, Axis]:
+        """The part of each of the variable's axes that the chunk covers."""
+        parts = zip(self.variable.axes, self.region(chunk), strict=True)
+        return {axis: self.layout.axes[axis][part] for axis, part in parts}
+
     def file(self, chunk: Chunk) -> str:
         return f"{self.name}/{self._key(chunk)}"
 
     def encode(self, chunk: Chunk, values: np.ndarray) -> bytes:
         files: dict[str, Buffer] = {}
-        self._over(files)[self.region(chunk)] = values
+        self._array_on(files)[self.region(chunk)] = values
         return files[self._key(chunk)].to_bytes()
 
     def decode(self, chunk: Chunk, data: bytes | None) -> np.ndarray:
@@ -94,7 +100,7 @@ class Chunking:
         files: dict[str, Buffer] = {}
         if data is not None:
             files[self._key(chunk)] = cpu.Buffer.from_bytes(data)
-        return np.asarray(self._over(files)[self.region(chunk)])
+        return np.asarray(self._array_on(files)[self.region(chunk)])
 
     def create(self, group: zarr.Group) -> zarr.Array:
         variable = self.variable
@@ -114,11 +120,11 @@ class Chunking:
     def _metadata(self) -> Any:
         return self.create(_group({})).metadata
 
-    def _over(self, files: dict[str, Buffer]) -> zarr.Array:
+    def _array_on(self, files: dict[str, Buffer]) -> zarr.Array:
         return zarr.Array(zarr.AsyncArray(self._metadata, StorePath(MemoryStore(files)), _CONFIG))
 
 
-def skeleton(
+def metadata_files(
     layout: Layout, chunkings: Mapping[str, Chunking], attrs: Mapping[str, Any]
 ) -> dict[str, bytes]:
     """Every file of the lattice but the variables' chunks: the metadata and the axes."""
@@ -168,7 +174,7 @@ def _create(
     )
 
 
-def _cut(variable: Variable, whole: tuple[int, ...]) -> list[int]:
+def _unpadded_shape(variable: Variable, whole: tuple[int, ...]) -> list[int]:
     """Cut the leading axes first. The last dimension stays whole, so that it can be padded."""
     kind = "field" if variable.within else "column"
     cells = math.prod(whole[: len(variable.axes)])

@@ -11,7 +11,7 @@ import xarray as xr
 from catalog.store._errors import StudyError
 from catalog.store._layout import Axis
 from catalog.store._reading import ATTEMPTS, read
-from catalog.store._snapshot import Gone, Snapshot
+from catalog.store._snapshot import Snapshot, StaleSnapshot
 
 
 def to_dataset(snapshot: Snapshot) -> xr.Dataset:
@@ -50,13 +50,10 @@ class _Fields:
     def _read(self, name: str, block_id: tuple[int, ...] = ()) -> np.ndarray:
         opened = self._opened
         chunking = opened.manifest.chunkings[name]
-        own = opened.layout.axes_of(name)
-        region = chunking.region(block_id[: len(own)])
-        axes = {axis: own[axis][part] for axis, part in zip(own, region, strict=True)}
-        held = _held(opened, name, axes)
-        latest = self._latest
+        axes = chunking.axes_in(block_id[: len(chunking.variable.axes)])
+        held, latest = _held(opened, name, axes), self._latest
         for _ in range(ATTEMPTS):
-            with suppress(Gone):
+            with suppress(StaleSnapshot):
                 if name in latest.layout.variables and _held(latest, name, axes)[held].all():
                     values = latest.take(name, axes)
                     values[~held] = np.nan

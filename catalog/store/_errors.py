@@ -1,4 +1,4 @@
-"""The store's refusal."""
+"""The error that the store raises."""
 
 
 class StudyError(ValueError):

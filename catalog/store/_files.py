@@ -10,13 +10,14 @@ import zarr
 from catalog.store._chunks import Chunk, Chunking
 from catalog.store._manifest import CELLS, Checksum, Manifest, lattice_folder
 
-#: What the system says of a name that leads to no file.
+#: The errors of a path that leads to no file.
 ABSENT = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
-#: The name of each of our files in ``cells``.
+#: The pattern of the name of each of our files in ``cells``.
 DIGEST = "[0-9a-f]{32}"
 
 
 def kept_at(folder: Path, checksum: Checksum) -> Path:
+    """The path in ``cells`` of the file with this checksum."""
     return folder / CELLS / str(checksum.digest)
 
 
@@ -29,7 +30,7 @@ def read_file(file: Path, checksum: Checksum) -> bytes | None:
 
 
 def read_chunk(folder: Path, manifest: Manifest, chunking: Chunking, chunk: Chunk) -> bytes | None:
-    """None if no copy is sound."""
+    """The bytes of a chunk's file, or None if no copy is sound."""
     name = chunking.file(chunk)
     checksum = manifest.files[name]
     for file in _copies(folder, name, checksum):
@@ -62,6 +63,6 @@ def _copies(folder: Path, name: str, checksum: Checksum) -> Iterator[Path]:
     # A disk that ignores case has merged the folders of names that differ in nothing else.
     variable, _, key = name.partition("/")
     with suppress(*ABSENT):
-        for twin in lattice.iterdir():
-            if twin.name != variable and twin.name.casefold() == variable.casefold():
-                yield twin / key
+        for other in lattice.iterdir():
+            if other.name != variable and other.name.casefold() == variable.casefold():
+                yield other / key

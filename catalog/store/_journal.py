@@ -1,7 +1,7 @@
 """The journal: cells that are finished, and not yet in the study's files.
 
 A segment is a file of lines. Each is a CRC-32, then a cell's labels and columns in JSON, then its
-fields in base 64. A torn or damaged line costs that cell alone.
+fields in base 64. A line that is cut short or damaged loses only its own cell.
 """
 
 import base64
@@ -74,6 +74,7 @@ def segments(folder: Path) -> dict[int, Path]:
 
 
 def replay(file: Path, layout: Layout) -> Iterator[tuple[dict[str, Any], Entry]]:
+    """Each sound line of a segment, as its cell and its place."""
     with suppress(FileNotFoundError), file.open("rb") as stream:
         offset = 0
         for line in stream:
@@ -87,6 +88,7 @@ def _fields(layout: Layout) -> list[str]:
 
 
 def _decode(line: bytes, layout: Layout) -> dict[str, Any] | None:
+    """The cell, or None for a bad line. The CRC and its space take the first nine bytes."""
     body = line[9:-1]
     if line[:9] != b"%08x " % zlib.crc32(body) or not body:
         return None

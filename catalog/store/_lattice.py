@@ -1,7 +1,7 @@
 """``lattice.zarr``: the study's files under the names that zarr looks for.
 
-No result rests on it, so nothing that a user does to it loses one. It is built aside and swapped
-in whole. If it then holds anything that is not ours, the old one is kept under another name.
+It is only a copy of ``cells``, so no result is lost whatever a user does to it. A new one is built
+beside it and then takes its place. An old one that a user has changed is kept under another name.
 """
 
 from collections import defaultdict
@@ -10,25 +10,25 @@ from contextlib import suppress
 from pathlib import Path
 
 from catalog import disk
-from catalog.store._files import ABSENT, kept_at
+from catalog.store._files import ABSENT, kept_at, read_file
 from catalog.store._manifest import COPY, LATTICE, Checksum, Manifest, lattice_folder, load
 
 
-def faults(folder: Path) -> set[str]:
+def bad_files(folder: Path) -> set[str]:
     """The lattice's own files that are missing or altered."""
     lattice = lattice_folder(folder)
     if not (manifest := load(lattice / COPY)):
         return {f"{LATTICE}/{COPY}"}
-    ours = _Ours(manifest)
+    ours = _OwnFiles(manifest)
     bad = {f"{LATTICE}/{name}" for name in manifest.files if not ours.holds(lattice, name)}
     return bad if not bad or load(lattice / COPY) == manifest else set()  # A run has replaced it.
 
 
-def shows(folder: Path, manifest: Manifest) -> bool:
+def is_current(folder: Path, manifest: Manifest) -> bool:
     return load(folder / LATTICE / COPY) == manifest
 
 
-def show(folder: Path, manifest: Manifest, notify: Callable[[str], None]) -> None:
+def rebuild(folder: Path, manifest: Manifest, notify: Callable[[str], None]) -> None:
     """Make the lattice that of this manifest, whose files are all in ``cells``."""
     lattice, old = folder / LATTICE, lattice_folder(folder)
     fields = {name for name, variable in manifest.layout.variables.items() if variable.within}
@@ -45,7 +45,7 @@ def show(folder: Path, manifest: Manifest, notify: Callable[[str], None]) -> Non
                 else:
                     (draft / name).write_bytes(source.read_bytes())
             disk.write(draft / COPY, manifest.encode())
-            if old.exists() and _holds_more(old, folder):
+            if old.exists() and _was_changed(old, folder):
                 kept = disk.set_aside(old, lattice)
                 notify(f"{lattice} held files that kpz did not write. It is kept as {kept}")
     except PermissionError as error:  # Windows renames no folder in which a file is open.
@@ -58,12 +58,12 @@ def show(folder: Path, manifest: Manifest, notify: Callable[[str], None]) -> Non
             disk.remove(old)
 
 
-def _holds_more(lattice: Path, folder: Path) -> bool:
+def _was_changed(lattice: Path, folder: Path) -> bool:
     """Whether anyone has added a file to the lattice, or changed one."""
     if not lattice.is_dir():
         return True
     manifest = load(lattice / COPY)
-    ours = _Ours(manifest or Manifest())
+    ours = _OwnFiles(manifest or Manifest())
     for path in lattice.rglob("*"):
         name = path.relative_to(lattice).as_posix()
         if path.is_symlink():
@@ -75,7 +75,7 @@ def _holds_more(lattice: Path, folder: Path) -> bool:
     return False
 
 
-class _Ours:
+class _OwnFiles:
     """A manifest's files, under names whose case a disk may have changed."""
 
     def __init__(self, manifest: Manifest) -> None:
@@ -84,10 +84,9 @@ class _Ours:
             self._checksums[name.casefold()].append(checksum)
 
     def holds(self, lattice: Path, name: str) -> bool:
-        with suppress(*ABSENT):
-            checksums = self._checksums[name.casefold()]
-            return any(checksum.fits((lattice / name).read_bytes()) for checksum in checksums)
-        return False
+        """Whether the lattice has a sound file of this name."""
+        checksums = self._checksums[name.casefold()]
+        return any(read_file(lattice / name, checksum) is not None for checksum in checksums)
 
     def is_linked(self, file: Path, name: str, folder: Path) -> bool:
         """Whether it is the very file in ``cells``, which spares reading a large one."""

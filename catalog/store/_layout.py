@@ -22,7 +22,7 @@ BLANKS: dict[str, Any] = {"float64": math.nan, "int64": 0, "int8": 0, "bool": Fa
 class Axis:
     """One dimension of the cells."""
 
-    #: They ascend.
+    #: Its labels, in ascending order.
     labels: tuple[float, ...]
     #: The coordinate's attributes in xarray.
     attrs: Mapping[str, Any] = field(default_factory=dict)
@@ -89,7 +89,7 @@ class Layout:
     variables: Mapping[str, Variable] = field(default_factory=dict)
     #: The dimensions of fields that have no labels.
     sizes: Mapping[str, int] = field(default_factory=dict)
-    #: JSON that tells this study from any other. The first layout of a folder sets it for good.
+    #: JSON that tells this study from any other. The first layout of a folder sets it permanently.
     subject: Mapping[str, Any] = field(default_factory=dict)
     #: For each coordinate, a function from a cell's labels to its array. It is not stored.
     derive: Mapping[str, Callable[..., np.ndarray]] = field(default_factory=dict, compare=False)

@@ -1,9 +1,9 @@
 """One run at a time on a study.
 
-The kernel's file lock answers at once, and dies with its process. But some file systems keep such
-locks to one host, and some have none. So the holder also rewrites a pulse file, and a run that
-finds a pulse which the lock does not speak for watches it for a while. That needs no agreement
-between clocks.
+The kernel's file lock answers at once, and is released when its process ends. But on some file
+systems such a lock holds on one host only, and some have none. So the holder also rewrites a
+heartbeat file, ``.pulse``, every second. A run that finds one, and cannot tell from the lock that
+its writer has ended, waits to see whether it changes. That needs no agreement between clocks.
 """
 
 import dataclasses
@@ -23,15 +23,15 @@ import psutil
 from catalog.store._errors import StudyError
 
 LOCK, PULSE = ".lock", ".pulse"
-#: Seconds between beats, and of silence before a run is taken for dead.
+#: Seconds between heartbeats, and without one before a run is taken to have ended.
 BEAT, SILENCE = 1.0, 12.0
-#: A pulse this old is dead however wrong the clocks are, so nobody waits for it.
-LONG_DEAD = 900.0
+#: A pulse this many seconds old is of an ended run, however wrong the clocks are.
+STALE = 900.0
 
 
 @dataclass(frozen=True)
 class Pulse:
-    """A run's sign of life."""
+    """What the heartbeat file holds: which process runs the study, and when it last wrote."""
 
     host: str
     pid: int
@@ -61,7 +61,7 @@ def live_run(folder: Path) -> Pulse | None:
 
 
 class RunLock:
-    """Holds the study within a ``with`` block. ``seconds_left`` goes out with each beat."""
+    """Holds the study within a ``with`` block. ``seconds_left`` is written with each heartbeat."""
 
     def __init__(self, folder: Path) -> None:
         self.seconds_left: float | None = None
@@ -72,20 +72,20 @@ class RunLock:
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             locked = self._take_file_lock(stack)
-            self._outwait_pulse(locked)
+            self._wait_for_silence(locked)
             try:
-                self._beat()
+                self._write_pulse()
             except PermissionError:  # The pulse is that of a colleague's dead run.
                 (self._folder / PULSE).unlink(missing_ok=True)
-                self._beat()
-            if not locked:  # Of two runs that start together, the later beat wins.
+                self._write_pulse()
+            if not locked:  # Of two runs that start together, the later to write keeps the study.
                 time.sleep(BEAT / 2)
-                if other := self._usurper():
+                if other := self._other_holder():
                     raise self._refusal(other)
-            stack.callback(self._fall_silent)
-            heart = threading.Thread(target=self._keep_beating, daemon=True)
-            heart.start()
-            stack.callback(heart.join)
+            stack.callback(self._remove_pulse)
+            thread = threading.Thread(target=self._keep_writing_pulse, daemon=True)
+            thread.start()
+            stack.callback(thread.join)
             stack.callback(self._done.set)
             self._release = stack.pop_all()
         return self
@@ -95,10 +95,11 @@ class RunLock:
 
     def check(self) -> None:
         """Raise if this run was silent for so long that another took its place."""
-        if other := self._usurper():
+        if other := self._other_holder():
             raise StudyError(f"{other} has taken over {self._folder}, so this run stops")
 
-    def _usurper(self) -> Pulse | None:
+    def _other_holder(self) -> Pulse | None:
+        """The pulse in the folder, if another process wrote it."""
         pulse = _read(self._folder)
         return pulse if pulse and pulse.owner != self._mine.owner else None
 
@@ -113,9 +114,10 @@ class RunLock:
             return False
         return True
 
-    def _outwait_pulse(self, locked: bool) -> None:
+    def _wait_for_silence(self, locked: bool) -> None:
+        """Return once any earlier run is known to have ended, and raise if it has not."""
         first = _read(self._folder)
-        if not first or time.time() - first.time > LONG_DEAD:
+        if not first or time.time() - first.time > STALE:
             return
         if locked and first.host == self._mine.host and not live_run(self._folder):
             return
@@ -131,20 +133,20 @@ class RunLock:
             "study. Wait for it, or stop it"
         )
 
-    def _beat(self) -> None:
-        """Written in place and at one length, which works on a full disk and is seen over NFS."""
+    def _write_pulse(self) -> None:
+        """It is written in place at one length, which works on a full disk and over NFS."""
         pulse = dataclasses.replace(self._mine, time=time.time(), seconds_left=self.seconds_left)
         (self._folder / PULSE).touch()
         with (self._folder / PULSE).open("r+b") as stream:
             stream.write(json.dumps(dataclasses.asdict(pulse)).encode().ljust(512))
 
-    def _keep_beating(self) -> None:
-        while not self._done.wait(BEAT) and not self._usurper():
+    def _keep_writing_pulse(self) -> None:
+        while not self._done.wait(BEAT) and not self._other_holder():
             with suppress(OSError):
-                self._beat()
+                self._write_pulse()
 
-    def _fall_silent(self) -> None:
-        if not self._usurper():
+    def _remove_pulse(self) -> None:
+        if not self._other_holder():
             (self._folder / PULSE).unlink(missing_ok=True)
 
 

@@ -14,14 +14,15 @@ import numpy as np
 
 from catalog import disk
 from catalog.store import _journal, _lattice
-from catalog.store._chunks import Chunk, Chunking, skeleton
+from catalog.store._chunks import Chunk, Chunking, metadata_files
 from catalog.store._errors import StudyError
 from catalog.store._files import DIGEST, kept_at, read_file
 from catalog.store._layout import Layout
 from catalog.store._manifest import CELLS, FORMAT_VERSION, MANIFEST, Checksum, Manifest, load
 from catalog.store._snapshot import Snapshot
 
-#: What stands in the place of a chunk that an earlier layout had. zarr would read none as blanks.
+#: This replaces a chunk that only an earlier layout had. A reader of that layout then fails, where
+#: a missing file would be read as blank cells.
 TOMBSTONE = b"The study has been extended since this dataset was opened. Open it again.\n"
 
 
@@ -43,11 +44,12 @@ def publish(
     if (stored := load(folder / MANIFEST)) and stored.generation > old.generation:
         raise StudyError(f"another run has written to {folder} meanwhile, so this run stops")
     cells = disk.subfolder(folder, CELLS)
-    files = {name: _keep(folder, data) for name, data in skeleton(layout, chunkings, attrs).items()}
+    metadata = metadata_files(layout, chunkings, attrs)
+    files = {name: _save(folder, data) for name, data in metadata.items()}
     for chunking in chunkings.values():
         files.update(_chunks(now, chunking))
-    if retired := [name for name in old.files if name not in files]:
-        files |= dict.fromkeys(retired, _keep(folder, TOMBSTONE))
+    if dropped := [name for name in old.files if name not in files]:
+        files |= dict.fromkeys(dropped, _save(folder, TOMBSTONE))
     disk.sync(cells, folder)
 
     shapes = {name: chunking.shape for name, chunking in chunkings.items()}
@@ -55,13 +57,13 @@ def publish(
     with disk.replacing(folder / MANIFEST) as draft:
         disk.write(draft, manifest.encode())
         check_lock()
-    _lattice.show(folder, manifest, notify)
+    _lattice.rebuild(folder, manifest, notify)
     check_lock()
-    sweep(folder, manifest)
+    remove_unused(folder, manifest)
     return manifest
 
 
-def sweep(folder: Path, manifest: Manifest) -> None:
+def remove_unused(folder: Path, manifest: Manifest) -> None:
     """Remove what the manifest has made needless, as far as the disk allows."""
     needed = {checksum.digest for checksum in manifest.files.values()}
     for file in (folder / CELLS).glob("*"):
@@ -74,27 +76,27 @@ def sweep(folder: Path, manifest: Manifest) -> None:
 
 
 def _chunks(now: Snapshot, chunking: Chunking) -> Iterator[tuple[str, Checksum]]:
+    """Each file of a variable. A sound file of a field with no new cell is not written again."""
     name, earlier = chunking.name, now.manifest.chunkings.get(chunking.name)
-    unmoved = (
+    same_places = (
         earlier
         and now.manifest.version == FORMAT_VERSION
         and earlier.layout.labels_of(name) == chunking.layout.labels_of(name)
     )
     for chunk in chunking:
         file = chunking.file(chunk)
-        if unmoved and name not in now.columns and (name, chunk) not in now.unpublished:
+        if same_places and name not in now.columns and (name, chunk) not in now.unpublished:
             checksum = now.manifest.files[file]
             damaged = f"{CELLS}/{checksum.digest}" in now.damaged
             if not damaged and kept_at(now.folder, checksum).exists():
                 yield file, checksum
                 continue
-        yield file, _keep(now.folder, chunking.encode(chunk, _values(now, chunking, chunk)))
+        yield file, _save(now.folder, chunking.encode(chunk, _values(now, chunking, chunk)))
 
 
 def _values(now: Snapshot, chunking: Chunking, chunk: Chunk) -> np.ndarray:
     name, layout, variable = chunking.name, chunking.layout, chunking.variable
-    parts = zip(variable.axes, chunking.region(chunk), strict=True)
-    axes = {axis: layout.axes[axis][part] for axis, part in parts}
+    axes = chunking.axes_in(chunk)
     shape = (*map(len, axes.values()), *layout.shape(variable.within))
     if variable.coordinate:
         cells = itertools.product(*(axis.labels for axis in axes.values()))
@@ -102,7 +104,8 @@ def _values(now: Snapshot, chunking: Chunking, chunk: Chunk) -> np.ndarray:
     return now.take(name, axes) if name in now.layout.variables else variable.blanks(shape)
 
 
-def _keep(folder: Path, data: bytes) -> Checksum:
+def _save(folder: Path, data: bytes) -> Checksum:
+    """Write the bytes to ``cells`` under their digest, unless a sound copy is there."""
     checksum = Checksum.of(data)
     if read_file(file := kept_at(folder, checksum), checksum) is None:
         with disk.replacing(file) as draft:

@@ -24,7 +24,8 @@ from catalog.store._manifest import (
 )
 from catalog.store._snapshot import Snapshot
 
-#: A read starts again if a run published meanwhile. Publishing takes turns with far longer pauses.
+#: A read starts again, at most so often, if a run published meanwhile. That is rare, since a run
+#: pauses for far longer than it takes to publish.
 ATTEMPTS = 20
 
 
@@ -56,14 +57,14 @@ def check_writable(folder: Path) -> None:
         return
     if not folder.is_dir():
         raise StudyError(f"{folder} is a file, and a study needs a folder")
-    if not all(map(_is_scrap, folder.iterdir())):
+    if not all(map(_is_leftover, folder.iterdir())):
         raise StudyError(f"{folder} is not a study and is not empty; choose another --output")
 
 
-def _is_scrap(path: Path) -> bool:
+def _is_leftover(path: Path) -> bool:
     """Whether a file manager left it, or a first run that died before it had a manifest."""
     if path.name == CELLS and path.is_dir():
-        return all(re.fullmatch(DIGEST, file.name) or _is_scrap(file) for file in path.iterdir())
+        return all(re.fullmatch(DIGEST, file.name) or _is_leftover(file) for file in path.iterdir())
     return disk.is_litter(path.name) or path.name.startswith((LOCK, PULSE, disk.DRAFT, ".staging"))
 
 
@@ -78,11 +79,8 @@ def _read(folder: Path, manifest: Manifest, thorough: bool) -> Snapshot:
     for name, chunking in manifest.chunkings.items():
         for chunk in chunking:
             file, region = chunking.file(chunk), chunking.region(chunk)
-            if (
-                name not in columns
-                and not thorough
-                and looks_whole(folder, file, manifest.files[file])
-            ):
+            by_size_alone = name not in columns and not thorough
+            if by_size_alone and looks_whole(folder, file, manifest.files[file]):
                 continue
             if (data := read_chunk(folder, manifest, chunking, chunk)) is None:
                 lost[file] = chunking.variable.mark, region
@@ -107,7 +105,7 @@ def _read(folder: Path, manifest: Manifest, thorough: bool) -> Snapshot:
 
 
 def _blank_unmarked(layout: Layout, columns: dict[str, np.ndarray]) -> None:
-    """A cell that has lost a mark has lost all that depends on it."""
+    """Blank each value whose ``mark`` column is 0, or whose mark's own mark is, and so on."""
     for name, column in columns.items():
         mark = layout.variables[name].mark
         while mark:
@@ -116,7 +114,8 @@ def _blank_unmarked(layout: Layout, columns: dict[str, np.ndarray]) -> None:
 
 
 def _bad_copies(folder: Path, manifest: Manifest) -> set[str]:
-    bad = _lattice.faults(folder)
+    """The files that are missing or altered, whether or not another copy is sound."""
+    bad = _lattice.bad_files(folder)
     if not load(folder / MANIFEST):
         bad.add(MANIFEST)
     if manifest.version > 1:

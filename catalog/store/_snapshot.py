@@ -1,4 +1,4 @@
-"""A study at one instant: its columns in memory, and the way to each of its fields."""
+"""A study at one instant: its columns in memory, and where each of its fields is stored."""
 
 import itertools
 from collections.abc import Collection, Mapping
@@ -16,8 +16,8 @@ from catalog.store._layout import Axis, Cell, Layout
 from catalog.store._manifest import Checksum, Manifest
 
 
-class Gone(StudyError):
-    """A file that the snapshot rests on has been replaced or damaged since."""
+class StaleSnapshot(StudyError):
+    """A file that the snapshot refers to has been replaced or damaged since."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,18 +120,18 @@ class Snapshot:
         region, mark = chunking.region(chunk), chunking.variable.mark
         if name in self.columns:
             return self.columns[name][region]
-        gone = Gone(
+        stale = StaleSnapshot(
             f"{self.folder}: {chunking.file(chunk)} is damaged or missing; run the study again to "
             "repair it"
         )
         lost = mark and chunking.file(chunk) in self.lost
         data = None if lost else read_chunk(self.folder, self.manifest, chunking, chunk)
         if data is None and not lost:
-            raise gone
+            raise stale
         values = chunking.decode(chunk, data)
         for index, entry in self.unpublished.get((name, chunk), {}).items():
             if (cell := entry.read(self.layout)) is None:
-                raise gone
+                raise stale
             inside = tuple(i - part.start for i, part in zip(index, region, strict=True))
             values[inside] = cell[name]
         if mark:
@@ -140,7 +140,7 @@ class Snapshot:
 
 
 def _shared(wanted: Axis | None, held: Axis | None) -> tuple[np.ndarray, np.ndarray]:
-    """The positions, in each, of the labels in both. Whoever lacks the axis has its implied one."""
+    """The positions, in each, of the labels in both. A missing axis has its implied label."""
     some = wanted or held
     assert some
     there, here = (axis.position if axis else {some.implied: 0} for axis in (wanted, held))

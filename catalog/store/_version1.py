@@ -1,4 +1,4 @@
-"""Format 1, whose manifest does not list its variables. They are written out here, for good.
+"""Format 1, whose manifest does not list its variables. They are fixed here, and never change.
 
 It had no ``cells`` folder, so its lattice is the only copy. Its journal is read as it is.
 """

@@ -1,4 +1,7 @@
-"""The one writer of a study: cells go to the journal at once, and to its files now and then."""
+"""The one writer of a study: cells go to the journal at once, and to its files now and then.
+
+To *publish* is to move the journal's cells into those files, under a new manifest.
+"""
 
 import dataclasses
 import json
@@ -17,13 +20,14 @@ from catalog.store import _journal, _lattice
 from catalog.store._layout import Layout
 from catalog.store._lock import RunLock
 from catalog.store._manifest import Manifest
-from catalog.store._publish import publish, sweep
+from catalog.store._publish import publish, remove_unused
 from catalog.store._reading import check_writable, preview, read
 from catalog.store._snapshot import Snapshot
 
 #: Seconds between syncs of the journal: the most that a power cut can lose.
 SYNC = 1.0
-#: The journal is published after this many seconds, or this many times the cost of doing it.
+#: Between two publications of the journal pass at least this many seconds, and at least this many
+#: times as long as the last one took.
 PAUSE, THRIFT = 5.0, 40.0
 
 
@@ -68,8 +72,8 @@ class Writer:
         self._attrs = json.loads(json.dumps({**found.attrs, **attrs}))  # As they will be read.
         same = found.layout == self._layout and found.attrs == self._attrs
         whole = not (found.journalled or found.damaged)
-        if same and whole and _lattice.shows(folder, found.manifest):
-            sweep(folder, found.manifest)
+        if same and whole and _lattice.is_current(folder, found.manifest):
+            remove_unused(folder, found.manifest)
         else:
             self._publish(found, self._last_segment)
             self._now = read(folder)
@@ -130,7 +134,7 @@ class Writer:
         self._publishing = self._publisher.submit(self._publish, now, self._last_segment)
 
     def _finish_publishing(self) -> None:
-        """A failure is raised at every call, so that nothing is built on files that lag."""
+        """A failure is raised at every call, so that nothing is built on outdated files."""
         if self._publishing:
             self._now = dataclasses.replace(self._now, manifest=self._publishing.result())
             self._publishing = None

@@ -6,9 +6,11 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from catalog import open_study
-from catalog._analysis.adaptive import METHOD, tolerance
 from kpzsolve import Flat, Parabola, Profile, solve, theory
 from kpzsolve._solver.elements.minimum import tolerance_of
+from kpzsolve.methods import METHODS, ErrorRule
+
+METHOD = "spectral-elements"
 
 
 def lattice(Lambda, degrees, **values):
@@ -22,9 +24,14 @@ def best_of(errors, degrees=(8, 10, 12)):
     return lattice([2.0], list(degrees), H=values, S=values).kpz.convergence().squeeze()
 
 
-def test_the_stage_assumes_the_tolerances_that_the_method_keeps():
-    degrees = np.arange(4, 17)
-    assert tolerance(degrees) == pytest.approx([*map(tolerance_of, degrees)], rel=1e-12, abs=0)
+def test_the_stage_assumes_the_tolerances_that_the_method_keeps(monkeypatch):
+    method = METHODS[METHOD]
+    for degree in range(6, 17):
+        bar = best_of([0, 0, 0], range(degree - 2, degree + 1)).S_error
+        assert bar == pytest.approx(10 * tolerance_of(degree) + method.tightest_rtol, abs=3e-13)
+    monkeypatch.setattr(type(method), "error_rule", ErrorRule(tolerance=lambda _: 1e-3))
+    monkeypatch.setattr(type(method), "tightest_rtol", 5e-3)
+    assert best_of([0, 0, 0]).S_error == pytest.approx(0.015)
 
 
 @pytest.mark.parametrize(

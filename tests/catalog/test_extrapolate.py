@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from catalog import extrapolate
-from catalog._digits import with_error
+from catalog._output.digits import with_error
 
 
 def test_the_published_sequences_give_their_orders_and_limits():

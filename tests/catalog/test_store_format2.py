@@ -16,7 +16,8 @@ import workflow
 from catalog import StudyError, faults, lattice, open_study
 from catalog.store import _lock, read
 from kpzsolve import ConvergenceError, Initial, sampling
-from workflow import Study, _sampling
+from kpzsolve.quantities import Column, Prefactors, Samplings
+from workflow import Study
 from workflow._cli import main
 from workflow._plan.plan import Plan
 
@@ -56,7 +57,10 @@ def old(tmp_path, monkeypatch):
 @pytest.fixture
 def quick_sampler(monkeypatch):
     """A run of two droplets takes many seconds, and these tests ask only where it is stored."""
-    monkeypatch.setattr(_sampling, "sample_point", lambda *_: {"samples": 400, "log_mgf": 7.0})
+    values = {"raw_samples": 400, "raw_log_mgf": 7.0}
+    monkeypatch.setattr(Samplings, "compute", lambda *_, **__: values)
+    monkeypatch.setattr(Samplings, "uses_path", False)
+    monkeypatch.setattr(Samplings, "uses_prefactor", False)
 
 
 def quietly(folder):
@@ -120,7 +124,7 @@ def test_it_resumes_and_extends_and_keeps_every_value(old, store, quick_sampler,
 def test_a_folder_takes_new_columns_when_it_has_work_for_them(old, store, monkeypatch):
     folder, keys = old("sampled")
     keys |= {"sampling": None}
-    monkeypatch.setitem(lattice.PREFACTOR_COLUMNS, "later", ("float64", "a later version's"))
+    monkeypatch.setitem(Prefactors.columns, "later", Column("a later version's"))
     store(folder, **keys)
     assert "later" not in quietly(folder)
     store(folder, most=0, **keys | {"Lambda": 2})
@@ -153,17 +157,17 @@ def test_retry_replaces_exactly_the_wrong_cells(old, store, quick_sampler, monke
     ds = quietly(folder)
     assert named(ds) == []
     assert (ds.raw_log_mgf.sel(Lambda=-12) == 7).all()
-    assert (ds.sampling_revision == sampling.REVISION * (ds.Lambda == -12)).all()
+    assert (ds.sampling_revision == Samplings.revision * (ds.Lambda == -12)).all()
     xr.testing.assert_equal(ds[list(before)].sel(Lambda=1), before.sel(Lambda=1))
     assert retry(folder, keys, monkeypatch, store) == []
 
 
-def test_a_replacement_that_fails_leaves_no_wrong_value(old, store, monkeypatch):
-    def give_up(*_):
+def test_a_replacement_that_fails_leaves_no_wrong_value(old, store, quick_sampler, monkeypatch):
+    def give_up(*_, **__):
         raise ConvergenceError("too many minima")
 
     folder, keys = old("sampled")
-    monkeypatch.setattr(_sampling, "sample_point", give_up)
+    monkeypatch.setattr(Samplings, "compute", give_up)
     assert sorted(retry(folder, keys, monkeypatch, store)) == WRONG
     cells = quietly(folder).sel(Lambda=-12)
     assert (cells.sampling_message == "too many minima").all()

@@ -12,12 +12,12 @@ import numpy as np
 import xarray as xr
 
 from catalog import disk
-from catalog._analysis.stored import stages
-from catalog._further import labels
+from catalog._dataset.further import further_axes, labels
+from catalog._output.stored import stages
 from catalog.lattice import SUPPLEMENTS, supplements
 
 NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf")
-#: CSV under any other name would pass for another format.
+#: CSV under any other suffix could be mistaken for another format, and gets a warning.
 TEXT_SUFFIXES = (".csv", ".txt", ".dat", "")
 
 
@@ -28,7 +28,7 @@ def export(lattice: xr.Dataset, file: str | os.PathLike[str]) -> None:
         return write(lattice, target)
     target = target.resolve()
     if target.exists():
-        target.open("ab").close()  # A rename would not ask whether it may be written.
+        target.open("ab").close()  # Refuse a read-only file, which a rename would replace.
     try:
         with disk.replacing(target) as draft:
             draft.touch()
@@ -54,7 +54,7 @@ def _csv(lattice: xr.Dataset, file: Path) -> None:
     if {*supplements(lattice.data_vars)} - SUPPLEMENTS.keys():  # A user's own quantity.
         fitting = [name for name in lattice.data_vars if {*lattice[name].dims} <= {*table.H.dims}]
         table = table.merge(lattice[[name for name in fitting if name not in table]])
-    further = dict.fromkeys([*table.H.dims[:-1], *labels(lattice)])
+    further = dict.fromkeys([*further_axes(table), *labels(lattice)])
     names = [*further, "Lambda", *table.data_vars]
     columns = [table[name].variable.set_dims(table.H.sizes) for name in names]
     cells = [np.where(one.isnull(), "", one.values.astype(object)).ravel() for one in columns]

@@ -5,8 +5,8 @@ smooth through the Gaussian body, and straight in both tails.
 
 It is not smooth at a transition, where the optimal path splits or gives way to another. So a
 polynomial is passed through points on both sides of H only if no transition can lie among them.
-Otherwise f is continued from one side, and its miss at the first point of the other side bounds
-its error in between, whether or not a transition is the cause.
+Otherwise f is continued from one side, and its *miss*, the distance from the first point of the
+other side, bounds its error in between, whether or not a transition is the cause.
 """
 
 import math
@@ -15,54 +15,55 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from catalog._analysis.cumulants import noise_free_height
+from catalog._analysis.consistency import problem_of, solvable_problem, unless_mixed
 from catalog._analysis.fitting import SAFETY, Curve, least_squares
 from catalog._analysis.phases import UNKNOWN, phases
-from kpzsolve import Initial
+from catalog._analysis.series import noise_free_height
+from catalog._dataset.attributes import is_joined
+from catalog._dataset.further import titled
 from kpzsolve.arrays import Array, real_array
 
 #: Roughly where the body gives way to the tails.
 SCALE = 5.0
 #: The most points on each side of H that are used.
-WIDEST = 3
+MOST_NEIGHBOURS = 3
 #: The miss of a one-sided polynomial is taken to build up within this distance in z, at most.
 BUILD_UP = 0.7
-#: The error of a one-sided polynomial is this many times what its miss foretells.
+#: The error of a one-sided polynomial is this many times what its miss predicts.
 MISS_SAFETY = 5.0
+#: f is cut off here, so that exp(f) cannot overflow.
+LARGEST_LOG = 600
 
 
-def action(best: xr.Dataset, H: ArrayLike, start: Initial | None) -> xr.Dataset:
+def action(lattice: xr.Dataset, best: xr.Dataset, H: ArrayLike) -> xr.Dataset:
     """``best`` is the convergence stage's result. An H that its points do not reach has NaN, and
-    a ``note``. If the start is unknown, H(0) is measured from the points."""
+    a ``note``. If the problem is unknown, H(0) is measured from the points."""
+    # The cells of a joined dataset can confirm only a problem that has an exact solution.
+    problem = solvable_problem(lattice, best) if is_joined(lattice) else problem_of(lattice, best)
     wanted = real_array("H", H)
     if wanted.ndim > 1:
         raise ValueError("H must be a number or a list of numbers")
     curve = Curve.of(best, enough=2)
     curve = curve[np.argsort(curve.H)]
-    notes = [_obstacle(curve, H) for H in wanted.flat]
-    free = (start.noise_free_H(), 0.0) if start else noise_free_height(curve)
+    notes = [_why_out_of_range(curve, H) for H in wanted.flat]
+    free = noise_free_height(curve, problem)
     curve = curve.distinct()
     curve = curve[(curve.S > 0) & (abs(curve.H - free[0]) > curve.H_error + free[1])]
-    phase = phases(best, start)[np.searchsorted(best.Lambda.values, curve.Lambda)]
+    phase = phases(best, problem)[np.searchsorted(best.Lambda.values, curve.Lambda)]
     continuous = "order_parameter" in best and bool(best.order_parameter.notnull().any())
     rows = [
         (math.nan, math.nan) if note else _action(curve, phase, continuous, *free, H)
         for H, note in zip(wanted.flat, notes, strict=True)
     ]
-    results, dims = np.reshape(rows, (*wanted.shape, 2)), ("H",) * wanted.ndim
-    error = results[..., 1] if curve.vouched else np.full(wanted.shape, math.nan)
-    note = np.array(notes, object).reshape(wanted.shape)
-    return xr.Dataset(
-        {
-            "S": (dims, results[..., 0], {"long_name": "action"}),
-            "S_error": (dims, error, {"long_name": "absolute error of S"}),
-            "note": (dims, note, {"long_name": "why a number is missing"}),
-        },
-        {"H": (dims, wanted, {"long_name": "height h(0,1)"})},
-    )
+    S, error = np.reshape(rows, (-1, 2)).T.reshape(2, *wanted.shape)
+    error = np.where(curve.has_errors, error, math.nan)
+    values = {"S": S, "S_error": error, "note": np.array(notes, object).reshape(wanted.shape)}
+    dims, titles = ("H",) * wanted.ndim, {"S": "action", "H": "height h(0,1)"}
+    variables = titled(dims, unless_mixed(lattice, best, values), titles)
+    return xr.Dataset(variables, titled(dims, {"H": wanted}, titles))
 
 
-def _obstacle(curve: Curve, H: float) -> str:
+def _why_out_of_range(curve: Curve, H: float) -> str:
     if not len(curve):
         return "the study has no finished cell"
     low, high = curve.H[0] - curve.H_error[0], curve.H[-1] + curve.H_error[-1]
@@ -85,7 +86,7 @@ def _action(
     for origin in dict.fromkeys([free_H, free_H - free_error, free_H + free_error]):
         fits = _Fits(curve, origin, H)
         logs = fits.within(phase, pair) if smooth else fits.across(phase, pair, continuous)
-        estimates.append(np.exp(np.minimum(logs, 600)) * (H - origin) ** 2)
+        estimates.append(np.exp(np.minimum(logs, LARGEST_LOG)) * (H - origin) ** 2)
     (S, _, _), low, high = estimates[0], np.min(estimates), np.max(estimates)
 
     # S(H) lies above its tangent at a minimum of S - Lambda H, and if convex, below its chords.
@@ -118,15 +119,15 @@ class _Fits:
         self.errors = np.array([log_error, 3 * log_error * stretch / abs(u)])
 
     def within(self, phase: np.ndarray, pair: np.ndarray) -> Array:
-        """From the stencil within the pair's phase whose polynomial has settled best."""
+        """From the stencil, within the pair's phase, on which f changes least with the degree."""
         judged = []
-        for n in range(1, WIDEST + 1):
+        for n in range(1, MOST_NEIGHBOURS + 1):
             stencil = np.arange(max(pair[0] + 1 - n, 0), min(pair[1] + n, self.z.size))
             stencil = stencil[phase[stencil] == phase[pair[0]]]
             # Each estimate is checked against those of the next few lower degrees.
             (value, noise), *simpler = (
-                self._fit(stencil, 0.0, lacking)[:, 0]
-                for lacking in range(min(4, 2 * stencil.size))
+                self._fit(stencil, 0.0, dropped)[:, 0]
+                for dropped in range(min(4, 2 * stencil.size))
             )
             change = max(abs(value - other) for other, _ in simpler)
             judged.append((noise + SAFETY * change, value))
@@ -142,7 +143,7 @@ class _Fits:
         for near, far, outward in ((pair[0], pair[1], -1), (pair[1], pair[0], 1)):
             length = abs(self.z[far] - self.z[near])
             share = min(abs(self.z[near]) / min(length, BUILD_UP), 1) ** (1 + continuous)
-            side = near + outward * np.arange(WIDEST + 1)
+            side = near + outward * np.arange(MOST_NEIGHBOURS + 1)
             side = side[(side >= 0) & (side < self.z.size)]
             side = side[(phase[side] == phase[near]) | (not continuous)]
             for n in range(1, side.size + 1):
@@ -153,15 +154,16 @@ class _Fits:
         error, value = min(judged)
         # If there is no transition after all, the two-sided polynomial is the better value.
         centred = value if continuous else self.within(np.zeros_like(phase), pair)[0]
-        # ln Z is convex in the amplitude of any noise, so S/u² rises with H, on any branch.
+        # With Z = exp(-H/2): ln Z is convex in the amplitude of any noise, so S/u² rises with H,
+        # on any branch.
         f, f_error = self.data[0, pair], self.errors[0, pair]
         bounds = (f - f_error).min(), (f + f_error).max()
         return _narrowed(centred, (value - error, value + error), bounds)
 
-    def _fit(self, points: np.ndarray, z: float, lacking: int = 0) -> Array:
+    def _fit(self, points: np.ndarray, z: float, dropped: int = 0) -> Array:
         """f and df/dz at z, and below them their errors from those of the points. The polynomial
-        has ``lacking`` terms fewer than the points have data."""
-        k = np.arange(2 * points.size - lacking)
+        has ``dropped`` terms fewer than the points have data."""
+        k = np.arange(2 * points.size - dropped)
         near = self.z[points, None] - z
         design = np.vstack([near**k, k * near ** np.maximum(k - 1, 0)])
         data, errors = self.data[:, points].ravel(), self.errors[:, points].ravel()

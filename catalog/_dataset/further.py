@@ -5,33 +5,42 @@ number of further axes through ``along``.
 """
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from catalog._problem import start_keys
+from catalog._dataset.attributes import problem_keys
+from kpzsolve.quantities import Paths
 
+#: The axes of one slice's paths. Any other axis of H and S is a further axis.
+PATH_AXES = ("Lambda", *Paths.axes)
 #: A slice's position on each further axis, for ``isel``.
 Place = dict[str, int]
 #: A further axis has this before its name in a result that has its own use for the name.
 PREFIX = "initial_"
+_USUAL_TITLES = {
+    "error": "absolute error of {}",
+    "theory": "{} in theory",
+    "note": "why a number is missing",
+}
 
 
 def further_axes(lattice: xr.Dataset) -> dict[str, int]:
     """The size of each. Dimensions that the height lacks, like a history's, are not among them."""
     sizes = next((lattice[name].sizes for name in ("H", "S") if name in lattice), {})
-    return {str(axis): n for axis, n in sizes.items() if axis not in ("Lambda", "resolution")}
+    return {str(axis): n for axis, n in sizes.items() if axis not in PATH_AXES}
 
 
 def labels(lattice: xr.Dataset) -> dict[str, xr.Variable]:
     """The coordinates of the further axes, with those of which ``sel`` has left one value."""
-    names = [*further_axes(lattice), *start_keys(lattice)]
+    names = [*further_axes(lattice), *problem_keys(lattice)]
     return {name: lattice.variables[name] for name in names if name in lattice.coords}
 
 
 def places(lattice: xr.Dataset, most: int | None = None) -> list[Place]:
-    """Every slice's, with the last axis running fastest; or at most so many, evenly spread."""
+    """The place of every slice, the last axis running fastest; or of ``most``, evenly spread."""
     axes = further_axes(lattice)
     shape, total = tuple(axes.values()), math.prod(axes.values())
     if not total:
@@ -43,9 +52,9 @@ def places(lattice: xr.Dataset, most: int | None = None) -> list[Place]:
 
 
 def slice_at(lattice: xr.Dataset, place: Place) -> xr.Dataset:
-    """Along an axis that is no key of the start, the attributes cannot say what the start is."""
+    """One slice. Along an axis that is no key of the problem, it names no start any more."""
     part = lattice.isel(place)
-    if place.keys() - start_keys(lattice):
+    if place.keys() - problem_keys(lattice):
         part.attrs = {key: value for key, value in part.attrs.items() if key != "initial"}
     return part
 
@@ -93,12 +102,30 @@ def labelled(variables: dict, coords: dict, lattice: xr.Dataset) -> xr.Dataset:
     )
 
 
+def titled(dims: Sequence[Hashable], values: dict, titles: Mapping[str, str]) -> dict:
+    """The values as xarray's (dims, values, attributes). Text is held as objects.
+
+    An error, a value in theory and a note have a usual title, unless ``titles`` gives another.
+    """
+    variables = {}
+    for name, array in zip(values, map(np.asarray, values.values()), strict=True):
+        subject, _, suffix = name.rpartition("_")
+        title = titles.get(name) or _USUAL_TITLES[suffix].format(subject)
+        array = array.astype(object) if array.dtype.kind == "U" else array
+        variables[name] = dims, array, {"long_name": title}
+    return variables
+
+
 def name_of(lattice: xr.Dataset, place: Place) -> str:
     """Such as ``L = 0.1``."""
-    values = {axis: lattice[axis].values[index] for axis, index in place.items()}
+    return in_words({axis: lattice[axis].values[index] for axis, index in place.items()})
+
+
+def in_words(cell: Mapping[str, Any], digits: int = 6) -> str:
+    """These labels as text, such as ``L = 0.1, seed = 2``."""
     return ", ".join(
-        f"{axis} = {value:{'.6g' if isinstance(value, float) else ''}}"
-        for axis, value in values.items()
+        f"{axis} = {label:{f'.{digits}g' if isinstance(label, float) else ''}}"
+        for axis, label in cell.items()
     )
 
 

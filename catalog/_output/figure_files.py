@@ -5,7 +5,7 @@ from pathlib import Path
 
 from catalog import disk
 
-#: Every figure that ``ds.kpz.plot.save`` may write, or remove.
+#: Every figure that ``ds.kpz.plot.save`` may write or remove, in the order of a report.
 NAMES = (
     "amplitude",
     "action",
@@ -22,10 +22,10 @@ NAMES = (
 )
 #: Each format, and the key of its metadata that names the program.
 FORMATS = {"png": "Software", "pdf": "Creator"}
-#: What stands there in a saved figure.
+#: The value of that key in a figure that ``save`` wrote.
 SIGNATURE = "kpzsolve ds.kpz.plot.save"
 #: Copying a study may leave a figure this many seconds younger than the report made after it.
-COPYING = 60.0
+COPY_LAG = 60.0
 
 
 def set_aside_foreign_figures(folder: Path, report: Path) -> list[str]:
@@ -51,7 +51,7 @@ def _is_ours(file: Path, report: Path) -> bool:
             base64.b64encode(file.with_suffix(".png").read_bytes()) + b'"' in report.read_bytes()
             and b"Matplotlib" in file.read_bytes()
             and not is_signed(file.with_suffix(".png"))
-            and (file.suffix == ".png" or file.stat().st_mtime < report.stat().st_mtime + COPYING)
+            and (file.suffix == ".png" or file.stat().st_mtime < report.stat().st_mtime + COPY_LAG)
         )
     except OSError:
         return False

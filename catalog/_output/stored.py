@@ -11,10 +11,13 @@ import xarray as xr
 
 from catalog import disk
 from catalog._analysis.sampled import has_sampling, sampled
-from catalog._further import PREFIX
+from catalog._dataset.attributes import own_coordinates
+from catalog._dataset.further import PREFIX
 
 ANALYSIS = "analysis.zarr"
-_OWN_AXES = ("Lambda", "epsilon", "tail", "n")
+#: The dimensions that the stages add.
+_STAGE_AXES = {"tail", "n"}
+#: The path of a chunk's file within the store.
 _CHUNK = re.compile(r"[^/]+/[^/]+/c(/\d+)*")
 
 
@@ -29,27 +32,26 @@ def stages(lattice: xr.Dataset) -> dict[str, xr.Dataset]:
 
 
 def store_stages(results: dict[str, xr.Dataset], folder: Path) -> list[str]:
-    """Replace ``analysis.zarr``. If a user added to it, it is moved aside, as a sentence says."""
+    """Replace ``analysis.zarr``. If a user added to it, it is set aside; the result says where."""
     target = folder / ANALYSIS
-    groups = {name: _apart_in_any_case(result) for name, result in results.items()}
+    groups = {name: _without_case_clashes(result) for name, result in results.items()}
     with disk.replacing(target) as draft, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
         xr.DataTree.from_dict(groups).to_zarr(draft, zarr_format=3)
-        if addition := _addition(target, draft):
+        if addition := _users_addition(target, draft):
             return [f"{target} {addition}; it is kept as {disk.set_aside(target)}"]
     return []
 
 
-def _apart_in_any_case(result: xr.Dataset) -> xr.Dataset:
+def _without_case_clashes(result: xr.Dataset) -> xr.Dataset:
     """Where the disk ignores case, an axis ``s`` would share a folder with the variable ``S``."""
     folded = Counter(str(name).casefold() for name in result.variables)
-    clashing = [
-        name for name in result.coords if folded[str(name).casefold()] > 1 and name not in _OWN_AXES
-    ]
+    further = result.coords.keys() - own_coordinates() - _STAGE_AXES
+    clashing = [name for name in further if folded[str(name).casefold()] > 1]
     return result.rename({name: f"{PREFIX}{name}" for name in clashing})
 
 
-def _addition(old: Path, new: Path) -> str:
+def _users_addition(old: Path, new: Path) -> str:
     """A node, attribute or file that only the old store has, in words; or nothing.
 
     A study only grows, so an analysis of it has every name that an earlier one had.
@@ -69,7 +71,7 @@ def _addition(old: Path, new: Path) -> str:
 
 
 def _attributes(metadata: Path) -> set[str]:
-    """Their names. A damaged file has none that could be kept."""
+    """The names of a zarr node's attributes. A damaged file has none that could be kept."""
     with suppress(ValueError, KeyError, TypeError):
         return set(json.loads(metadata.read_bytes())["attributes"])
     return set()

@@ -1,0 +1,1 @@
+"""What is written from the analysis: exports, ``analysis.zarr``, and rounded numbers."""
