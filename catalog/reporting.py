@@ -1,6 +1,7 @@
 """What a report needs of the analysis, beyond ``ds.kpz``."""
 
 import xarray as xr
+from typing_extensions import deprecated
 
 from catalog._analysis.consistency import problem_of
 from catalog._dataset.further import further_axes, name_of, places, result_at
@@ -24,6 +25,6 @@ __all__ = [
 ]
 
 
+@deprecated("use catalog.reporting.problem_of")
 def start_of(lattice: xr.Dataset, best: xr.Dataset | None = None) -> Initial | None:
-    """The start of ``problem_of``."""
     return problem.initial if (problem := problem_of(lattice, best)) else None

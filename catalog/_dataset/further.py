@@ -20,6 +20,7 @@ PATH_AXES = ("Lambda", *Paths.axes)
 Place = dict[str, int]
 #: A further axis has this before its name in a result that has its own use for the name.
 PREFIX = "initial_"
+#: The title of a variable by the last word of its name, with the rest of the name in the braces.
 _USUAL_TITLES = {
     "error": "absolute error of {}",
     "theory": "{} in theory",

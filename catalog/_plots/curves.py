@@ -29,7 +29,8 @@ SIDE_LABELS = {"negative": "$H<0$", "positive": "$H>0$"}
 def action(lattice: xr.Dataset, ax: Axes) -> None:
     best = finished(lattice)
     H, S = best.H.values, best.S.values
-    problem, main = solvable_problem(lattice), action_curve(lattice, best, ax, color=BLUE)
+    problem = solvable_problem(lattice)
+    main = action_curve(lattice, best, ax, color=BLUE)
 
     body, far = abs(H) <= BODY, abs(H) >= 1
     has_body = POINTS <= body.sum() < main.sum()
@@ -131,9 +132,8 @@ def smooth_density(
     """A line through ln P(H), with a gap on each side of a point that has none."""
     (line, action), rest = smooth(lattice, H, S), log_density + S / epsilon
     known, has_gap = np.isfinite(rest), np.isnan(np.interp(line, H, rest))
-    return line, np.where(
-        has_gap, np.nan, _interpolated(line, H[known], rest[known]) - action / epsilon
-    )
+    curve = _interpolated(line, H[known], rest[known]) - action / epsilon
+    return line, np.where(has_gap, np.nan, curve)
 
 
 def _interpolated(line: Array, x: Array, y: Array) -> Array:

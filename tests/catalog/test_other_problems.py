@@ -116,3 +116,8 @@ def test_an_axis_of_the_domain_is_named_by_its_key_or_with_its_table_in_front(st
     assert reporting.problem_of(ds.sel(slope=1, width=4)) is None
     one = ds.sel(slope=1, width=4, domain_slope=6)
     assert reporting.problem_of(one) == Problem(Wedge(1), strip(4, 6))
+
+
+def test_the_released_start_of_still_gives_the_start():
+    with pytest.deprecated_call(match="problem_of"):
+        assert reporting.start_of(exact(Droplet())) == Droplet()
