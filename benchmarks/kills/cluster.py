@@ -16,7 +16,7 @@ from distributed import Scheduler, Worker
 
 from benchmarks.kills.ledger import Ledger
 from catalog import disk
-from kpzsolve import tasks
+from kpzsolve.quantities import Paths, Point
 
 WORKERS = 2
 #: The least seconds of a solve. Longer ones spread the cells over more of the driver's batches.
@@ -54,10 +54,10 @@ class Cluster:
         theirs.close()
         self.address: str = ours.recv()
         self.workers: list[BaseProcess] = []
-        self.staff()
+        self.replace_workers()
 
-    def staff(self) -> None:
-        """Replace the workers that have died."""
+    def replace_workers(self) -> None:
+        """Start a worker for each that has died."""
         self.workers = [worker for worker in self.workers if worker.is_alive()]
         while len(self.workers) < WORKERS:
             self.workers.append(fork(_work, self.address, self._ledger))
@@ -74,18 +74,20 @@ def _schedule(pipe: Connection) -> None:
 
 def _work(address: str, ledger: Ledger) -> None:
     """The rounds ask for the same few cells, so the answers are kept. Every request is noted."""
-    solve_grid, scratch = tasks.solve_grid, ledger.file.parent
+    real_compute, scratch = Paths.compute, ledger.file.parent
 
-    def solve(*cell: Any) -> dict[str, Any]:
-        initial, _, Lambda, resolution, *_ = cell
-        ledger.note("solve", getattr(initial, "L", None), Lambda, resolution)
+    def compute(paths: Paths, point: Point, /, resolution: int) -> dict[str, Any]:
+        initial = point.problem.initial
+        ledger.note("solve", getattr(initial, "L", None), point.Lambda, resolution)
         time.sleep(SOLVE)
-        if not (kept := scratch / tokenize(repr(initial), cell[1:])).exists():
+        x = paths.x(point.Lambda) if paths.histories else None
+        name = tokenize(repr(initial), paths.method, point.Lambda, resolution, x)
+        if not (kept := scratch / name).exists():
             with disk.replacing(kept) as draft:
-                draft.write_bytes(pickle.dumps(solve_grid(*cell)))
+                draft.write_bytes(pickle.dumps(real_compute(paths, point, resolution)))
         return pickle.loads(kept.read_bytes())
 
-    tasks.solve_grid = solve
+    Paths.compute = compute
     _serve(lambda: Worker(address, nthreads=1, local_directory=str(scratch), **_LOOPBACK))
 
 

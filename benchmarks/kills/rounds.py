@@ -76,9 +76,9 @@ class Rounds:
             if time.monotonic() > deadline:
                 driver.terminate()
                 raise TimeoutError(f"the run hangs as it {change.name}, at {moment}")
-            self.cluster.staff()
+            self.cluster.replace_workers()
             next(looks)()
-        self.cluster.staff()
+        self.cluster.replace_workers()
         killed = bool(moment) and driver.exitcode == -signal.SIGKILL
         if driver.exitcode and not killed:
             self.faults.add(("failed", folder.with_suffix(".log").read_text()))

@@ -37,9 +37,9 @@ def wrap(site, tmp_path, monkeypatch):
 
 @pytest.fixture
 def one_job(site, tmp_path, monkeypatch):
-    monkeypatch.setattr(jobs, "UNLISTED", 0.2)
+    monkeypatch.setattr(jobs, "UNLISTED_TIMEOUT", 0.2)
     kept = jobs.Jobs(SYSTEMS["slurm"], HELD.format, tmp_path)
-    kept.tend(1, [], 0)
+    kept.maintain(1, [], 0)
     yield kept
     kept.release()
 
@@ -48,7 +48,7 @@ def one_job(site, tmp_path, monkeypatch):
 def next_words(one_job, capsys, wait_for):
     def listen():
         capsys.readouterr()
-        return wait_for(lambda: one_job.tend(0, [], 0) or capsys.readouterr().err, 10)
+        return wait_for(lambda: one_job.maintain(0, [], 0) or capsys.readouterr().err, 10)
 
     return listen
 
@@ -75,10 +75,10 @@ def test_a_job_on_another_cluster_is_followed_and_cancelled_there(site, wrap, tm
     wrap("squeue", strip + 'echo "CLUSTER: other"; exec $real "$@"')
     wrap("scancel", strip + 'exec $real "$@"')
     kept = jobs.Jobs(SYSTEMS["slurm"], HELD.format, tmp_path)
-    kept.tend(1, [], 0)
+    kept.maintain(1, [], 0)
     [job] = kept.ids
     assert re.fullmatch(r"\d+;other", job)
-    assert "JobHeld" in SYSTEMS["slurm"].states([job])[job].words
+    assert "JobHeld" in SYSTEMS["slurm"].states([job])[job].text
     kept.release()
     wrap("squeue", 'exec $real "$@"')
     assert not site.queued()
@@ -132,7 +132,7 @@ def test_a_job_that_cannot_be_cancelled_is_named(site, wrap, one_job, capsys):
 @pytest.mark.parametrize("command", ["run", "submit"])
 @pytest.mark.parametrize("then", ["exec sleep 60", "echo Socket timed out >&2; exit 1"])
 def test_a_job_whose_id_never_came_is_cancelled(site, wrap, tmp_path, monkeypatch, command, then):
-    monkeypatch.setattr(commands, "PATIENCE", 2)
+    monkeypatch.setattr(commands, "TIMEOUT", 2)
     wrap("sbatch", f'$real "$@" >{tmp_path}/id; {then}')
     out = site.write_study({"directives": "--hold"})
     with pytest.raises(workflow.ClusterError, match=r"no answer|timed out"):
@@ -142,7 +142,7 @@ def test_a_job_whose_id_never_came_is_cancelled(site, wrap, tmp_path, monkeypatc
 
 
 def test_workers_that_never_connect_are_given_up_on(site, monkeypatch):
-    monkeypatch.setattr(jobs, "ABSENT", 0.5)
+    monkeypatch.setattr(jobs, "NO_WORKER_TIMEOUT", 0.5)
     out = site.write_study({"prologue": "sleep 600"})
     with pytest.raises(workflow.ClusterError, match="cancelled before any worker connected"):
         workflow.run(site.kpz.folder / "s.toml", out)

@@ -14,8 +14,7 @@ from catalog import reporting
 from kpzsolve import Droplet, theory
 from workflow import Study
 from workflow._cli import main
-from workflow._report import figures as _figures
-from workflow._report import headline
+from workflow._report import figures, headline
 
 TEXT = 'Λ < 0 ± 1\n"><script>&amp;  \\n'
 
@@ -97,7 +96,7 @@ def finished(store, tmp_path, monkeypatch):
     (file := tmp_path / "s.toml").write_text("Lambda = 1\nresolution = 10\nhistories = false")
     store(folder := tmp_path / "results" / "s", **dict(Study.read(file)))
     (folder / "figures").mkdir()
-    monkeypatch.setattr(_figures, "draw", lambda *_: Mock(drawn=[], troubles=[]))
+    monkeypatch.setattr(figures, "draw", lambda *_: Mock(drawn=[], troubles=[]))
     return folder
 
 

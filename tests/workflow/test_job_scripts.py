@@ -2,14 +2,18 @@
 
 import os
 import re
+import shutil
 import subprocess
+import sys
+from pathlib import Path
 
 import dask
 import pytest
 
+import workflow
 from workflow import Study
 from workflow._cluster.systems import SYSTEMS
-from workflow._run import submit
+from workflow._run.submit import preview
 
 
 @pytest.fixture
@@ -31,7 +35,7 @@ def scripts(tmp_path, commands):
 
     def dry_run(kind, name="s", **cluster):
         study = Study(name=name, Lambda=[1, 2], resolution=10, cluster={"kind": kind} | cluster)
-        text = submit.preview(study, tmp_path / name, False, submitting=True, own_cluster=True)
+        text = preview(study, tmp_path / name, False, submitting=True, own_cluster=True)
         return re.split(r"\nJob script.*\n", text)[1:]
 
     return dry_run
@@ -184,3 +188,15 @@ def test_a_dry_run_reads_the_users_jobqueue_yaml_and_writes_nothing(kpz, tmp_pat
     assert "core-hours" in text
     assert [header(text).count(line) for line in ("-p theirs", "--cpus-per-task=1")] == [2, 2]
     assert {*tmp_path.rglob("*")} == before
+
+
+def test_a_new_batch_system_is_one_new_file(tmp_path):
+    package = shutil.copytree(Path(workflow.__file__).parent, tmp_path / "workflow")
+    (package / "_cluster" / "systems" / "ours.py").write_text(
+        "from workflow._cluster.systems.pbs import PBS\n"
+        "class Ours(PBS): kind, prefix = 'ours', '#OURS'\n"
+    )
+    (tmp_path / "s.toml").write_text('Lambda = 1\nresolution = 10\ncluster = "ours"')
+    command = [sys.executable, "-m", "workflow", "run", "s.toml", "--dry-run"]
+    script = subprocess.check_output(command, cwd=tmp_path, text=True)
+    assert "\n#OURS -l walltime=01:00:00\n" in script

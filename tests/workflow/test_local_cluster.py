@@ -22,8 +22,8 @@ import catalog
 import workflow
 from kpzsolve import Initial
 from workflow._cluster.local import local
-from workflow._cluster.pool import CENSUS
-from workflow._cluster.suspects import AFTERMATH
+from workflow._cluster.pool import COUNT_EVERY
+from workflow._cluster.suspects import SETTLING_SECONDS
 from workflow._study import syntax
 
 ONE_CELL = {"Lambda": 1, "resolution": 10, "histories": False}
@@ -99,7 +99,7 @@ def test_a_worker_is_replaced_whenever_and_however_it_is_killed(kpz, wait_for):
 
 @pytest.mark.slow
 def test_a_cell_is_not_blamed_for_workers_that_die_idle_too(held, tmp_path, wait_for):
-    """Every try is fatal, for more turns than it takes to convict a cell that kills its worker."""
+    """Every try is fatal, more often than it takes to blame a cell that kills its worker."""
     folder = tmp_path / "held"
 
     def kill_busy_and_idle_workers(client):
@@ -111,11 +111,11 @@ def test_a_cell_is_not_blamed_for_workers_that_die_idle_too(held, tmp_path, wait
         try:
             for turn in range(1, 4):
                 wait_for(lambda turn=turn: len([*folder.iterdir()]) == turn, 60)
-                time.sleep(2 * AFTERMATH)
+                time.sleep(2 * SETTLING_SECONDS)
                 kill()
                 if turn > 1:
                     client.wait_for_workers(1)
-                    time.sleep(AFTERMATH + CENSUS)
+                    time.sleep(SETTLING_SECONDS + COUNT_EVERY)
                     kill()
         finally:
             folder.rename(tmp_path / "free")

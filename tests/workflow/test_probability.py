@@ -137,7 +137,9 @@ def test_a_bad_epsilon_is_refused_before_any_solve(call, monkeypatch, epsilon):
 def test_the_sample_command_gives_what_the_function_does(call):
     line = "sample --Lambda -3 --epsilon 2 --initial wedge --slope 1 --samples 800 --seed 7"
     found = kpzsolve.sample(-3, epsilon=2, initial=kpzsolve.Wedge(1), samples=800, seed=7)
-    assert call(f"{line} --json") == vars(found) | {"initial": "wedge", "notes": []}
+    defaults = {"domain": kpzsolve.Line(), "observable": kpzsolve.Height()}
+    assert not defaults.keys() & (printed := call(f"{line} --json")).keys()
+    assert printed | defaults == vars(found) | {"initial": "wedge", "notes": []}
     rows = table(call(line))
     event, probability = next(iter(rows.items()))
     assert event == f"P(H <= {found.H:.13g})"

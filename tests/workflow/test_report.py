@@ -6,7 +6,8 @@ from playwright.sync_api import sync_playwright
 
 from catalog.store import read, to_dataset
 from workflow import Study
-from workflow._report import page as _report
+from workflow._report import figures
+from workflow._report.page import write
 
 NAME = "<img src=x onerror=alert(1)>&amp;"
 
@@ -45,5 +46,16 @@ def test_the_report_loads_offline_and_keeps_text_as_text(kpz, store, page):
 def test_the_column_of_orders_is_left_out_when_no_row_has_one(store, tmp_path):
     store(tmp_path, Lambda=1, resolution=[4, 6, 8], method="spectral-elements", histories=False)
     snapshot = read(tmp_path)
-    page = _report.write(snapshot, to_dataset(snapshot)).read_text()
+    page = write(snapshot, to_dataset(snapshot)).read_text()
     assert "<th>S</th><th>verdict</th>" in page
+
+
+def test_the_report_names_the_domain_only_if_the_attributes_do(store, tmp_path, monkeypatch):
+    monkeypatch.setattr(figures, "draw", lambda *_: figures.Figures([], []))
+    store(tmp_path, Lambda=1, resolution=10, histories=False)
+    snapshot = read(tmp_path)
+    lattice = to_dataset(snapshot)
+    assert "</code> and the method is" in write(snapshot, lattice).read_text()
+    lattice.attrs["domain"] = {"kind": "line"}
+    page = write(snapshot, lattice).read_text()
+    assert "</code>, the domain is <code>line</code>, and the method is" in page

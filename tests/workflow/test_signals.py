@@ -20,7 +20,7 @@ BURST = (signal.SIGHUP, signal.SIGHUP, signal.SIGUSR2, signal.SIGTERM, signal.SI
 PRELUDE = """
 import faulthandler, signal, sys, time
 from signal import *
-from workflow._console.interrupts import ECHO, caught, deferred, shielded
+from workflow._console.interrupts import REPEAT_SECONDS, caught, deferred, shielded
 sys.excepthook = lambda kind, *_: print(kind.__name__)
 for number in valid_signals() - {SIGKILL, SIGSTOP}:
     signal(number, default_int_handler if number == SIGINT else SIG_DFL)
@@ -53,7 +53,7 @@ with caught():
     try:
         raise_signal(SIGUSR2), print("missed")
     finally:
-        time.sleep(1.2 * ECHO)
+        time.sleep(1.2 * REPEAT_SECONDS)
         raise_signal(SIGINT), raise_signal(SIGTERM), raise_signal(SIGUSR2), print("clean")
 """
     assert printed(program) == ["clean", "KeyboardInterrupt"]
@@ -62,7 +62,7 @@ with caught():
 def test_a_repeated_ctrl_c_gets_out_once_the_jobs_are_released():
     program = """
 with deferred():
-    raise_signal(SIGINT), time.sleep(1.2 * ECHO)
+    raise_signal(SIGINT), time.sleep(1.2 * REPEAT_SECONDS)
     with shielded():
         raise_signal(SIGINT), print("released")
     print("stuck")

@@ -9,11 +9,12 @@ from typing import Any
 import click
 
 from workflow._cli import paths, results, running
-from workflow._cli.common import BAD_INPUT, INTERRUPTED, NO_ANSWER
+from workflow._cli.common import BAD_INPUT, INTERRUPTED, NO_ANSWER, warn
 from workflow._console import interrupts, streams
 
-#: New objects between two looks for garbage. Python's own 700 cost a tenth of the imports' time.
-GARBAGE = 50_000
+#: New objects between garbage collections. The default of 700 adds a tenth to the imports' time.
+GC_THRESHOLD = 50_000
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def _resume(ctx: click.Context) -> str:
@@ -25,8 +26,8 @@ class _Commands(click.Group):
     """Turns each expected failure into one message and an exit status."""
 
     def main(self, *args: Any, **options: Any) -> Any:
-        gc.set_threshold(GARBAGE)
-        atexit.register(gc.freeze)  # A last look would only delay the exit.
+        gc.set_threshold(GC_THRESHOLD)
+        atexit.register(gc.freeze)  # A last collection would only delay the exit.
         with streams.forgiving():
             return super().main(*args, **options)
 
@@ -36,15 +37,12 @@ class _Commands(click.Group):
                 return super().invoke(ctx)
         except KeyboardInterrupt:
             message, status = f"interrupted.{_resume(ctx)}", INTERRUPTED
-        except ValueError as error:
-            message, status = str(error), BAD_INPUT
         except BrokenPipeError:
             raise
-        except OSError as error:
-            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        except (ValueError, OSError) as error:
+            message, status = str(error), BAD_INPUT
+            if isinstance(error, OSError) and error.errno in DISK_FULL:
                 message, status = f"the disk is full ({error.strerror}).{_resume(ctx)}", NO_ANSWER
-            else:
-                message, status = str(error), BAD_INPUT
         except RuntimeError as error:
             from kpzsolve import ConvergenceError
             from workflow import ClusterError
@@ -52,7 +50,7 @@ class _Commands(click.Group):
             if not isinstance(error, ConvergenceError | ClusterError):
                 raise
             message, status = str(error), NO_ANSWER
-        click.echo(f"kpz: {message}", err=True)
+        warn(message)
         ctx.exit(status)
 
 
@@ -69,10 +67,10 @@ def main() -> None:
 
 @main.result_callback()
 @click.pass_context
-def _admit_lost_output(ctx: click.Context, _: object) -> None:
-    """A reader that has left, as ``head`` does, has lost nothing. A file on a full disk has."""
+def _report_lost_output(ctx: click.Context, _: object) -> None:
+    """Output that could not be written is an error, unless its reader left, as ``head`` does."""
     error = streams.write_error(sys.stdout)
     if error and not isinstance(error, BrokenPipeError):
-        click.echo(f"kpz: standard output could not be written: {error.strerror}", err=True)
+        warn(f"standard output could not be written: {error.strerror}")
         if ctx.invoked_subcommand != "run":  # Its results are in the study's folder.
             ctx.exit(NO_ANSWER)

@@ -1,4 +1,4 @@
-"""``kpz solve``, ``sample`` and ``probability``: one height, with no study."""
+"""``kpz solve``, ``sample`` and ``probability``: one optimal path, with no study."""
 
 import dataclasses
 import math
@@ -8,37 +8,33 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from workflow._cli.common import echo_json, json_flag
+from workflow._cli.common import answer, json_flag
 
 if TYPE_CHECKING:
     from kpzsolve import Initial, Problem
 
-#: A sampled probability has the digits that so many standard errors and the lattice's bias leave.
+#: A sampled probability is printed to within so many standard errors, plus the lattice's bias.
 STANDARD_ERRORS = 2
 
 
-class _Number(click.ParamType):
+def _finite(text: str) -> float:
     """A finite number, with any kind of minus."""
+    from workflow._study.values import number
 
-    name = "X"
-
-    def convert(
-        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
-    ) -> float:
-        from workflow._study.values import number
-
-        try:
-            return number(value)
-        except ValueError as error:
-            self.fail(str(error), param, ctx)
+    try:
+        return number(text)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
 
 
-NUMBER = _Number()
+def _number(flag: str, help: str, name: str = "", **options: Any) -> Callable[[Any], Any]:
+    """An option that takes a number. Its argument is named as the flag, in the same case."""
+    return click.option(flag, name or flag[2:], type=_finite, metavar="X", help=help, **options)
 
 
 _POINT_OPTIONS = (
-    click.option("--Lambda", "Lambda", type=NUMBER, help="The multiplier."),
-    click.option("--H", "H", type=NUMBER, help="The rescaled height; Lambda is then searched for."),
+    _number("--Lambda", "The multiplier."),
+    _number("--H", "The rescaled height; Lambda is then searched for."),
     click.option(
         "--initial",
         metavar="KIND",
@@ -46,16 +42,10 @@ _POINT_OPTIONS = (
     ),
     click.option("--domain", metavar="KIND", help="line (the default)."),
     click.option("--observable", metavar="KIND", help="height (the default), which is h(0,1)."),
-    click.option("--L", "L", type=NUMBER, help="A parabola is h(x,0) = x²/L."),
-    click.option("--slope", type=NUMBER, help="A wedge is h(x,0) = slope |x|."),
+    _number("--L", "A parabola is h(x,0) = x²/L."),
+    _number("--slope", "A wedge is h(x,0) = slope |x|."),
     click.option("--file", metavar="TABLE", help="A profile's table of x and h."),
-    click.option(
-        "--break",
-        "breaks",
-        type=NUMBER,
-        multiple=True,
-        help="The x of a kink or a jump; repeatable.",
-    ),
+    _number("--break", "The x of a kink or a jump; repeatable.", "breaks", multiple=True),
 )
 _START_KEYS = ("L", "slope", "file", "breaks")
 
@@ -69,9 +59,9 @@ def _point_options(command: Callable[..., None]) -> Callable[..., None]:
 @click.command()
 @_point_options
 @click.option("--method", metavar="NAME", help="spectral, spectral-elements or chernykh-stepanov.")
-@click.option("--rtol", type=NUMBER, help="The relative error to refine to.")
+@_number("--rtol", "The relative error to refine to.")
 @click.option("--resolution", type=int, help="Solve one grid, with no error estimate.")
-@click.option("--epsilon", type=NUMBER, help="The noise strength; the probability is then given.")
+@_number("--epsilon", "The noise strength; the probability is then given.")
 @json_flag
 def solve(epsilon: float | None, as_json: bool, **options: Any) -> None:
     """Solve one optimal path, given --Lambda or --H."""
@@ -88,24 +78,22 @@ def solve(epsilon: float | None, as_json: bool, **options: Any) -> None:
     found = {}
     if epsilon is not None:
         values["epsilon"], found = epsilon, dataclasses.asdict(estimate(path, epsilon))
-    if as_json:
-        echo_json(values | found)
-        return
+    document = values | found
     error = "unknown on one grid" if math.isnan(path.error) else f"{path.error:.1e} (relative)"
     H = path.H if options["H"] is None else options["H"]
-    lead = _probability_rows("H", H, path.Lambda >= 0, found) if found else {}
+    top = _probability_rows("H", H, path.Lambda >= 0, found) if found else {}
     values |= {"H": spell_number(path.H, path.H_error), "S": spell_number(path.S, path.S_error)}
     if options["H"] is not None:
         values["Lambda"] = spell_number(path.Lambda, path.error * abs(path.Lambda))
     if problem.is_rough:
         order = path.order_parameter
         values["order_parameter"] = spell_number(order, path.error * order)
-    _echo_table(lead | values | {"error": error}, found.get("notes", ()))
+    answer(as_json, document, _table(top | values | {"error": error}, found.get("notes", ())))
 
 
 @click.command()
 @_point_options
-@click.option("--epsilon", type=NUMBER, required=True, help="The noise strength.")
+@_number("--epsilon", "The noise strength.", required=True)
 @click.option(
     "--samples", type=int, help="How many to draw on each of two grids; 16,000 by default."
 )
@@ -124,25 +112,24 @@ def sample(as_json: bool, **point: Any) -> None:
         found = kpzsolve.sample(**problem.parts(), **given)
     notes = [str(warning.message) for warning in caught if warning.category is SamplingWarning]
     values = {k: v for k, v in vars(found).items() if k not in problem.PARTS} | _kinds(problem)
-    if as_json:
-        echo_json(values | {"notes": notes})
-        return
+    document = values | {"notes": notes}
     event = _event("H", found.H if point["H"] is None else point["H"], found.Lambda >= 0)
-    doubt = STANDARD_ERRORS * found.log_tail_error + found.grid_error
-    rows = {event: spell_probability(found.log_tail, doubt)}
+    uncertainty = STANDARD_ERRORS * found.log_tail_error + found.grid_error
+    rows = {event: spell_probability(found.log_tail, uncertainty)}
     for name in reversed(LOGS):
         value, error = (float(values.pop(key)) for key in (name, f"{name}_error"))
         rows[name] = _with_standard_error(value, error, found.grid_error)
     rows["grid_error"] = f"{values.pop('grid_error'):.2g}".replace("nan", "unknown")
-    _echo_table(rows | values | {"effective_samples": f"{found.effective_samples:.0f}"}, notes)
+    values["effective_samples"] = f"{found.effective_samples:.0f}"
+    answer(as_json, document, _table(rows | values, notes))
 
 
 @click.command()
-@click.option("--nu", type=NUMBER, required=True, help="The diffusion constant ν.")
-@click.option("--lambda", "lambda_", type=NUMBER, required=True, help="The nonlinearity λ.")
-@click.option("--D", "D", type=NUMBER, required=True, help="The strength of the noise.")
-@click.option("--T", "T", type=NUMBER, required=True, help="The time of growth.")
-@click.option("--height", type=NUMBER, required=True, help="The height, in the moving frame.")
+@_number("--nu", "The diffusion constant ν.", required=True)
+@_number("--lambda", "The nonlinearity λ.", "lambda_", required=True)
+@_number("--D", "The strength of the noise.", required=True)
+@_number("--T", "The time of growth.", required=True)
+@_number("--height", "The height, in the moving frame.", required=True)
 @click.option("--initial", metavar="KIND", help="flat (the default), droplet or stationary.")
 @json_flag
 def probability(height: float, initial: str | None, as_json: bool, **constants: float) -> None:
@@ -156,20 +143,17 @@ def probability(height: float, initial: str | None, as_json: bool, **constants: 
     interface, start = Interface(**constants), _start(initial)
     values = dataclasses.asdict(interface.probability(height, start))
     cumulants = interface.cumulants(start)
-    if as_json:
-        echo_json(values | {"cumulants": cumulants})
-        return
     S, minus_log_p = (
         spell_number(values[name], values["error"] * values[name]) for name in ("S", "minus_log_p")
     )
-    _echo_table(
+    rows = (
         _probability_rows("height", height, height >= 0, values)
         | {"-ln P": f"{minus_log_p} (S/epsilon, the leading order)"}
         | {"epsilon": values["epsilon"], "H": values["H"], "S": S}
         | {"solver's error": f"{values['error']:.1e} (relative)"}
-        | {f"cumulant {n}": f"{value:.6g} (for small epsilon)" for n, value in cumulants.items()},
-        values["notes"],
+        | {f"cumulant {n}": f"{value:.6g} (for small epsilon)" for n, value in cumulants.items()}
     )
+    answer(as_json, values | {"cumulants": cumulants}, _table(rows, values["notes"]))
 
 
 def _probability_rows(name: str, at: float, above: bool, found: dict[str, Any]) -> dict[str, Any]:
@@ -184,14 +168,14 @@ def _probability_rows(name: str, at: float, above: bool, found: dict[str, Any]) 
         return {event: "unknown; see the note below"} | rows
     error, order = found["log_error"], found["next_order"]
     one_grid = math.isnan(error)
-    doubt = order if one_grid else error + order
-    spelt = spell_probability(found["log_tail"], doubt)
-    rows = {key: spell_number(found[key], doubt) for key in ("log_tail", "log_density")} | rows
+    uncertainty = order if one_grid else error + order
+    digits = spell_probability(found["log_tail"], uncertainty)
+    logs = {key: spell_number(found[key], uncertainty) for key in ("log_tail", "log_density")}
     return {
-        event: f"{spelt} (if this one grid were exact)" if one_grid else spelt,
+        event: f"{digits} (if this one grid were exact)" if one_grid else digits,
         "next order": f"about {order:.2g} in ln P" if math.isfinite(order) else "unknown",
         "numerical error": "unknown on one grid" if one_grid else f"{error:.1e} in ln P",
-    } | rows
+    } | (logs | rows)
 
 
 def _with_standard_error(value: float, error: float, grid_error: float) -> str:
@@ -205,11 +189,12 @@ def _with_standard_error(value: float, error: float, grid_error: float) -> str:
 
 
 def _event(name: str, at: float, above: bool) -> str:
+    """Such as "P(H >= 3)"."""
     return f"P({name} {'>=' if above else '<='} {at:z.13g})"
 
 
 def _problem(options: dict[str, Any]) -> "Problem":
-    """It takes the problem's own options out of these."""
+    """The problem that these options describe. Its own are removed from them."""
     from kpzsolve import Problem
 
     start = _start(options.pop("initial"), **{key: options.pop(key) for key in _START_KEYS})
@@ -231,12 +216,11 @@ def _start(kind: str | None, **keys: Any) -> "Initial":
     return Initial.rebuild({"kind": kind or "flat", **given})
 
 
-def _echo_table(values: dict[str, Any], notes: Sequence[str]) -> None:
+def _table(values: dict[str, Any], notes: Sequence[str]) -> str:
+    """A line for each value, and then the notes."""
     width = max(map(len, values))
-    for name, value in values.items():
-        click.echo(f"{name:{width}}  {value:{'.13g' if isinstance(value, float) else ''}}")
-    for note in notes:
-        click.echo(note)
+    rows = (f"{k:{width}}  {v:{'.13g' if isinstance(v, float) else ''}}" for k, v in values.items())
+    return "\n".join([*rows, *notes])
 
 
 COMMANDS = [solve, sample, probability]

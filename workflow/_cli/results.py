@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from workflow._cli.common import PATH, echo_json, folder_argument, json_flag
+from workflow._cli.common import PATH, answer, folder_argument, json_flag, warn
 from workflow._console import interrupts
 
 if TYPE_CHECKING:
@@ -23,10 +23,7 @@ def status(folder: Path, as_json: bool) -> None:
     from workflow._report import status
 
     state = status.status(folder)
-    if as_json:
-        echo_json(state)
-    else:
-        click.echo(status.in_full(state))
+    answer(as_json, state, status.in_full(state))
 
 
 @click.command("list")
@@ -39,10 +36,8 @@ def list_studies(folder: Path, as_json: bool) -> None:
     from workflow._report import status
 
     states = list(status.every_status(folder))
-    if as_json:
-        echo_json(states)
-    else:
-        click.echo("\n".join(map(status.one_line, states)) or f"There is no study in {folder}.")
+    text = "\n".join(map(status.one_line, states)) or f"There is no study in {folder}."
+    answer(as_json, states, text)
 
 
 @click.command()
@@ -56,14 +51,10 @@ def analyze(folder: Path, as_json: bool) -> None:
     stages = reporting.stages(_open(folder)[1])
     try:
         with interrupts.deferred():
-            for sentence in reporting.store_stages(stages, folder):
-                click.echo(f"kpz: {sentence}", err=True)
+            warn(*reporting.store_stages(stages, folder))
     except OSError as error:
-        click.echo(f"kpz: {reporting.ANALYSIS} was not written: {error.strerror}", err=True)
-    if as_json:
-        echo_json({name: _columns(stage) for name, stage in stages.items()})
-    else:
-        click.echo(headline.text(stages))
+        warn(f"{reporting.ANALYSIS} was not written: {error.strerror}")
+    answer(as_json, {name: _columns(one) for name, one in stages.items()}, headline.text(stages))
 
 
 @click.command()
@@ -86,8 +77,7 @@ def export(folder: Path, file: Path) -> None:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("default", UserWarning)
         lattice.kpz.export(file)
-    for warning in caught:
-        click.echo(f"kpz: {warning.message}", err=True)
+    warn(*(warning.message for warning in caught))
     click.echo(file)
 
 
@@ -97,10 +87,10 @@ def _open(folder: Path) -> tuple["Snapshot", "xr.Dataset"]:
 
     snapshot = read(folder, thorough=True)
     if snapshot.damaged:
-        click.echo(f"kpz: {snapshot.damage_report()}", err=True)
+        warn(snapshot.damage_report())
     for name, tally in ({"cells": counts(snapshot)} | supplement_counts(snapshot)).items():
         if pending := tally["pending"]:
-            click.echo(f"kpz: the study is unfinished; {name} pending: {pending:,}", err=True)
+            warn(f"the study is unfinished; {name} pending: {pending:,}")
     return snapshot, to_dataset(snapshot)
 
 

@@ -3,10 +3,11 @@
 import sys
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 import click
 
-from workflow._cli.common import NO_ANSWER, PATH
+from workflow._cli.common import NO_ANSWER, PATH, warn
 
 output_option = click.option(
     "--output",
@@ -44,15 +45,7 @@ def init(file: Path) -> None:
 @retry_flag
 @click.option("--no-report", is_flag=True, help="Write no analysis, figures or report.")
 @dry_run_flag
-def run(
-    file: str | None,
-    output: Path | None,
-    workers: int | None,
-    scheduler: str | None,
-    retry: bool,
-    no_report: bool,
-    dry_run: bool,
-) -> None:
+def run(file: str | None, output: Path | None, dry_run: bool, **options: Any) -> None:
     """Solve what is missing, analyse, and write the report.
 
     With no file, this is the paper's study. The words flat, droplet, stationary, crossover and
@@ -63,19 +56,19 @@ def run(
     from workflow._run.run import run
     from workflow._run.submit import preview
 
-    study, folder = plan.resolve(file, output, workers)
+    client, report = options.pop("scheduler"), not options.pop("no_report")
+    study, folder = plan.resolve(file, output, options["workers"])
     if dry_run:
-        click.echo(preview(study, folder, retry, submitting=False, own_cluster=not scheduler))
+        text = preview(study, folder, options["retry"], submitting=False, own_cluster=not client)
+        click.echo(text)
         return
-    lattice = run(
-        study, folder, client=scheduler, workers=workers, retry=retry, report=not no_report
-    )
-    if not no_report:
+    lattice = run(study, folder, client, report=report, **options)
+    if report:
         click.echo(page.stored_headline(folder))
         click.echo(f"Report: {folder / page.REPORT}")
     if failures := status.failures(plan.asked_for(study, lattice)):
-        lines = [f"kpz: cells with no answer: {len(failures)}", *status.failure_lines(failures)]
-        click.echo("\n".join(lines), err=True)
+        lines = [f"cells with no answer: {len(failures)}", *status.failure_lines(failures)]
+        warn("\n".join(lines))
         sys.exit(NO_ANSWER)
 
 

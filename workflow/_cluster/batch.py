@@ -2,20 +2,19 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 
 import psutil
-from distributed import Client, Scheduler, SpecCluster
+from distributed import Client
 
 from workflow._cluster import keys, leftovers
 from workflow._cluster.errors import explained
 from workflow._cluster.jobs import Jobs
-from workflow._cluster.local import NO_WEB, SETTINGS
 from workflow._cluster.pool import Pool
+from workflow._cluster.scheduler import own_scheduler, quiet_logs
 from workflow._cluster.scripts import KEYS, LOGS, worker_script
-from workflow._cluster.surroundings import allow_files, quiet_logs
 from workflow._cluster.systems import SYSTEMS
 from workflow._console import interrupts
 from workflow._study.cluster import Cluster
@@ -30,7 +29,7 @@ class _BatchPool(Pool):
         needed = math.ceil(left / (self._cluster.cores or 1))
         with interrupts.shielded():  # A job whose id is not yet noted could not be released.
             before = self._jobs.ids
-            self._jobs.tend(min(self._cluster.jobs, needed), self.workers, done)
+            self._jobs.maintain(min(self._cluster.jobs, needed), self.workers, done)
             if self._jobs.ids != before:
                 leftovers.record(self._folder, self._cluster.kind, self._jobs.ids)
 
@@ -46,26 +45,18 @@ def batch(cluster: Cluster, study: str, folder: Path) -> Iterator[Pool]:
     (folder / LOGS).mkdir(exist_ok=True)
     with quiet_logs(), ExitStack() as stack:
         with explained("the scheduler for the worker jobs cannot start"):
-            allow_files(cluster.jobs * (cluster.cores or 1))
-            stack.enter_context(SETTINGS)
-            security = keys.new_keys()
-            options = {"interface": cluster.interface, "port": 0, "protocol": "tls://", **NO_WEB}
-            head = SpecCluster(
-                scheduler={"cls": Scheduler, "options": {"security": security, **options}},
-                security=security,
-            )
-            stack.enter_context(closing(head))
-            client = stack.enter_context(closing(Client(head, set_as_default=False)))
-        script = partial(
-            worker_script, cluster, study, scheduler=head.scheduler_address, keys=folder / KEYS
-        )
+            workers = cluster.jobs * (cluster.cores or 1)
+            client = stack.enter_context(own_scheduler(workers, interface=cluster.interface))
+        address = client.cluster.scheduler_address
+        script = partial(worker_script, cluster, study, scheduler=address, keys=folder / KEYS)
         jobs = Jobs(SYSTEMS[cluster.kind], script, folder / LOGS)
-        # What would outlive this process goes first, since a SIGKILL may be on its way.
-        outside = ExitStack()
+        # The jobs and the key files would outlive this process, so they are removed before the
+        # scheduler is closed: a SIGKILL may be on its way.
+        external = ExitStack()
         try:
-            outside.enter_context(keys.shared(security, folder / KEYS))
-            outside.callback(jobs.release)
+            external.enter_context(keys.shared(client.security, folder / KEYS))
+            external.callback(jobs.release)
             yield _BatchPool(client, cluster, jobs, folder)
         finally:
             with interrupts.shielded():
-                outside.close()
+                external.close()

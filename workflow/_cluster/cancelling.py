@@ -11,14 +11,16 @@ from workflow._cluster.systems.commands import MissingCommand
 from workflow._console.progress import note
 
 #: Seconds between tries while a run lasts.
-RETRY = 10.0
-#: Seconds before each try at its end. The batch system may be about to kill the driver.
-LAST_TRIES = (0.0, 0.5, 1.5, 3.0)
+RETRY_SECONDS = 10.0
+#: Seconds before each try at the end of a run. The batch system may be about to kill the driver.
+FINAL_PAUSES = (0.0, 0.5, 1.5, 3.0)
 #: Seconds for which a failed submission might yet turn up as a job.
-LATE = 600.0
+LATE_JOB_SECONDS = 600.0
 
 
 class Canceller:
+    """Jobs are submitted through it too, so that it can find one whose id never came back."""
+
     def __init__(self, system: System) -> None:
         self._system = system
         #: Of the jobs that are not yet known to be cancelled.
@@ -26,7 +28,7 @@ class Canceller:
         #: When each script was submitted, of those that got no id.
         self._unanswered: dict[str, float] = {}
         self._next_try = 0.0
-        self._trouble = ""
+        self._error = ""
 
     def submit(self, script: str, log: Path) -> str:
         """A submission that fails, times out or is interrupted may still have made a job."""
@@ -35,41 +37,38 @@ class Canceller:
         del self._unanswered[script]
         return id
 
-    def cancel(self, ids: Iterable[str]) -> None:
-        self.ids.update(ids)
-        self._cancel()
-
-    def tend(self) -> None:
+    def retry(self) -> None:
+        """Call this often. It tries again when that is due."""
         if (self.ids or self._unanswered) and time.monotonic() >= self._next_try:
-            self._find()
-            self._cancel()
-            self._next_try = time.monotonic() + RETRY
+            self._find_unanswered()
+            self.cancel()
+            self._next_try = time.monotonic() + RETRY_SECONDS
 
     def finish(self, ids: Iterable[str] = ()) -> None:
         """Cancel these too, and name every job that may be left."""
         self.cancel(ids)
         started = time.monotonic()
-        for pause in LAST_TRIES:
+        for pause in FINAL_PAUSES:
             time.sleep(pause)
-            searched = self._find()
-            self._cancel()
-            if (searched and not self.ids) or time.monotonic() > started + RETRY:
+            searched = self._find_unanswered()
+            self.cancel()
+            if (searched and not self.ids) or time.monotonic() > started + RETRY_SECONDS:
                 break
         if self.ids:
             left = ", ".join(sorted(self.ids))
-            note(f"These jobs could not be cancelled; cancel them by hand: {left}. {self._trouble}")
+            note(f"These jobs could not be cancelled; cancel them by hand: {left}. {self._error}")
         if not searched:
             names = ", ".join(map(self._system.name, self._unanswered))
             note(f"The queue cannot be read. If it holds a job named {names}, cancel it by hand.")
         self.ids.clear()
         self._unanswered.clear()
 
-    def _find(self) -> bool:
+    def _find_unanswered(self) -> bool:
         """Whether the queue could be searched for the jobs that have no id."""
         try:
             for script, submitted in list(self._unanswered.items()):
                 self.ids.update(found := self._system.find(script))
-                if found or time.monotonic() > submitted + LATE:
+                if found or time.monotonic() > submitted + LATE_JOB_SECONDS:
                     del self._unanswered[script]
         except MissingCommand:
             self._unanswered.clear()
@@ -77,13 +76,15 @@ class Canceller:
             return False
         return True
 
-    def _cancel(self) -> None:
+    def cancel(self, ids: Iterable[str] = ()) -> None:
+        """Try once to cancel these jobs, and those that earlier tries have left."""
+        self.ids.update(ids)
         if not self.ids:
             return
         try:
             self._system.cancel(sorted(self.ids))
         except ClusterError as error:
-            self._trouble = str(error)
+            self._error = str(error)
             with suppress(ClusterError):  # It may have failed only on jobs that had ended.
                 states = self._system.states(sorted(self.ids))
                 self.ids &= {id for id, state in states.items() if state.phase != Phase.FINISHED}

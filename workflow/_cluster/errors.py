@@ -9,15 +9,15 @@ class ClusterError(RuntimeError):
 
 
 @contextmanager
-def explained(trouble: str) -> Iterator[None]:
-    """Turn whatever goes wrong in here into a ClusterError of one line: trouble, then cause."""
+def explained(context: str) -> Iterator[None]:
+    """Turn whatever goes wrong in here into a ClusterError of one line, "context: cause"."""
     try:
         yield
     except ClusterError:
         raise
     except Exception as error:
         cause = " ".join(str(error).split()) or type(error).__name__
-        raise ClusterError(f"{trouble}: {cause}") from None
+        raise ClusterError(f"{context}: {cause}") from None
 
 
 @contextmanager

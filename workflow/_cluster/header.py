@@ -1,7 +1,7 @@
 """A job's header: the study's keys, its directives, and the user's dask-jobqueue settings.
 
-A directive outranks the key that it repeats, except that no size reaches the driver's job. The
-settings only fill in what the study leaves out.
+A directive overrides the key that it repeats, except that the driver's job takes no request for
+cores or memory from the user. The settings only fill in what the study leaves out.
 """
 
 import math
@@ -12,14 +12,14 @@ from typing import Any
 import dask
 from dask.utils import parse_bytes
 
-from workflow._cluster.systems import SYSTEMS, Request, System
-from workflow._cluster.systems.base import Role
+from workflow._cluster.systems import SYSTEMS, Request, Role, System
 from workflow._study.cluster import Cluster, seconds_of
 
+#: The memory of a worker job that names none, and that of the driver's job.
 GB_PER_CORE = 2
 DRIVER_MEMORY = "3GB"
-#: A job is found by its name, and explained by its log, so these are never the user's to set.
-_OURS: set[Role] = {"name", "log"}
+#: A run finds a job by its name, and reads its log, so the user cannot set these.
+_RESERVED: set[Role] = {"name", "log"}
 _MEMORY: set[Role] = {"memory", "memory limit"}
 _CORES: set[Role] = {"cores", "one node", "extent"}
 
@@ -31,6 +31,7 @@ def setting(cluster: Cluster, *keys: str) -> Any:
 
 
 def setting_lines(cluster: Cluster, *keys: str) -> list[str]:
+    """The same setting as a list of lines."""
     value = setting(cluster, *keys) or []
     items = value if isinstance(value, list | tuple) else [value]
     return [line for item in items for line in str(item).splitlines()]
@@ -39,53 +40,53 @@ def setting_lines(cluster: Cluster, *keys: str) -> list[str]:
 def worker_header(cluster: Cluster, name: str) -> list[str]:
     cores = cluster.cores or 1
     memory = cluster.memory or f"{GB_PER_CORE * cores}GB"
-    return _header(cluster, name, cores, memory, cluster.walltime, barred=_OURS)
+    return _header(cluster, name, cores, memory, cluster.walltime, excluded=_RESERVED)
 
 
 def driver_header(cluster: Cluster, name: str) -> list[str]:
     system, walltime = SYSTEMS[cluster.kind], cluster.driver_walltime or cluster.walltime
-    barred = _OURS | _CORES | _MEMORY
+    excluded = _RESERVED | _CORES | _MEMORY
     if cluster.driver_walltime:
-        barred.add("walltime")
-    lines = _header(cluster, name, 1, DRIVER_MEMORY, walltime, barred)
-    if "walltime" in barred or "walltime" not in _roles(system, cluster.directives):
+        excluded.add("walltime")
+    lines = _header(cluster, name, 1, DRIVER_MEMORY, walltime, excluded)
+    if "walltime" in excluded or "walltime" not in _roles(system, cluster.directives):
         lines += [f"{system.prefix} {option}" for option in system.warning(seconds_of(walltime))]
     return lines
 
 
 def _header(
-    cluster: Cluster, name: str, cores: int, memory: str, walltime: str, barred: set[Role]
+    cluster: Cluster, name: str, cores: int, memory: str, walltime: str, excluded: set[Role]
 ) -> list[str]:
-    """The user's options in the ``barred`` roles are left out."""
+    """The user's options in the ``excluded`` roles are left out."""
     system = SYSTEMS[cluster.kind]
     directives = [re.sub(r"^\s*#\S+ +", "", line) for line in cluster.directives]
     defaults = _default_directives(cluster)
-    theirs = _without(system, defaults, _decided(cluster) | _roles(system, directives))
-    theirs = _without(system, [*theirs, *directives], barred)
+    from_user = _without(system, defaults, _set_by_study(cluster) | _roles(system, directives))
+    from_user = _without(system, [*from_user, *directives], excluded)
 
     queue = cluster.queue or setting(cluster, "queue")
     account = cluster.account or setting(cluster, "account", "project")
     labels: dict[Role, str | None] = {"name": name, "queue": queue, "account": account}
-    ours = {role: [system.labels[role].format(text)] for role, text in labels.items() if text}
+    from_study = {role: [system.labels[role].format(text)] for role, text in labels.items() if text}
     request = Request(
         cores=cores,
         megabytes=math.ceil(parse_bytes(memory) / 2**20),
         seconds=seconds_of(walltime),
         queue=queue,
-        options=_options(system, [*defaults, *directives]),
-        in_force=_options(system, theirs),
+        options=system.split(*defaults, *directives),
+        kept_options=system.split(*from_user),
     )
-    ours |= system.resources(request)
+    from_study |= system.resources(request)
     # Some sites refuse any request for memory.
     skipped = [] if cluster.memory else setting_lines(cluster, "job-directives-skip", "header-skip")
     kept = [
         option
-        for role, its in ours.items()
-        for option in its
-        if role not in _roles(system, theirs)
+        for role, options in from_study.items()
+        for option in options
+        if role not in _roles(system, from_user)
         and not (role in _MEMORY and any(text in option for text in skipped))
     ]
-    return [f"{system.prefix} {line}" for line in (*kept, *system.standing, *theirs)]
+    return [f"{system.prefix} {line}" for line in (*kept, *system.fixed_options, *from_user)]
 
 
 def _default_directives(cluster: Cluster) -> list[str]:
@@ -99,19 +100,15 @@ def _default_directives(cluster: Cluster) -> list[str]:
     return lines
 
 
-def _decided(cluster: Cluster) -> set[Role]:
+def _set_by_study(cluster: Cluster) -> set[Role]:
     """The roles that the study's keys settle. Its cores and walltime hold even by default."""
     given: dict[Role, str | None] = {"queue": cluster.queue, "account": cluster.account}
     given |= dict.fromkeys(_MEMORY, cluster.memory)
     return {*_CORES, "walltime", *(role for role, value in given.items() if value)}
 
 
-def _options(system: System, lines: Iterable[str]) -> tuple[str, ...]:
-    return tuple(option for line in lines for option in system.split(line))
-
-
 def _roles(system: System, lines: Iterable[str]) -> set[Role]:
-    return {role for option in _options(system, lines) if (role := system.role(option))}
+    return {role for option in system.split(*lines) if (role := system.role(option))}
 
 
 def _without(system: System, lines: Iterable[str], roles: Collection[Role]) -> list[str]:

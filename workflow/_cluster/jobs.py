@@ -1,6 +1,6 @@
-"""Keep a number of worker jobs in a batch queue, and say what is wrong when none delivers.
+"""Keep a number of worker jobs in a batch queue, and say what is wrong when none finishes a cell.
 
-Dask's own ``adapt`` resubmits for ever, and keeps the batch system's words to itself.
+Dask's own ``adapt`` resubmits for ever, and hides the batch system's messages.
 """
 
 import itertools
@@ -17,18 +17,23 @@ from workflow._cluster.errors import ClusterError
 from workflow._cluster.systems import Phase, State, System
 from workflow._console.progress import note
 
-#: Seconds between looks at the queue, while a job has no worker. The pause grows with the wait.
-SOONEST, LATEST = 1.0, 60.0
+#: Seconds between polls of the queue, while a job has no worker. The pause grows with the wait.
+SHORTEST_POLL, LONGEST_POLL = 1.0, 60.0
 #: A job that waits is reported after this many seconds, and then each time that its wait doubles.
-REMARK = 15.0
+FIRST_NOTICE = 15.0
 #: A running job whose workers stay away for this many seconds is cancelled.
-ABSENT = 300.0
+NO_WORKER_TIMEOUT = 300.0
 #: Seconds for which a job may be missing from the listing, which can lag behind a submission.
-UNLISTED = 5.0
+UNLISTED_TIMEOUT = 5.0
 #: The longest pause before another try, after a job has been refused or has died at its start.
 LONGEST_BACKOFF = 600.0
 #: Seconds of one call that go on submitting. The driver stores no cell meanwhile.
-SUBMITTING = 1.0
+SUBMIT_SECONDS = 1.0
+#: The pause between two polls is this share of the time for which the jobs have waited.
+POLL_SHARE = 0.2
+#: With no worker, a run stops once it has lost two jobs for each that it wants, and at least three.
+LOSSES_PER_JOB, LEAST_LOSSES = 2, 3
+#: So many of a log's last lines are shown when a run stops.
 LOG_LINES = 8
 
 
@@ -40,13 +45,14 @@ class _Job:
     since: float
     running: bool = False
     connected: bool = False
-    remark: float = REMARK
+    #: The wait, in seconds, after which it is next reported.
+    next_notice: float = FIRST_NOTICE
     #: Since when the listing has lacked it.
-    missed: float | None = None
+    unlisted_since: float | None = None
 
 
 def worker_names() -> Iterator[str]:
-    """For the jobs of one run."""
+    """A name for each job of one run. No other run has the same names."""
     run = uuid.uuid4().hex[:6]
     return (f"worker_{run}_{number}" for number in itertools.count(1))
 
@@ -58,35 +64,38 @@ class Jobs:
         self._system, self._script, self._logs = system, script, logs
         self._names, self._canceller = worker_names(), Canceller(system)
         self._jobs: dict[str, _Job] = {}
-        self._next_look = self._next_submission = 0.0
-        self._backoff, self._fruitless, self._done = 0.0, 0, 0
-        self._blind_pause = 0.0
+        self._next_poll = self._next_submission = 0.0
+        #: The last pause after a job that failed to start, and after a failed poll.
+        self._backoff = self._poll_backoff = 0.0
+        #: The cells that are finished, and the jobs that were lost since the last of them.
+        self._done = self._lost_in_a_row = 0
 
     @property
     def ids(self) -> list[str]:
         """Of every job that may still be in the queue."""
         return [*(job.id for job in self._jobs.values()), *sorted(self._canceller.ids)]
 
-    def tend(self, wanted: int, workers: Collection[str], done: int) -> None:
+    def maintain(self, wanted: int, workers: Collection[str], done: int) -> None:
         """Call this often, with the connected workers' names and the count of finished cells."""
         now, present = time.monotonic(), {name.partition("-")[0] for name in workers}
         if done > self._done:
-            self._done, self._fruitless = done, 0
+            self._done, self._lost_in_a_row = done, 0
         for job in (self._jobs[name] for name in present & self._jobs.keys()):
             if not job.connected:
                 self._backoff = 0.0
-            job.since, job.running, job.connected, job.missed = now, True, True, None
+            job.since, job.running, job.connected, job.unlisted_since = now, True, True, None
         absent = self._jobs.keys() - present
-        if absent and now > self._next_look:
-            shortest_wait = now - max(self._jobs[name].since for name in absent)
-            self._next_look = now + min(max(SOONEST, shortest_wait / 5), LATEST)
-            self._look_for(absent, patience=math.inf if present else max(3, 2 * wanted))
-        self._canceller.tend()
-        until = time.monotonic() + SUBMITTING
+        if absent and now > self._next_poll:
+            wait = now - max(self._jobs[name].since for name in absent)
+            self._next_poll = now + min(max(SHORTEST_POLL, POLL_SHARE * wait), LONGEST_POLL)
+            self._poll(absent, math.inf if present else max(LEAST_LOSSES, LOSSES_PER_JOB * wanted))
+        self._canceller.retry()
+        until = time.monotonic() + SUBMIT_SECONDS
         while len(self._jobs) < wanted and self._next_submission <= time.monotonic() < until:
             self._submit()
 
     def release(self) -> None:
+        """Cancel every job."""
         self._canceller.finish(job.id for job in self._jobs.values())
         self._jobs.clear()
 
@@ -100,20 +109,21 @@ class Jobs:
             if not self._jobs and (not self._done or self._backoff >= LONGEST_BACKOFF):
                 raise ClusterError(f"the worker job was not accepted. {error}") from None
             note(f"A worker job was not accepted, and will be offered again. {error}")
-            self._back_off(least=REMARK)
+            self._back_off(least=FIRST_NOTICE)
         else:
             self._jobs[name] = _Job(id, log, time.monotonic())
             note(f"Submitted worker job {id}; its log is {log}")
 
-    def _look_for(self, names: Collection[str], patience: float) -> None:
+    def _poll(self, names: Collection[str], most_lost: float) -> None:
+        """Ask the queue about these jobs, which have no worker, and drop those that are lost."""
         try:
             states = self._system.states([self._jobs[name].id for name in names])
         except ClusterError as error:
             note(f"The queue cannot be read for now, so the jobs are left as they are. {error}")
-            self._blind_pause = min(max(2 * self._blind_pause, 2 * SOONEST), LONGEST_BACKOFF)
-            self._next_look = time.monotonic() + self._blind_pause
+            self._poll_backoff = _doubled(self._poll_backoff, least=2 * SHORTEST_POLL)
+            self._next_poll = time.monotonic() + self._poll_backoff
             return
-        self._blind_pause = 0.0
+        self._poll_backoff = 0.0
         for name in names:
             job = self._jobs[name]
             state = states.get(job.id, State(Phase.UNLISTED))
@@ -121,62 +131,67 @@ class Jobs:
                 if state.phase != Phase.FINISHED:
                     self._canceller.cancel([job.id])
                 del self._jobs[name]
-                self._mourn(job, state, patience)
+                self._handle_lost_job(job, state, most_lost)
 
     def _worth_waiting(self, job: _Job, state: State) -> bool:
         if state.phase == Phase.UNLISTED:
-            job.missed = job.missed or time.monotonic()
-            return time.monotonic() < job.missed + UNLISTED
+            job.unlisted_since = job.unlisted_since or time.monotonic()
+            return time.monotonic() < job.unlisted_since + UNLISTED_TIMEOUT
         if state.phase in (Phase.FINISHED, Phase.STUCK):
             return False
-        job.missed, running = None, state.phase == Phase.RUNNING
+        job.unlisted_since, running = None, state.phase == Phase.RUNNING
         if running != job.running:
-            job.running, job.since, job.remark = running, time.monotonic(), REMARK
+            job.running, job.since, job.next_notice = running, time.monotonic(), FIRST_NOTICE
         waited = time.monotonic() - job.since
-        if waited > job.remark:
-            job.remark = 2 * waited
+        if waited > job.next_notice:
+            job.next_notice = 2 * waited
             where = f"see {log}" if (log := self._log_of(job)) else "it has written no log yet"
             note(
                 f"Job {job.id} has run for {waited:.0f} s with no worker connected; {where}"
                 if job.running
-                else f"Job {job.id} has waited {waited:.0f} s in the queue: {state.words}"
+                else f"Job {job.id} has waited {waited:.0f} s in the queue: {state.text}"
             )
-        return not job.running or waited < ABSENT
+        return not job.running or waited < NO_WORKER_TIMEOUT
 
-    def _mourn(self, job: _Job, state: State, patience: float) -> None:
-        self._fruitless += 1
-        fate, log = f"Job {job.id} {_fate(job, state)}", self._log_of(job)
-        if self._fruitless >= patience:
-            lines = [f"{self._fruitless} worker jobs in a row finished no cell. {fate}."]
+    def _handle_lost_job(self, job: _Job, state: State, most_lost: float) -> None:
+        """Say that it will be replaced, or stop the run if ``most_lost`` were lost in a row."""
+        self._lost_in_a_row += 1
+        event, log = f"Job {job.id} {_what_happened(job, state)}", self._log_of(job)
+        if self._lost_in_a_row >= most_lost:
+            lines = [f"{self._lost_in_a_row} worker jobs in a row finished no cell. {event}."]
             if log and state.phase != Phase.STUCK:
                 lines[0] += f" Its log, {log}, ends:"
                 lines += [_tail(log), _advice(job)]
             elif state.phase in (Phase.FINISHED, Phase.RUNNING):
                 lines.append(f"It left no log. If it started, can the nodes write to {self._logs}?")
             raise ClusterError("\n".join(lines))
-        note(f"{fate}. It will be replaced" + (f"; see {log}" if log else ""))
+        note(f"{event}. It will be replaced" + (f"; see {log}" if log else ""))
         if not job.connected:
-            self._back_off(least=SOONEST)
+            self._back_off(least=SHORTEST_POLL)
 
     def _log_of(self, job: _Job) -> Path | None:
-        return next(filter(os.path.isfile, (job.log, self._system.report(job.log))), None)
+        return next(filter(os.path.isfile, (job.log, self._system.output_file(job.log))), None)
 
     def _back_off(self, least: float) -> None:
         if time.monotonic() >= self._next_submission:
-            self._backoff = min(max(2 * self._backoff, least), LONGEST_BACKOFF)
+            self._backoff = _doubled(self._backoff, least)
             self._next_submission = time.monotonic() + self._backoff
 
 
-def _fate(job: _Job, state: State) -> str:
+def _doubled(pause: float, least: float) -> float:
+    return min(max(2 * pause, least), LONGEST_BACKOFF)
+
+
+def _what_happened(job: _Job, state: State) -> str:
     early = "" if job.connected else " before any worker connected"
     match state.phase:
         case Phase.STUCK:
-            return f"was held with an error ({state.words})"
+            return f"was held with an error ({state.text})"
         case Phase.UNLISTED:
             return "is not listed in the queue" + ("" if job.connected else ", and had no worker")
         case Phase.FINISHED:
-            return f"ended{early} ({state.words})"
-    return f"was cancelled{early}, having run for {ABSENT:.0f} s with no worker"
+            return f"ended{early} ({state.text})"
+    return f"was cancelled{early}, having run for {NO_WORKER_TIMEOUT:.0f} s with no worker"
 
 
 def _advice(job: _Job) -> str:

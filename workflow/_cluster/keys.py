@@ -12,8 +12,8 @@ from distributed import Security
 
 from catalog import disk
 
-#: The certificate holds on any clock. What ends it is that no scheduler trusts it after its run.
-#: Dask's own holds from this host's present second, so that a node that lags refuses it.
+#: The certificate is valid at any date, and no scheduler trusts it after its run. Dask's own is
+#: valid only from the second in which it is made, so a node whose clock is behind refuses it.
 VALID_FROM = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 VALID_UNTIL = datetime.datetime(9999, 12, 31, 23, 59, 59, tzinfo=datetime.UTC)  # RFC 5280's "never"
 

@@ -1,4 +1,4 @@
-"""What a driver leaves when it gets no chance to stop: its keys, and its jobs in the queue."""
+"""Clean up after a driver that was killed: remove its TLS keys, and cancel its worker jobs."""
 
 import json
 import socket
@@ -15,7 +15,7 @@ from workflow._console.progress import note
 #: Beside the keys, so that a clean stop removes it with them.
 RECORD = Path(KEYS, "jobs.json")
 #: Seconds for which an id is trusted. A batch system gives it to another job in the end.
-FRESH = 3 * 86400
+ID_LIFETIME = 3 * 86400
 
 
 def record(folder: Path, kind: str, ids: list[str]) -> None:
@@ -27,7 +27,7 @@ def record(folder: Path, kind: str, ids: list[str]) -> None:
 
 
 def clear(folder: Path) -> None:
-    """Call this with the study claimed, so that the run that left them is known to be over."""
+    """Call this with the study's lock held, so that the run that left them is known to be over."""
     with suppress(OSError, ValueError, TypeError, KeyError):  # There is no record, or half of one.
         held = json.loads((folder / RECORD).read_bytes())
         if held.pop("folder") == str(folder.resolve()):  # A copy's original may still be running.
@@ -40,7 +40,7 @@ def _cancel(kind: str, ids: list[str], host: str, since: float) -> None:
         return
     left = f"A run on {host} was killed while it held worker jobs {', '.join(ids)}."
     # Another host may belong to another cluster, where the same id is another job.
-    if host != socket.gethostname() or time.time() - since > FRESH:
+    if host != socket.gethostname() or time.time() - since > ID_LIFETIME:
         note(f"{left} Cancel any that still wait; each ends by itself soon after it starts.")
         return
     try:

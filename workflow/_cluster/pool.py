@@ -8,44 +8,46 @@ from typing import Any
 from distributed import Client
 
 from workflow._cluster.errors import ClusterError, explained
-from workflow._cluster.surroundings import quiet_logs
+from workflow._cluster.scheduler import quiet_logs
 from workflow._console.progress import note
 
 #: Seconds between counts of the workers.
-CENSUS = 0.5
+COUNT_EVERY = 0.5
 #: A pool with no worker says so after this many seconds, and each time that the wait doubles.
-REMARK = 15.0
+FIRST_NOTICE = 15.0
+#: Seconds in which the user's own scheduler must answer.
 CONNECT_TIMEOUT = 10
-LOST = "the connection to the Dask scheduler was lost"
+CONNECTION_LOST = "the connection to the Dask scheduler was lost"
 
 
 class Pool:
-    """A client whose cluster looks after itself."""
+    """A client and its workers. A subclass also replaces the workers that are lost."""
 
     def __init__(self, client: Client) -> None:
         self.client = client
         #: The number of threads of each connected worker, by its name.
         self.workers: dict[str, int] = {}
-        #: When a census last found that a worker had gone.
-        self.last_loss = -CENSUS
+        #: When a count last found that a worker had gone.
+        self.last_loss = -COUNT_EVERY
         self._addresses: set[str] = set()
-        self._counted, self._staffed = -CENSUS, time.monotonic()
-        self._remark = REMARK
+        #: When the workers were last counted, and when there last were any.
+        self._counted, self._had_workers = -COUNT_EVERY, time.monotonic()
+        self._next_notice = FIRST_NOTICE
 
     def tend(self, done: int, left: int) -> None:
         """Call this often, with the number of cells that are finished and that are not."""
-        if time.monotonic() < self._counted + CENSUS:
+        if time.monotonic() < self._counted + COUNT_EVERY:
             return
-        self._take_census()
+        self._count_workers()
         self._supervise(done, left)
 
     def check(self) -> None:
         if self.client.status != "running":
-            raise ClusterError(LOST)
+            raise ClusterError(CONNECTION_LOST)
 
-    def _take_census(self) -> None:
+    def _count_workers(self) -> None:
         self.check()
-        with explained(LOST):
+        with explained(CONNECTION_LOST):
             found = self.client.scheduler_info(n_workers=-1).get("workers", {})
         self._counted = time.monotonic()
         if self._addresses - found.keys():
@@ -54,17 +56,18 @@ class Pool:
         self.workers = {str(worker["name"]): worker["nthreads"] for worker in found.values()}
 
     def _supervise(self, done: int, left: int) -> None:
+        """What is done after each count of the workers."""
         if self.workers:
-            self._staffed, self._remark = self._counted, REMARK
-        elif (waited := self._counted - self._staffed) > self._remark:
-            self._remark = 2 * waited
-            self._deserted(waited)
+            self._had_workers, self._next_notice = self._counted, FIRST_NOTICE
+        elif (waited := self._counted - self._had_workers) > self._next_notice:
+            self._next_notice = 2 * waited
+            self._report_no_workers(waited)
 
-    def _deserted(self, seconds: float) -> None:
+    def _report_no_workers(self, seconds: float) -> None:
         note(f"The Dask scheduler has had no worker for {seconds:.0f} s; still waiting")
 
 
-class _Guest(Client):
+class _ClosingClient(Client):
     """Dask leaves a client open if its address is malformed, and then hangs on it at exit."""
 
     def start(self, **options: Any) -> None:
@@ -85,7 +88,7 @@ def borrowed(client: Client | str) -> Iterator[Pool]:
             yield Pool(client)
             return
         with explained(f"the scheduler at {client} cannot be reached"):
-            connected = _Guest(client, timeout=CONNECT_TIMEOUT, set_as_default=False)
+            connected = _ClosingClient(client, timeout=CONNECT_TIMEOUT, set_as_default=False)
         try:
             yield Pool(connected)
         finally:

@@ -1,6 +1,6 @@
 """Keep a number of worker processes alive on this machine.
 
-They are plain subprocesses. Dask's nannies rest on ``multiprocessing``, which runs the user's
+They are plain subprocesses. Dask's own supervisors use ``multiprocessing``, which runs the user's
 script again and refuses a daemonic parent, and they give up on a worker that dies while it starts.
 """
 
@@ -18,31 +18,35 @@ from pathlib import Path
 from typing import Any
 
 from workflow._cluster import worker
+from workflow._cluster.scheduler import dask_settings
 from workflow._cluster.scripts import ENVIRONMENT
 
-#: Seconds between looks for a dead worker, and so the least time between two starts of one.
-PATROL = 0.2
-#: Signals that come from outside, and so say nothing against the worker that they end.
-KILLS = {-s for s in signal.Signals if re.fullmatch("SIG(KILL|TERM|INT|HUP|QUIT|USR.)", s.name)}
+#: Seconds between checks for a dead worker, and so the least time between two starts of one.
+POLL_SECONDS = 0.2
+#: The exit statuses of a worker that was killed from outside. That is no failure to start.
+KILLED = {-s for s in signal.Signals if re.fullmatch("SIG(KILL|TERM|INT|HUP|QUIT|USR.)", s.name)}
+#: With no worker left, the run gives up once each has failed to start this many times in a row.
+FAILED_STARTS = 3
 
 
 class Processes:
-    """``settings`` is the whole of a worker's Dask configuration, and ``options`` its arguments."""
+    """``options`` are the arguments of Dask's ``Worker``. The logs are kept in ``scratch``."""
 
-    def __init__(
-        self, count: int, scratch: Path, settings: dict[str, Any], options: dict[str, Any]
-    ) -> None:
-        self._count, self._scratch = count, scratch
-        self._settings, self._options = settings, options
+    def __init__(self, count: int, scratch: Path, options: dict[str, Any]) -> None:
+        self.count, self._scratch, self._options = count, scratch, options
         self._names = map("local-{}".format, itertools.count())
         self._running: dict[str, subprocess.Popen[bytes]] = {}
         #: How many workers have ended so far.
         self.ended = 0
         #: How many in a row could not start, and why the last of them could not.
-        self.false_starts, self.cause = 0, ""
+        self._failed_starts, self.cause = 0, ""
         self._closed = threading.Event()
-        self._thread = threading.Thread(target=self._patrol, name="kpz-workers", daemon=True)
+        self._thread = threading.Thread(target=self._keep_alive, name="kpz-workers", daemon=True)
         self._thread.start()
+
+    @property
+    def cannot_start(self) -> bool:
+        return self._failed_starts >= FAILED_STARTS * self.count
 
     def kill(self, names: Iterable[str]) -> None:
         for name in names:
@@ -56,17 +60,17 @@ class Processes:
         for process in self._running.values():
             process.communicate()
 
-    def _patrol(self) -> None:
+    def _keep_alive(self) -> None:
         while not self._closed.is_set():
             try:
                 for name, process in list(self._running.items()):
                     if process.poll() is not None:
-                        self._examine(name)
-                while len(self._running) < self._count:
+                        self._handle_ended(name)
+                while len(self._running) < self.count:
                     self._start(next(self._names))
             except OSError as error:
                 self._could_not_start(str(error))
-            self._closed.wait(PATROL)
+            self._closed.wait(POLL_SECONDS)
 
     def _start(self, name: str) -> None:
         environment = {k: v for k, v in os.environ.items() if not k.startswith("DASK_")}
@@ -76,26 +80,26 @@ class Processes:
                 bufsize=0,
                 stdin=subprocess.PIPE,
                 stderr=log,
-                # Dask counts on every worker's hashing alike.
+                # Dask needs every worker to hash strings alike.
                 env={"PYTHONHASHSEED": "1"} | environment | ENVIRONMENT,
             )
         assert process.stdin
-        orders = self._settings, self._options | {"name": name}
-        with suppress(BrokenPipeError):  # It is dead already, as the next patrol will find.
-            pickle.dump((sys.path, orders), process.stdin)
+        arguments = dask_settings(), self._options | {"name": name}
+        with suppress(BrokenPipeError):  # It is dead already, as the next check will find.
+            pickle.dump((sys.path, arguments), process.stdin)
 
-    def _examine(self, name: str) -> None:
+    def _handle_ended(self, name: str) -> None:
         process, log = self._running.pop(name), self._scratch / name
         process.communicate()
         self.ended += 1
-        words = log.read_text(errors="replace").strip()
+        output = log.read_text(errors="replace").strip()
         log.unlink()
-        if worker.READY in words:
-            self.false_starts = 0
-        elif process.returncode not in KILLS:
-            last = words.rpartition("\n")[2]
+        if worker.READY in output:
+            self._failed_starts = 0
+        elif process.returncode not in KILLED:
+            last = output.rpartition("\n")[2]
             self._could_not_start(last or f"a worker ended with status {process.returncode}")
 
     def _could_not_start(self, cause: str) -> None:
         self.cause = cause
-        self.false_starts += 1
+        self._failed_starts += 1

@@ -10,13 +10,17 @@ from workflow._cluster.systems import SYSTEMS
 from workflow._cluster.systems.base import SEARCH_PATHS
 from workflow._study.cluster import Cluster
 
-#: In the study's folder, which the nodes share.
+#: The folders of the TLS keys and of the logs. They lie in the study's, which the nodes share.
 KEYS, LOGS = ".keys", "logs"
 #: Seconds for which a worker tries to reach the scheduler.
 DEATH_TIMEOUT = 60
+#: A job's name holds at most this many characters of the study's.
+LONGEST_TITLE = 36
+#: The variables of every worker, local or in a job.
 ENVIRONMENT = {
     **{f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS")},
-    # Dask has glibc hand back every freed array, and a solve then spends its time on page faults.
+    # Dask's defaults make glibc return each freed array to the system, and a solve then spends its
+    # time on page faults. With these it keeps up to 256 MiB, for arrays of up to 32 MiB.
     "MALLOC_TRIM_THRESHOLD_": str(2**28),
     "MALLOC_MMAP_THRESHOLD_": str(2**25),
 }
@@ -36,7 +40,7 @@ def worker_script(cluster: Cluster, study: str, worker: str, scheduler: str, key
         *("--tls-ca-file", keys / "cert.pem", "--tls-cert", keys / "cert.pem"),
         *("--tls-key", keys / "key.pem", "--protocol", "tls"),
         *("--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
-        # Dask would pause a worker near its limit for ever, having nothing to spill.
+        # Dask would pause a worker near its limit for ever, since it has no data to move to disk.
         *("--memory-limit", 0),
         *(("--interface", interface) if interface else ()),
     ]
@@ -54,14 +58,14 @@ def driver_script(cluster: Cluster, study: str, arguments: list[str], log: Path)
     return _script(cluster, header, log, f"{PYTHON} -m workflow {shlex.join(arguments)}")
 
 
-def _job_name(title: str, mark: str) -> str:
-    """No other job has the ``mark``, so one whose id was lost can be found by its name."""
-    return re.sub(r"[^\w-]", "_", f"kpz-{title[:36]}-{mark}", flags=re.ASCII)
+def _job_name(title: str, unique: str) -> str:
+    """No other job has the text ``unique``, so one whose id was lost can be found by its name."""
+    return re.sub(r"[^\w-]", "_", f"kpz-{title[:LONGEST_TITLE]}-{unique}", flags=re.ASCII)
 
 
 def _script(cluster: Cluster, header: list[str], log: Path, command: str) -> str:
     lines = [setting(cluster, "shebang") or "#!/usr/bin/env bash", "", *header, ""]
-    if SYSTEMS[cluster.kind].report(log) != log:
+    if SYSTEMS[cluster.kind].output_file(log) != log:
         lines += [f"exec >>{shlex.quote(str(log))} 2>&1", f"cd {shlex.quote(str(log.parent))}"]
     lines += [f'[ -z "${{KPZ_{name}-}}" ] || export {name}="$KPZ_{name}"' for name in SEARCH_PATHS]
     lines += cluster.prologue or setting_lines(cluster, "job-script-prologue", "env-extra")

@@ -1,8 +1,9 @@
-"""Tell a cell that kills its workers from one whose workers were killed by something else.
+"""Tell a cell that crashes its workers from one whose workers were killed by something else.
 
-A suspect is a cell that Dask has given up on, after several workers died with it in hand. It gets
-a turn alone. If that is fatal too, the workers are left idle for as long as the turn took, as a
-control. Only if none dies then, and the next turn is fatal again, is the cell to blame.
+Dask gives up on a cell after several workers have died while they held it. Such a cell is then
+tried alone. If its worker dies again, all workers are left idle for as long as that trial took, as
+a control experiment. Only if none dies then, and the next trial kills its worker too, is the cell
+recorded as failed.
 """
 
 import time
@@ -15,22 +16,22 @@ from workflow._console.progress import note
 
 Job = TypeVar("Job")
 
-#: Seconds after a fatal turn in which a lost worker is still put down to that turn.
-AFTERMATH = 2.0
+#: Seconds after a crash in which a lost worker is still attributed to that crash.
+SETTLING_SECONDS = 2.0
 #: The longest control, in seconds. A longer one notices rarer kills, and wastes more time.
 LONGEST_CONTROL = 120.0
-#: After this many fatal turns of one cell with no verdict, the run stops and leaves it pending.
-MOST_TURNS = 25
+#: After this many crashes of one cell with no conclusion, the run stops and leaves it pending.
+MOST_TRIALS = 25
 
 
 class Suspects(Generic[Job]):
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
         self._waiting: deque[Job] = deque()
-        self._fatal_turns: Counter[Job] = Counter()
-        #: The cell whose turn it is, when that began, and whether it follows a quiet control.
-        self._turn: Job | None = None
-        self._began, self._decisive = 0.0, False
+        self._crashes: Counter[Job] = Counter()
+        #: The cell that is being tried, since when, and whether no worker died in the control.
+        self._in_trial: Job | None = None
+        self._began, self._after_control = 0.0, False
         #: The start and the length of the control that is under way.
         self._control: tuple[float, float] | None = None
 
@@ -38,23 +39,23 @@ class Suspects(Generic[Job]):
         return bool(self._waiting)
 
     def is_guilty(self, task: Job) -> bool:
-        """Call this when a cell's workers have died. A cell not found guilty is kept for a turn."""
-        if task != self._turn:
+        """Whether the cell is shown to have killed its workers. If not, it is kept for a trial."""
+        if task != self._in_trial:
             self._waiting.append(task)
             return False
-        if self._decisive:
+        if self._after_control:
             return True
-        self._fatal_turns[task] += 1
-        if self._fatal_turns[task] >= MOST_TURNS:
+        self._crashes[task] += 1
+        if self._crashes[task] >= MOST_TRIALS:
             raise ClusterError("something keeps ending the workers, even when they are idle")
         now = time.monotonic()
-        self._control = now + AFTERMATH, min(now - self._began, LONGEST_CONTROL)
+        self._control = now + SETTLING_SECONDS, min(now - self._began, LONGEST_CONTROL)
         self._waiting.appendleft(task)
         return False
 
     def next_turn(self) -> Job | None:
         """The cell to send alone, if it is time for one. Call this when the workers are idle."""
-        now, self._decisive = time.monotonic(), False
+        now, self._after_control = time.monotonic(), False
         if self._control:
             start, length = self._control
             if self._pool.last_loss > start:
@@ -66,8 +67,8 @@ class Suspects(Generic[Job]):
             elif now < start + length:
                 return None
             else:
-                self._decisive = True
+                self._after_control = True
         elif not self._pool.workers:
             return None
-        self._turn, self._began, self._control = self._waiting.popleft(), now, None
-        return self._turn
+        self._in_trial, self._began, self._control = self._waiting.popleft(), now, None
+        return self._in_trial

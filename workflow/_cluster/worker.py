@@ -14,8 +14,8 @@ from typing import Any
 
 #: Written to standard error on joining the scheduler. An end before it is a failure to start.
 READY = "The worker is ready"
-#: New objects between two looks for garbage: Python's own 700 slow the imports.
-GARBAGE = 50_000
+#: New objects between two garbage collections. Python's default of 700 slows the imports.
+GC_THRESHOLD = 50_000
 
 
 def _end_with_driver() -> None:
@@ -34,13 +34,13 @@ async def _serve(settings: dict[str, Any], options: dict[str, Any]) -> None:
     worker = await Worker(**options)
     print(READY, file=sys.stderr, flush=True)
     await worker.finished()
-    os._exit(0)  # A plain exit would wait for the solve in hand, whose result has nowhere to go.
+    os._exit(0)  # A plain exit would wait for the current solve, whose result has nowhere to go.
 
 
 if __name__ == "__main__":
     for key in {"SIGINT", "SIGQUIT"} & signal.Signals.__members__.keys():
         signal.signal(signal.Signals[key], signal.SIG_IGN)  # The keyboard is for the driver.
-    gc.set_threshold(GARBAGE)
-    sys.path[:], orders = pickle.load(sys.stdin.buffer)
+    gc.set_threshold(GC_THRESHOLD)
+    sys.path[:], arguments = pickle.load(sys.stdin.buffer)
     threading.Thread(target=_end_with_driver, daemon=True).start()
-    asyncio.run(_serve(*orders))
+    asyncio.run(_serve(*arguments))

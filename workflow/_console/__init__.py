@@ -1,1 +1,1 @@
-"""How a run meets its terminal: progress, output streams and signals."""
+"""A run's progress display, output streams and signal handlers."""

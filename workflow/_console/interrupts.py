@@ -1,7 +1,8 @@
 """Every signal that would end the process becomes one KeyboardInterrupt, at a clean moment.
 
-Signals come in bursts: a dropped ssh sends two, and a batch system several. Only the first counts,
-so that the rest cannot abort the clean-up. The exception is a user who presses Ctrl-C again.
+The *host* is the program that calls us, and may have handlers of its own. Signals come in bursts:
+a dropped ssh sends two, and a batch system several. Only the first counts, so that the rest cannot
+abort the clean-up. The exception is a user who presses Ctrl-C again.
 """
 
 import atexit
@@ -22,23 +23,24 @@ FATAL: tuple[int, ...] = (
     *range(getattr(signal, "SIGRTMIN", 1), getattr(signal, "SIGRTMAX", 0) + 1),
 )
 #: Seconds within which a second SIGINT is the first one again, passed on by a wrapper.
-ECHO = 0.5
+REPEAT_SECONDS = 0.5
 
 
 class Stop:
-    """The handler. ``asked`` says whether a signal has come."""
+    """The handler. ``asked`` says whether a signal has come. See ``deferred`` for the delay."""
 
     def __init__(self) -> None:
-        self.asked = self.patient = False
+        self.asked = self.is_deferred = False
+        #: When Ctrl-C was last pressed.
         self._ctrl_c = math.inf
 
     def __call__(self, number: int, _: object) -> None:
         first, self.asked, again = not self.asked, True, False
         if number == signal.SIGINT:
-            again = time.monotonic() > self._ctrl_c + ECHO
+            again = time.monotonic() > self._ctrl_c + REPEAT_SECONDS
             if again or self._ctrl_c == math.inf:
                 self._ctrl_c = time.monotonic()
-        if again or (first and not self.patient):
+        if again or (first and not self.is_deferred):
             raise KeyboardInterrupt
 
 
@@ -78,11 +80,11 @@ def caught(exiting: bool = False) -> Iterator[Stop]:
 def deferred() -> Iterator[Stop]:
     """As ``caught``, but a signal raises only at the end. A repeated Ctrl-C raises at once."""
     with caught() as stop:
-        before, stop.patient = stop.patient, True
+        before, stop.is_deferred = stop.is_deferred, True
         try:
             yield stop
         finally:
-            stop.patient = before
+            stop.is_deferred = before
 
 
 @contextmanager
@@ -100,7 +102,7 @@ def shielded() -> Iterator[None]:
 
 
 def _handlers() -> dict[int, Any]:
-    """None off the main thread, which alone receives signals."""
+    """Each fatal signal's handler. It is empty off the main thread, which alone gets signals."""
     in_main = threading.current_thread() is threading.main_thread()
     return {number: signal.getsignal(number) for number in FATAL if in_main}
 

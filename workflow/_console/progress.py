@@ -22,9 +22,11 @@ class _Console(Console):
 _console = _Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
-def note(text: str) -> None:
+def note(*lines: str) -> None:
+    """Tell the user each of these."""
     with suppress(OSError):  # A log on a full disk must not stop the run.
-        _console.print(text)
+        for line in lines:
+            _console.print(line)
 
 
 def clock(seconds: float) -> str:
@@ -70,17 +72,17 @@ class _NotebookBar:
         from IPython.display import DisplayHandle
 
         self._output, self._shown = DisplayHandle(), line
-        self._output.display(self._forms(0, line), raw=True)
+        self._output.display(self._mime_bundle(0, line), raw=True)
 
     def update(self, share: float, line: str) -> None:
         if line != self._shown:
             self._shown = line
-            self._output.update(self._forms(share, line), raw=True)
+            self._output.update(self._mime_bundle(share, line), raw=True)
 
     close = update
 
     @staticmethod
-    def _forms(share: float, line: str) -> dict[str, str]:
+    def _mime_bundle(share: float, line: str) -> dict[str, str]:
         bar = f'<progress value="{share:.3f}" max="1"></progress>'
         return {"text/plain": line, "text/html": f"{bar} {line}"}
 
@@ -92,7 +94,7 @@ def _display() -> _Lines | _TerminalBar | _NotebookBar:
 
 
 class Progress:
-    """A bar that measures cost, not count: the dearest cells go first."""
+    """A bar that measures cost, not count: the longest cells go first."""
 
     def __init__(self, costs: Mapping[Any, float]) -> None:
         self._costs, self._total = costs, sum(costs.values())
@@ -101,11 +103,11 @@ class Progress:
         self._display = _display()
 
     def __enter__(self) -> Self:
-        self._display.open(self._line())
+        self._display.open(self._state()[1])
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._display.close(self._share, self._line())
+        self._display.close(*self._state())
 
     @property
     def left(self) -> int:
@@ -121,16 +123,13 @@ class Progress:
         self.done, self._spent = self.done + 1, self._spent + self._costs[task]
 
     def show(self, staffed: bool) -> None:
-        """The clock starts with the first worker, since a wait in the queue tells of no pace."""
-        if staffed and not self._began:
-            self._began = time.monotonic()
+        """The clock starts with the first worker, so that time in the queue does not count."""
         if staffed:
-            self._display.update(self._share, self._line())
+            self._began = self._began or time.monotonic()
+            self._display.update(*self._state())
 
-    @property
-    def _share(self) -> float:
-        return self._spent / self._total if self._total else 1.0
-
-    def _line(self) -> str:
-        count, seconds = f"{self.done:,} of {len(self._costs):,} cells", self.seconds_left
-        return f"{count}, {clock(seconds)} left" if seconds is not None and self.left else count
+    def _state(self) -> tuple[float, str]:
+        """The share of the cost that is done, and a line on the cells and the time left."""
+        line, seconds = f"{self.done:,} of {len(self._costs):,} cells", self.seconds_left
+        line += f", {clock(seconds)} left" if seconds is not None and self.left else ""
+        return self._spent / self._total if self._total else 1.0, line

@@ -14,16 +14,16 @@ SPELLINGS = {"±": "+/-", "−": "-", "²": "^2", "√": "sqrt ", "Λ": "Lambda"
 SPELLINGS |= {"ε": "epsilon", "ν": "nu", "ξ": "xi", "ρ": "rho", "–": "-", "—": "-", "×": "x"}
 
 
-def _spell(error: UnicodeError) -> tuple[str, int]:
+def _in_ascii(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeEncodeError)
     character = error.object[error.start]
     return SPELLINGS.get(character, ascii(character)[1:-1]), error.start + 1
 
 
-codecs.register_error("kpz-spell", _spell)
+codecs.register_error("kpz-spell", _in_ascii)
 
 
-class _ForgivingFile(io.FileIO):
+class _UnfailingFile(io.FileIO):
     """Drops what cannot be written, and remembers why."""
 
     error: OSError | None = None
@@ -53,14 +53,14 @@ def forgiving() -> Iterator[None]:
             if stream is None or getattr(stream, "closed", False):
                 stack.enter_context(redirect(io.StringIO()))
             elif type(_file_under(stream)) is io.FileIO:  # Not a notebook's, nor a user's own.
-                stack.enter_context(redirect(_forgiving_twin(stream)))
+                stack.enter_context(redirect(_unfailing_copy(stream)))
         yield
 
 
 def write_error(stream: TextIO) -> OSError | None:
-    """Why some of what was written to a forgiving stream was lost, if any was."""
+    """Why some of what was written to the stream was dropped, if any was."""
     file = _file_under(stream)
-    return file.error if isinstance(file, _ForgivingFile) else None
+    return file.error if isinstance(file, _UnfailingFile) else None
 
 
 def _file_under(stream: TextIO) -> object:
@@ -68,10 +68,10 @@ def _file_under(stream: TextIO) -> object:
     return getattr(buffer, "raw", buffer)
 
 
-def _forgiving_twin(stream: TextIO) -> TextIO:
+def _unfailing_copy(stream: TextIO) -> TextIO:
     with suppress(OSError):
         stream.flush()
-    file = _ForgivingFile(stream.fileno(), "w", closefd=False)
+    file = _UnfailingFile(stream.fileno(), "w", closefd=False)
     text = _AsciiText if codecs.lookup(stream.encoding).name == "ascii" else io.TextIOWrapper
     return text(io.BufferedWriter(file), stream.encoding, "kpz-spell", line_buffering=True)
 

@@ -1,4 +1,9 @@
-"""The few numbers that a study is run for, beside the theory of its own start."""
+"""A study's main results, beside the theory of its problem.
+
+A *stage* is one result of the analysis, such as the tails. A *slice* is the part of a study at one
+value of each further axis, such as a parabola's L. ``best`` is the convergence stage, which holds
+the best estimate at each Lambda.
+"""
 
 import math
 from collections.abc import Mapping
@@ -65,17 +70,14 @@ def _rows(stages: Mapping[str, xr.Dataset]) -> list[Row]:
 def text(stages: Mapping[str, xr.Dataset]) -> str:
     """The rows as a plain table, with each note once below it."""
     table = rows(stages)
-    notes = list(dict.fromkeys(row.note for row in table if row.note))
-    width = max(len(row.quantity) for row in table)
-    cells = [("", "measured", "theory" if any(row.theory for row in table) else "")]
-    for row in table:
-        mark = f" [{notes.index(row.note) + 1}]" if row.note else ""
-        cells.append(
-            (f"{row.quantity:{width}}   {row.where}".rstrip(), row.measured + mark, row.theory)
-        )
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines = ["   ".join(map(str.ljust, line, widths)).rstrip() for line in cells]
-    lines += [f"[{number}] {note}" for number, note in enumerate(notes, 1)]
+    notes = dict.fromkeys(row.note for row in table if row.note)
+    marks = {note: f" [{number}]" for number, note in enumerate(notes, 1)}
+    cells = [("", "", "measured", "theory" if any(row.theory for row in table) else "")]
+    cells += [(r.quantity, r.where, r.measured + marks.get(r.note, ""), r.theory) for r in table]
+    columns = filter(any, zip(*cells, strict=True))  # An empty column is left out.
+    padded = ([cell.ljust(max(map(len, column))) for cell in column] for column in columns)
+    lines = ["   ".join(line).rstrip() for line in zip(*padded, strict=True)]
+    lines += [f"{mark.strip()} {note}" for note, mark in marks.items()]
     best = stages["convergence"]
     return "\n".join([*lines, *filter(None, [left_out(best), accuracy(best), sampling(stages)])])
 
@@ -85,8 +87,7 @@ def accuracy(best: xr.Dataset) -> str:
     counts = best.verdict.to_series().value_counts()
     verdicts = ", ".join(f"{n} {verdict}" for verdict, n in counts.items())
     sentence = f"Values of {' and '.join(map(str, best.verdict.dims))}: {verdicts}."
-    relative = best.S_error / best.S.where(best.S > 0)
-    if relative.notnull().any():
+    if (relative := best.S_error / best.S.where(best.S > 0)).notnull().any():
         sentence += f" The largest error bar of S is {float(relative.max()):.1e}, relative."
     if "F" in best and (relative := best.F_error / abs(best.F).clip(min=1)).notnull().any():
         sentence += (
@@ -112,6 +113,7 @@ def sampling(stages: Mapping[str, xr.Dataset]) -> str:
 
 
 def _row(quantity: str, stage: xr.Dataset, name: str, prefix: str | None = None) -> Row:
+    """Of the variable ``name``. Its error and its theory are under ``prefix``, or ``name_``."""
     prefix = f"{name}_" if prefix is None else prefix
     known = float(stage.get(f"{prefix}theory", math.nan))
     measured = with_error(float(stage[name]), float(stage[f"{prefix}error"]))

@@ -16,9 +16,9 @@ import xarray as xr
 
 import kpzsolve
 from catalog import disk, reporting
-from catalog.lattice import RAW, counts, further_axes, supplement_counts
+from catalog.lattice import RAW, counts, further_axes, supplement_counts, supplements
 from catalog.store import Snapshot
-from kpzsolve.quantities import Samplings
+from kpzsolve.quantities import Paths, Prefactors, Samplings
 from workflow._console.progress import note
 from workflow._report import figures, headline, status
 from workflow._report.figures import FIGURES
@@ -27,6 +27,7 @@ from workflow._study import syntax
 REPORT = "report.html"
 #: Along further axes, the tables of convergence and of failures stop at about this many rows.
 MOST_ROWS = 500
+#: What ``write`` needs, and ``prepare`` loads while the workers solve.
 SLOW_IMPORTS = (
     "dask.array",
     "matplotlib.figure",
@@ -61,28 +62,25 @@ def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
     """``lattice`` is the snapshot as a dataset. Returns the report's path."""
     folder, attrs = snapshot.folder, lattice.attrs
     stages, further = reporting.stages(lattice), reporting.further_axes(lattice)
-    for sentence in reporting.store_stages(stages, folder):
-        note(sentence)
-    for sentence in reporting.set_aside_foreign_figures(folder / FIGURES, folder / REPORT):
-        note(sentence)
+    note(*reporting.store_stages(stages, folder))
+    note(*reporting.set_aside_foreign_figures(folder / FIGURES, folder / REPORT))
     drawing = figures.draw(lattice, folder)
-    for trouble in drawing.troubles:
-        note(trouble)
+    note(*drawing.troubles)
     images = {
         name: base64.b64encode((folder / FIGURES / f"{name}.png").read_bytes()).decode()
         for name in drawing.drawn
     }
-    supplements = supplement_counts(snapshot)
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("workflow"), autoescape=True, undefined=jinja2.StrictUndefined
     )
     page = templates.get_template(REPORT).render(
         attrs=attrs,
         start=reporting.start_of(lattice) or attrs["initial"]["kind"],
+        parts={n: attrs[n] for n in kpzsolve.Problem.PARTS if n in attrs and n != "initial"},
         further=further,
         has_theory="exponent_theory" in stages["tails"],
         counts=counts(snapshot),
-        supplements={name: status.in_words(tally) for name, tally in supplements.items()},
+        supplements={n: status.in_words(tally) for n, tally in supplement_counts(snapshot).items()},
         sampled=_sampled_rows(stages["sampled"]) if "sampled" in stages else None,
         sampling=headline.sampling(stages),
         within=status.within,
@@ -107,20 +105,23 @@ def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
 
 
 def _whole_study(snapshot: Snapshot) -> dict[str, Any]:
-    """The keys of all that the folder holds, after any number of runs, less anyone's cluster."""
+    """A study file's keys for all that the folder holds after any number of runs, but a cluster."""
     layout, attrs = snapshot.layout, snapshot.attrs
     labels = {name: axis.labels for name, axis in layout.axes.items()}
     study = {key: value for key, value in attrs["study"].items() if key != "cluster"}
-    study |= {axis: labels[axis] for axis in ("Lambda", "resolution")}
-    study["histories"] = "h" in layout.variables
-    if "F" in layout.variables:
-        study["prefactor"] = True
+    study |= {axis: labels[axis] for axis in ("Lambda", *Paths.axes)}
+    study["histories"] = Paths.fields.keys() <= layout.variables.keys()
     if further := further_axes(layout):
         study["initial"] = dict(attrs["initial"]) | {axis: labels[axis] for axis in further}
-    if "seed" in labels:
-        drawn = np.nan_to_num(snapshot.columns[f"{RAW}samples"]).max()
-        asked = study.get("sampling", {"samples": int(drawn) or Samplings.samples})
-        study["sampling"] = asked | {axis: labels[axis] for axis in ("epsilon", "seed")}
+    for key in supplements(layout.variables):
+        if key == Prefactors.key:
+            study[key] = True
+        elif key == Samplings.key:
+            drawn = np.nan_to_num(snapshot.columns[f"{RAW}samples"]).max()
+            asked = study.get(key, {"samples": int(drawn) or Samplings.samples})
+            study[key] = asked | {axis: labels[axis] for axis in Samplings.axes}
+        elif key not in study.get("quantities", ()):
+            study["quantities"] = [*study.get("quantities", ()), key]
     return study
 
 
@@ -147,5 +148,6 @@ def _meta(folder: Path) -> dict[str, str]:
 
 
 def _fingerprint(snapshot: Snapshot) -> str:
+    """A hash of all that a report depends on: the cells, and the code that reads them."""
     state = kpzsolve.__version__, Samplings.revision, snapshot.fingerprint()
     return hashlib.sha256(repr(state).encode()).hexdigest()

@@ -13,10 +13,12 @@ from catalog.store import StudyError, is_study, live_run, read, to_dataset
 from kpzsolve import Problem
 from workflow._console.progress import clock
 
-MOST_FAILURES = 20
+#: The text names at most so many failed cells, and so many damaged files.
+MOST_FAILURES, MOST_DAMAGED = 20, 5
 
 
 def status(folder: Path) -> dict[str, Any]:
+    """A study's state, as ``kpz status --json`` prints it."""
     snapshot, run = read(folder, thorough=True), live_run(folder)
     attrs, lattice = snapshot.attrs, to_dataset(snapshot)
     return {
@@ -36,19 +38,15 @@ def status(folder: Path) -> dict[str, Any]:
 
 
 def failures(lattice: xr.Dataset) -> list[dict[str, Any]]:
-    """The cells that were tried, and have no answer; then those that lack a supplement."""
-    prefixes = ["", *(f"{key}_" for key in supplements(lattice.data_vars))]
-    return [cell for prefix in prefixes for cell in _failures(lattice, prefix)]
-
-
-def _failures(lattice: xr.Dataset, prefix: str) -> list[dict[str, Any]]:
-    outcomes = xr.Dataset({name: lattice[prefix + name] for name in ("status", "message")})
-    cells = outcomes.to_dataframe(list(outcomes.status.dims)).reset_index()
-    cells = cells[cells.status.isin([Status.NOT_CONVERGED, Status.FAILED])]
-    return [
-        cell | {"status": prefix + Status(cell["status"]).name.lower()}
-        for cell in cells.to_dict("records")
-    ]
+    """The cells that were tried, and have no answer; first the paths, then each other quantity."""
+    found = []
+    for prefix in ("", *(f"{key}_" for key in supplements(lattice.data_vars))):
+        outcomes = xr.Dataset({name: lattice[prefix + name] for name in ("status", "message")})
+        cells = outcomes.to_dataframe(list(outcomes.status.dims)).reset_index()
+        cells = cells[cells.status.isin([Status.NOT_CONVERGED, Status.FAILED])]
+        names = [prefix + Status(code).name.lower() for code in cells.status]
+        found += cells.assign(status=names).to_dict("records")
+    return found
 
 
 def every_status(root: Path) -> Iterator[dict[str, Any]]:
@@ -89,10 +87,12 @@ def one_line(state: dict[str, Any]) -> str:
 
 
 def _supplements(state: dict[str, Any]) -> dict[str, dict[str, int]]:
+    """The counts of each quantity besides the paths."""
     return {n: v for n, v in state.items() if isinstance(v, dict) and n not in ("axes", "cells")}
 
 
 def in_words(tally: dict[str, int]) -> str:
+    """Such as "2 pending, 10 converged"."""
     return ", ".join(f"{n:,} {name.replace('_', ' ')}" for name, n in tally.items() if n)
 
 
@@ -105,7 +105,8 @@ def in_full(state: dict[str, Any]) -> str:
     elif any(tally["pending"] for tally in (state["cells"], *_supplements(state).values())):
         lines.append("No run is under way. `kpz run` solves the pending cells that its file lists.")
     if state["damaged"]:
-        lines.append(f"Damaged or missing, which a run repairs: {', '.join(state['damaged'][:5])}")
+        files = ", ".join(state["damaged"][:MOST_DAMAGED])
+        lines.append(f"Damaged or missing, which a run repairs: {files}")
     lines += failure_lines(state["failures"])
     if state["faults"]:
         lines.append(faults.report([faults.Fault(**fault) for fault in state["faults"]]))
@@ -113,25 +114,21 @@ def in_full(state: dict[str, Any]) -> str:
 
 
 def failure_lines(cells: list[dict[str, Any]]) -> list[str]:
-    lines = [
-        f"  {_place(cell)}, {within(cell)}: {cell['status']}: {cell['message']}"
-        for cell in cells[:MOST_FAILURES]
-    ]
+    lines = []
+    for cell in cells[:MOST_FAILURES]:
+        point = ", ".join(f"{name} = {cell[name]:g}" for name in _axes(cell)[0])
+        lines.append(f"  {point}, {within(cell)}: {cell['status']}: {cell['message']}")
     if more := cells[MOST_FAILURES:]:
         lines.append(f"  and {len(more):,} more, which `kpz status --json` lists")
     return lines
 
 
 def within(cell: dict[str, Any]) -> str:
-    """Which of its Lambda's cells a failure is."""
+    """A failed cell's labels on its quantity's own axes, such as "resolution 32"."""
     return ", ".join(f"{name} {cell[name]}" for name in _axes(cell)[1])
 
 
-def _place(cell: dict[str, Any]) -> str:
-    return ", ".join(f"{name} = {cell[name]:g}" for name in _axes(cell)[0])
-
-
 def _axes(cell: dict[str, Any]) -> tuple[list[str], list[str]]:
-    """The axes up to Lambda, and those of the quantity, which follow it."""
+    """The axes of a failed cell's problem and Lambda, and those of its quantity."""
     axes = [name for name in cell if name not in ("status", "message")]
     return axes[: axes.index("Lambda") + 1], axes[axes.index("Lambda") + 1 :]

@@ -2,14 +2,14 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from collections.abc import Sequence
+from typing import Annotated, Any, Self
 
 from dask.utils import parse_bytes, parse_timedelta
-from pydantic import BaseModel, BeforeValidator, model_validator
+from pydantic import BeforeValidator
 
-from workflow._cluster.systems import SYSTEMS
-from workflow._study.values import choice, spelled, whole
+from workflow._cluster.systems import SYSTEMS, System
+from workflow._study.values import Table, choice, whole
 
 
 def _count(value: Any) -> int:
@@ -44,23 +44,23 @@ def seconds_of(walltime: str) -> int:
 def _walltime(value: Any) -> str:
     if not (total := seconds_of(str(value).strip())):
         raise ValueError(f'{value!r} is unclear; write hours:minutes:seconds, as in "01:30:00"')
-    return f"{total // 3600:02d}:{total // 60 % 60:02d}:{total % 60:02d}"
+    return System.clock(total)
 
 
-def _lines(value: Any) -> list[str]:
+def _lines(value: Any) -> tuple[str, ...]:
     items = [value] if isinstance(value, str) else value
     if not (isinstance(items, list | tuple) and all(isinstance(item, str) for item in items)):
         raise ValueError("must be a list of lines, each in quotes")
-    return [line for item in items for line in item.splitlines() if line.strip()]
+    return tuple(line for item in items for line in item.splitlines() if line.strip())
 
 
 Count = Annotated[int, BeforeValidator(_count)]
 Word = Annotated[str, BeforeValidator(_word)]
 Walltime = Annotated[str, BeforeValidator(_walltime)]
-Lines = Annotated[tuple[str, ...], BeforeValidator(_lines)]
+Lines = Annotated[Sequence[str], BeforeValidator(_lines)]
 
 
-class Cluster(BaseModel, frozen=True):
+class Cluster(Table, frozen=True):
     """Where the cells are solved. A local cluster uses ``cores`` alone."""
 
     #: ``local``, ``slurm``, ``pbs``, ``sge`` or ``lsf``.
@@ -86,33 +86,13 @@ class Cluster(BaseModel, frozen=True):
     #: More lines for the header. Those that ask for a size are kept from the driver's job.
     directives: Lines = ()
 
-    if TYPE_CHECKING:  # The fields' own types are those of the values once they are checked.
-
-        def __init__(
-            self,
-            *,
-            kind: str = ...,
-            jobs: int = ...,
-            cores: int | None = ...,
-            memory: str | None = ...,
-            walltime: str = ...,
-            driver_walltime: str | None = ...,
-            interface: str | None = ...,
-            queue: str | None = ...,
-            account: str | None = ...,
-            prologue: Sequence[str] = ...,
-            directives: Sequence[str] = ...,
-        ) -> None: ...
-
-    @model_validator(mode="before")
     @classmethod
-    def _spell(cls, given: Any) -> Any:
-        if not isinstance(given, Mapping):
+    def _prepare(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
             return {"kind": given} if isinstance(given, str) else given
-        keys = spelled(given, cls.model_fields)
-        if "kind" not in keys and (batch := sorted(keys.keys() - {"cores", "memory"})):
+        if "kind" not in given and (batch := sorted(given.keys() - {"cores", "memory"})):
             raise ValueError(f'{batch[0]} is for a batch system; say which, as in kind = "slurm"')
-        return keys
+        return given
 
     def with_workers(self, workers: int) -> Self:
         """This cluster with that many worker processes, rounded up to whole jobs."""

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import PlainValidator, ValidationInfo
 
 from catalog.lattice import check_axis_name
 from catalog.store import Cell
@@ -21,14 +22,14 @@ from workflow._study.values import axis, choice, fold, number, spelled
 
 #: The starts that their fields alone define. Any other also depends on a user's code.
 BUILT_IN = (Flat, Droplet, Parabola, Wedge, Stationary, Profile)
-#: The words of an annotation that admits single numbers only, and those that change nothing.
+#: The words in a key's type annotation that mean one number, and those that do not matter.
 _WHOLE, _REAL = {"int", "int64", "Integral"}, {"float", "float64", "Real"}
-_NEUTRAL = {"None", "Optional", "Union"}
+_IGNORED = {"None", "Optional", "Union"}
 
 
 @dataclass(frozen=True)
 class Family:
-    """Starts of one kind: one for each crossing of the axes, which are keys of that kind."""
+    """Starts of one kind: one for each combination of values on the axes, which are its keys."""
 
     #: The start with the least value of each axis.
     first: Initial
@@ -75,44 +76,41 @@ class Family:
         return self.first.describe() | {name: list(labels) for name, labels in self.axes.items()}
 
 
-def read_initial(value: Any, folder: Path) -> Initial | Family:
-    """From a start, a kind, or a table of keys. A relative ``file`` is in ``folder``."""
+def read_initial(value: Any, info: ValidationInfo) -> Initial | Family:
+    """From a start, a kind, or a table of keys. A relative ``file`` is beside the study file."""
     if isinstance(value, Family):
         return value
     if isinstance(value, Initial):
         keys = value.describe()  # A start that cannot be stored is refused now.
-        if not (axes := _axes(type(value), keys)):
-            return _storable(value)
+        axes = _axes(type(value), keys)
         del keys["kind"]
-        first = value.from_keys(**keys | {name: labels[0] for name, labels in axes.items()})
+        first = value.from_keys(**keys | {name: axes[name][0] for name in axes}) if axes else value
     else:
-        keys = _keys(Initial, value, folder)
+        keys = _keys(Initial, value, (info.context or {}).get("folder", Path()))
         axes = _axes(Initial.kinds[keys["kind"]], keys)
         keys = {key: item for key, item in keys.items() if fold(key) not in map(fold, axes)}
-        first = Initial.rebuild(keys | {name: labels[0] for name, labels in axes.items()})
-    return Family(_storable(first), axes) if axes else _storable(first)
+        first = Initial.rebuild(keys | {name: axes[name][0] for name in axes})
+    for key, item in first.describe().items():
+        bare(key, item)  # It refuses a number with a unit, which the study's JSON would lose.
+    return Family(first, axes) if axes else first
 
 
-def read_part(base: type[Part], value: Any) -> Part:
-    """A domain or an observable: from itself, a kind, or a table of keys."""
-    return value if isinstance(value, base) else base.rebuild(_keys(base, value, Path()))
-
-
-def _storable(start: Initial) -> Initial:
-    """JSON would drop what a subclass of ``float`` carries, and takes no other quantity."""
-    for key, value in start.describe().items():
-        bare(key, value)
-    return start
+def part_reader(base: type[Part]) -> PlainValidator:
+    """It reads a domain or an observable from itself, a kind, or a table of keys."""
+    return PlainValidator(
+        lambda value: value if isinstance(value, base) else base.rebuild(_keys(base, value, Path()))
+    )
 
 
 def numeric_keys(kind: type[Initial]) -> dict[str, type]:
     """The keys that hold one number, each with ``int`` or ``float``.
 
-    The annotation tells, or the default if it is vague. It is read as text, which it may be.
+    The type annotation decides, or else the default. An annotation may be a string, so each is
+    read as text.
     """
     found: dict[str, type] = {}
     for name, key in kind.keys().items():
-        words = {*re.findall(r"\w+\b(?!\.)", inspect.formatannotation(key.annotation))} - _NEUTRAL
+        words = {*re.findall(r"\w+\b(?!\.)", inspect.formatannotation(key.annotation))} - _IGNORED
         if words and words <= _WHOLE | _REAL:
             found[name] = int if words <= _WHOLE else float
         elif words <= {"Any", "object", "_empty"} and isinstance(key.default, numbers.Real):
@@ -121,10 +119,12 @@ def numeric_keys(kind: type[Initial]) -> dict[str, type]:
 
 
 def spell_out(labels: Mapping[str, Any]) -> str:
+    """Such as "L = 2, Lambda = 10"."""
     return ", ".join(f"{name} = {label:.12g}" for name, label in labels.items())
 
 
 def _keys(base: type[Part], value: Any, folder: Path) -> dict[str, Any]:
+    """A part's table, with its keys and its kind in standard spelling, and numbers as numbers."""
     given = value if isinstance(value, Mapping) else {"kind": value}
     every_key = {key for kind in base.kinds.values() for key in kind.keys()}  # noqa: SIM118
     keys = spelled(given, ["kind", *sorted(every_key)])
@@ -142,11 +142,11 @@ def _keys(base: type[Part], value: Any, folder: Path) -> dict[str, Any]:
 def _axes(kind: type[Initial], keys: Mapping[str, Any]) -> dict[str, tuple[float, ...]]:
     """The numeric keys that are given a list or a range, in the order of the kind's fields."""
     given, axes = {fold(key): value for key, value in keys.items()}, {}
-    for name, sort in numeric_keys(kind).items():
+    for name, number_type in numeric_keys(kind).items():
         value = given.get(fold(name))
         if np.iterable(value) and not isinstance(value, str):
             check_axis_name(name)
-            axes[name] = _labels(name, value, sort is int)
+            axes[name] = _labels(name, value, number_type is int)
     return axes
 
 

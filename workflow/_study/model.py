@@ -8,22 +8,23 @@ from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
-import pydantic
-from pydantic import BaseModel, BeforeValidator, PlainValidator, ValidationInfo, model_validator
+from pydantic import BeforeValidator, PlainValidator, ValidationError, model_validator
 
 from kpzsolve import Domain, Flat, Height, Initial, Line, Observable, Problem, Profile
 from kpzsolve.methods import METHODS, Method, choose_method
 from kpzsolve.quantities import Paths, Prefactors, Quantity, Samplings
 from kpzsolve.text import read_text
-from workflow._study import syntax
+from workflow._study import syntax, values
 from workflow._study.cluster import Cluster
-from workflow._study.family import Family, numeric_keys, read_initial, read_part, spell_out
+from workflow._study.family import Family, numeric_keys, part_reader, read_initial, spell_out
 from workflow._study.sampling import Sampling
-from workflow._study.values import MOST_CELLS, Reals, Wholes, choice, fold, spelled, stated_count
+from workflow._study.values import MOST_CELLS, Reals, Table, Wholes, choice, fold, spelled
 
 SHIPPED = Path(str(resources.files("workflow") / "studies"))
 #: A number, a range, or a list of them.
 Values = float | Mapping[str, Any] | Iterable[Any]
+#: In bytes. A study's name is also a folder's.
+LONGEST_NAME = 200
 _TABLES = (*Problem.PARTS, "sampling", "cluster")
 
 
@@ -32,15 +33,11 @@ def _name(value: Any) -> str:
     if "\ufffd" in name:
         raise ValueError("is in an unknown encoding; save the file as UTF-8")
     one_line = re.fullmatch(r"[^\x00-\x1f\x7f-\x9f]+", name)
-    if not (isinstance(value, str | int) and one_line and len(name.encode()) <= 200):
+    if not (isinstance(value, str | int) and one_line and len(name.encode()) <= LONGEST_NAME):
         raise ValueError("must be one short line of text")
     if not name.strip(".") or "/" in name or "\\" in name:
         raise ValueError(f"{name!r} cannot name a folder; leave out slashes, and use --output")
     return name
-
-
-def _initial(value: Any, info: ValidationInfo) -> Initial | Family:
-    return read_initial(value, (info.context or {}).get("folder", Path()))
 
 
 def _quantities(value: Any) -> tuple[str, ...]:
@@ -51,7 +48,7 @@ def _quantities(value: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(keys))
 
 
-class Study(BaseModel, frozen=True):
+class Study(Table, frozen=True):
     """The keys are those of a study file, and take what it takes.
 
     >>> Study(Lambda=[1e3, {"from": 0.1, "to": 0.3, "count": 3}], resolution=32).Lambda
@@ -63,7 +60,7 @@ class Study(BaseModel, frozen=True):
     #: The multipliers: numbers, and ranges such as
     #: ``{ from = 1, to = 100, count = 9, spacing = "log" }``.
     Lambda: Reals
-    #: The grids: whole numbers and ranges. By default, the method's ladder for this Lambda.
+    #: The grids: whole numbers and ranges. By default, the method's own for this Lambda.
     resolution: Wholes = ()
     #: ``spectral``, ``spectral-elements`` or ``chernykh-stepanov``. By default, the best one.
     method: Annotated[str, BeforeValidator(lambda given: choice(given, METHODS))] | None = None
@@ -72,15 +69,13 @@ class Study(BaseModel, frozen=True):
     #: Whether F is stored, which turns the action into a probability.
     prefactor: bool = False
     #: A start, or a family of them if a key lists several values.
-    initial: Annotated[Initial | Family, PlainValidator(_initial)] = Flat()
+    initial: Annotated[Initial | Family, PlainValidator(read_initial)] = Flat()
     #: Where the interface lives.
-    domain: Annotated[Domain, PlainValidator(lambda given: read_part(Domain, given))] = Line()
+    domain: Annotated[Domain, part_reader(Domain)] = Line()
     #: What H measures.
-    observable: Annotated[
-        Observable, PlainValidator(lambda given: read_part(Observable, given))
-    ] = Height()
+    observable: Annotated[Observable, part_reader(Observable)] = Height()
     #: The keys of further quantities to store, each of a ``kpzsolve.quantities.Quantity``.
-    quantities: Annotated[tuple[str, ...], PlainValidator(_quantities)] = ()
+    quantities: Annotated[tuple[str, ...], BeforeValidator(_quantities)] = ()
     #: Where the noisy equation is sampled too, if anywhere.
     sampling: Sampling | None = None
     #: Where the cells are solved; by default, on every core of this machine.
@@ -112,13 +107,11 @@ class Study(BaseModel, frozen=True):
         if not path.is_file() and str(file) in shipped():
             path = SHIPPED / f"{file}.toml"
         try:
-            keys = spelled(
-                syntax.parse(read_text(path), {"breaks", *_real_keys()}), cls.model_fields
-            )
-            keys = {"name": path.stem} | _hoisted(keys)
+            document = syntax.parse(read_text(path), {"breaks", *_real_keys()})
+            keys = {"name": path.stem} | _with_top_level_keys(spelled(document, cls.model_fields))
             return cls.model_validate(keys, context={"folder": path.parent})
-        except pydantic.ValidationError as error:
-            raise ValueError("\n".join(f"{file}: {_plain(e)}" for e in error.errors())) from None
+        except ValidationError as error:
+            raise ValueError("\n".join(f"{file}: {_message(e)}" for e in error.errors())) from None
         except ValueError as error:
             raise ValueError(f"{file}: {error}") from None
 
@@ -153,14 +146,10 @@ class Study(BaseModel, frozen=True):
 
     def describe(self) -> dict[str, Any]:
         """The study as plain JSON, with its ranges and its profile written out."""
+        keys = self.model_dump(mode="json", exclude={*_TABLES}) | {"method": self.solver.name}
         return {
-            "name": self.name,
-            "Lambda": list(self.Lambda),
-            "resolution": list(self.resolution),
-            "method": self.solver.name,
-            "histories": self.histories,
-            **({"prefactor": True} if self.prefactor else {}),
-            **({"quantities": list(self.quantities)} if self.quantities else {}),
+            # An option that is off is left out, unless it is on by default.
+            **{key: value for key, value in keys.items() if value or key == "histories"},
             **self.problem.describe(),
             "initial": self.initial.describe(),
             **({"sampling": self.sampling.model_dump(mode="json")} if self.sampling else {}),
@@ -168,28 +157,25 @@ class Study(BaseModel, frozen=True):
             | self.cluster.model_dump(mode="json", exclude_defaults=True),
         }
 
-    @model_validator(mode="before")
     @classmethod
-    def _spell(cls, given: Any) -> Any:
-        if not isinstance(given, Mapping):
+    def _prepare(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
             return given
-        keys = spelled(given, cls.model_fields)
-        if keys.get("resolution", ()) is None:
-            del keys["resolution"]
-        further = keys["initial"] if isinstance(keys.get("initial"), Mapping) else {}
-        stated = {key: stated_count(value) for key, value in {**further, **keys}.items()}
+        if given.get("resolution", ()) is None:
+            del given["resolution"]
+        further = given["initial"] if isinstance(given.get("initial"), Mapping) else {}
+        stated = {key: values.stated_count(value) for key, value in {**further, **given}.items()}
         if len(ranges := {key: count for key, count in stated.items() if count > 1}) > 1:
             check_size(ranges)  # Before any of them is written out.
-        return keys
+        return given
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         family = self.family
-        sizes = {name: len(values) for name, values in family.axes.items()}
+        sizes = {name: len(labels) for name, labels in family.axes.items()}
         sizes["Lambda"] = len(self.Lambda)
+        # This comes first, since the choice of a solver builds every start.
         check_size(sizes | ({"resolution": len(self.resolution)} if self.resolution else {}))
-        if sampling := self.sampling:
-            check_size(sizes | {"epsilon": len(sampling.epsilon), "seed": len(sampling.seed)})
         solver = self.solver
         extremes = self.Lambda[0], self.Lambda[-1], *sorted(self.Lambda, key=abs)[:2]
         problems = {cell: self.problem_of(start) for cell, start in family.starts.items()}
@@ -203,7 +189,8 @@ class Study(BaseModel, frozen=True):
         if not self.resolution:
             ladder = solver.study_ladder(self.Lambda[0], self.Lambda[-1], problems.values())
             vars(self)["resolution"] = tuple(ladder)  # The model is frozen.
-            check_size(sizes | {"resolution": len(self.resolution)})
+        for quantity in self.stored():
+            check_size(sizes | {axis: len(getattr(quantity, axis)) for axis in quantity.axes})
         for resolution in self.resolution:
             solver.check_resolution(resolution)
         return self
@@ -229,8 +216,8 @@ def _real_keys() -> set[str]:
     return {name for name, sort in keys if sort is float} - {*Profile.keys()}
 
 
-def _hoisted(keys: dict[str, Any]) -> dict[str, Any]:
-    """TOML gives a key that is typed below a table's heading to that table. Take it back."""
+def _with_top_level_keys(keys: dict[str, Any]) -> dict[str, Any]:
+    """TOML puts a key that is typed below a table's heading in that table. Move ours back out."""
     free = {fold(key): key for key in Study.model_fields if key not in (*keys, *_TABLES)}
     for table in (keys[name] for name in _TABLES if isinstance(keys.get(name), dict)):
         for key in list(table):
@@ -239,7 +226,7 @@ def _hoisted(keys: dict[str, Any]) -> dict[str, Any]:
     return keys
 
 
-def _plain(error: Mapping[str, Any]) -> str:
+def _message(error: Mapping[str, Any]) -> str:
     key = ".".join(map(str, error["loc"]))
     if error["type"] == "missing":
         return f"{key} is missing; add a line such as {error['loc'][-1]} = [1, 2, 8]"

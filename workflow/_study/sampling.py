@@ -1,15 +1,14 @@
 """The ``[sampling]`` table."""
 
-from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, model_validator
+from pydantic import BeforeValidator, model_validator
 
 from kpzsolve.sampling import SAMPLES, check_epsilon, check_samples
-from workflow._study.values import Reals, Wholes, spelled, whole
+from workflow._study.values import Reals, Table, Wholes, whole
 
 
-class Sampling(BaseModel, frozen=True):
+class Sampling(Table, frozen=True):
     """The noisy equation is sampled at each Lambda of the study, each ε and each seed."""
 
     #: The noise strengths: numbers and ranges, from 1e-6 to 40.
@@ -19,14 +18,11 @@ class Sampling(BaseModel, frozen=True):
     #: Whole numbers and ranges. Each is an independent run, so more seeds add samples.
     seed: Wholes = (0,)
 
-    @model_validator(mode="before")
     @classmethod
-    def _spell(cls, given: Any) -> Any:
-        if isinstance(given, cls):
-            return given
-        if not isinstance(given, Mapping):
+    def _prepare(cls, given: Any) -> Any:
+        if not isinstance(given, cls | dict):
             raise ValueError("must be a table: write [sampling], and epsilon = [1, 2] below it")
-        return spelled(given, cls.model_fields)
+        return given
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -1,6 +1,7 @@
-"""TOML as people type it, and TOML for them to keep.
+"""Read and write the TOML of a study file.
 
-What has one plain meaning is repaired before it is parsed. The rest is refused, with its line.
+A typing slip that has one plain meaning is repaired before parsing. Any other is refused, with its
+line.
 """
 
 import json
@@ -11,6 +12,9 @@ from typing import Any
 
 from kpzsolve.text import MINUS_SIGNS, NOT_UTF8, UNDECODED
 
+#: An error quotes at most this many characters of its line.
+_LONGEST_QUOTE = 120
+#: A TOML string, and text in the curly quotes of a word processor.
 _STRING = r'''"""(?s:.*?)"""|\'\'\'(?s:.*?)\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*\''''
 _CURLY = r"[“”„][^“”\"\n]*[“”\"]|[‘’‚][^‘’'\n]*[‘’']"
 #: Splits a file into code, and the strings and comments between.
@@ -27,7 +31,7 @@ _REPAIRS = (
     (r"(?<![\w.])\.(?=\d)", "0."),
     (r"(?<=\d)\.(?![\d.])", ".0"),
 )
-#: For a line that the parser refuses: the first shape that it has, and the remedy.
+#: For a line that the parser refuses: the first pattern that it matches, and the remedy.
 _HINTS = (
     (
         r"=[^\[{]*\d,\d|\d,\d+ *;|\d,0\d|= *-?\d+,\d",
@@ -43,16 +47,15 @@ _HINTS = (
 def parse(text: str, axes: Collection[str] = ()) -> dict[str, Any]:
     """``axes`` are the keys, besides Lambda and epsilon, that may list real numbers."""
     pieces = _VERBATIM.split(text)
-    _refuse_undecoded(pieces)
+    _refuse_undecoded(_without_comments(pieces))
     pieces[::2] = map(_repair, pieces[::2])
-    pieces[1::2] = map(_straighten, pieces[1::2])
+    pieces[1::2] = map(_straight_quotes, pieces[1::2])
     try:
         document = tomllib.loads("".join(pieces))
     except tomllib.TOMLDecodeError as error:
         raise ValueError(_explain(str(error), text)) from None
-    code = "".join(piece for piece in pieces if not piece.startswith("#"))
     for key in ("Lambda", "epsilon", *axes):
-        _refuse_decimal_commas(code, key)
+        _refuse_decimal_commas(_without_comments(pieces), key)
     return document
 
 
@@ -67,9 +70,12 @@ def dump(document: Mapping[str, Any]) -> str:
     return "".join([*lines, *(f"\n[{key}]\n{dump(table)}" for key, table in tables.items())])
 
 
-def _refuse_undecoded(pieces: list[str]) -> None:
+def _without_comments(pieces: list[str]) -> str:
+    return "".join(piece for piece in pieces if not piece.startswith("#"))
+
+
+def _refuse_undecoded(code: str) -> None:
     """Text in an unknown code page does no harm in a comment, and would be garbled elsewhere."""
-    code = "".join(piece for piece in pieces if not piece.startswith("#"))
     for number, line in enumerate(code.split("\n"), 1):
         if UNDECODED.search(line):
             raise ValueError(f"line {number} {NOT_UTF8}")
@@ -81,7 +87,7 @@ def _repair(code: str) -> str:
     return code
 
 
-def _straighten(piece: str) -> str:
+def _straight_quotes(piece: str) -> str:
     return json.dumps(piece[1:-1], ensure_ascii=False) if re.fullmatch(_CURLY, piece) else piece
 
 
@@ -93,9 +99,9 @@ def _explain(error: str, text: str) -> str:
     if re.search("overwrite|twice|Duplicate", problem):
         problem = "this key is given twice; keep one"
     else:
-        problem = next((hint for shape, hint in _HINTS if re.search(shape, line)), problem)
+        problem = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), problem)
     line = UNDECODED.sub("?", line)
-    return f"line {place[1]}: {line[:120]}\n  {problem}"
+    return f"line {place[1]}: {line[:_LONGEST_QUOTE]}\n  {problem}"
 
 
 def _refuse_decimal_commas(code: str, key: str) -> None:

@@ -1,4 +1,4 @@
-"""Keys in any spelling, numbers in any dress, and ranges."""
+"""Read the keys of a study in any usual spelling, and its numbers, lists and ranges."""
 
 import difflib
 import math
@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator
+from pydantic import BaseModel, BeforeValidator, model_validator
 
 from kpzsolve.arrays import bare
 from kpzsolve.text import parse_number
@@ -16,12 +16,30 @@ from kpzsolve.text import parse_number
 MOST_CELLS = 100_000
 #: Generated values are rounded to this many digits, so that 0.3 is 0.3 on every machine.
 DIGITS = 12
+#: A number of this size or more counts as infinite.
+HUGE = 1e300
 
 _SYNONYMS = {"λ": "lambda", "lambdas": "lambda", "resolutions": "resolution", "partition": "queue"}
 _SYNONYMS |= {"ε": "epsilon", "ϵ": "epsilon", "epsilons": "epsilon", "seeds": "seed"}
 
 
+class Table(BaseModel, frozen=True):
+    """A table of a study file. Its keys may be typed in any case, or as a synonym."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read(cls, given: Any) -> Any:
+        is_table = isinstance(given, Mapping)
+        return cls._prepare(spelled(given, cls.model_fields) if is_table else given)
+
+    @classmethod
+    def _prepare(cls, given: Any) -> Any:
+        """Check what is given as a whole, before its values are read. A table is now a dict."""
+        return given
+
+
 def fold(key: object) -> str:
+    """The form in which two spellings of one key are equal."""
     folded = str(key).strip().lower().replace("-", "_")
     return _SYNONYMS.get(folded, folded)
 
@@ -48,6 +66,7 @@ def choice(value: Any, options: Collection[str]) -> str:
 
 
 def number(value: Any) -> float:
+    """A finite float, from a number or from text."""
     parsed: Any = parse_number(value) if isinstance(value, str) else bare("the value", value)
     if isinstance(parsed, np.ndarray | np.generic) and not parsed.ndim:
         parsed = parsed.item()
@@ -57,7 +76,7 @@ def number(value: Any) -> float:
         )
     if isinstance(parsed, bool) or not isinstance(parsed, int | float | np.integer | np.floating):
         raise ValueError(f"{value!r} is not a number; write one such as -100, 0.5 or 1e3")
-    if not -1e300 < parsed < 1e300:
+    if not -HUGE < parsed < HUGE:
         raise ValueError(f"{value!r} is not a finite number")
     return float(parsed) + 0.0  # No negative zero.
 
@@ -95,7 +114,7 @@ def stated_count(value: Any) -> int:
     items = value if isinstance(value, list | tuple) else [value]
     ranges = (item for item in items if isinstance(item, Mapping))
     counts = (count for keys in ranges for key, count in keys.items() if fold(key) == "count")
-    return max((int(n) for n in counts if isinstance(n, int | float) and 1 < n < 1e300), default=1)
+    return max((int(n) for n in counts if isinstance(n, int | float) and 1 < n < HUGE), default=1)
 
 
 def _range(given: Mapping[str, Any]) -> list[float]:

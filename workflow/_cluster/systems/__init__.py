@@ -1,12 +1,15 @@
-"""The batch systems. Each is one subclass of ``System``, which holds all that sets it apart."""
+"""The batch systems. Each is a subclass of ``System`` in a file of this folder.
 
-from workflow._cluster.systems.base import Phase, Request, State, System
-from workflow._cluster.systems.lsf import LSF
-from workflow._cluster.systems.pbs import PBS
-from workflow._cluster.systems.sge import GridEngine
-from workflow._cluster.systems.slurm import Slurm
+Every file here is imported, so a new system needs no entry anywhere else.
+"""
 
-__all__ = ["SYSTEMS", "Phase", "Request", "State", "System"]
+import importlib
+import pkgutil
 
-#: By the ``kind`` of a study's ``[cluster]``.
-SYSTEMS: dict[str, System] = {"slurm": Slurm(), "pbs": PBS(), "sge": GridEngine(), "lsf": LSF()}
+from workflow._cluster.systems.base import SYSTEMS, Phase, Request, Role, State, System
+
+__all__ = ["SYSTEMS", "Phase", "Request", "Role", "State", "System"]
+
+# Messages list the systems in the order of import, with the commonest first.
+for _name in ("slurm", "pbs", "sge", *(file.name for file in pkgutil.iter_modules(__path__))):
+    importlib.import_module(f"{__name__}.{_name}")

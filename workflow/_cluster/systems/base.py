@@ -1,11 +1,17 @@
-"""What the workflow asks of a batch system."""
+"""What the workflow asks of a batch system, and what the systems have in common.
+
+The *driver* is the process that runs a study: it sends cells to the workers and stores the results.
+A job script's *header* holds its options for the batch system, on lines called *directives*.
+"""
 
 import enum
 import os
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 from typing import ClassVar, Literal
 
@@ -19,10 +25,10 @@ Role = Literal[
     "cores", "one node", "memory", "memory limit", "extent",
 ]  # fmt: skip
 
-#: A node's login shell, or the batch system, may reset these. So they also travel as KPZ_<name>.
+#: A node's login shell, or the batch system, may reset these. So a job also gets KPZ_<name>.
 SEARCH_PATHS = ("PATH", "LD_LIBRARY_PATH", "PYTHONPATH")
-#: Seconds before its walltime at which a driver is told to stop, if that is under a tenth of it.
-WARNING = 60
+#: Each batch system, by the ``kind`` of a study's ``[cluster]``.
+SYSTEMS: dict[str, "System"] = {}
 
 
 class Phase(enum.Enum):
@@ -38,8 +44,8 @@ class Phase(enum.Enum):
 @dataclass(frozen=True)
 class State:
     phase: Phase
-    #: The batch system's own words.
-    words: str = ""
+    #: The state as the batch system prints it.
+    text: str = ""
 
 
 @dataclass(frozen=True)
@@ -52,32 +58,47 @@ class Request:
     seconds: int
     queue: str | None
     #: The user's own options, one to an item, which show what the site expects.
-    options: tuple[str, ...]
-    #: Those of them that this job's header holds.
-    in_force: tuple[str, ...]
+    options: list[str]
+    #: Those of them that are kept in this job's header.
+    kept_options: list[str]
 
 
-def clock(seconds: int) -> str:
-    return f"{seconds // 3600:02d}:{seconds // 60 % 60:02d}:{seconds % 60:02d}"
+def last_match(pattern: str, options: Iterable[str]) -> str:
+    """The pattern's group in the last option that it matches, or "". A later option prevails."""
+    return ["", *re.findall(f"(?m)^{pattern}", "\n".join(options))][-1]
 
 
 class System(ABC):
+    """A subclass that has a ``kind`` is entered in ``SYSTEMS``."""
+
+    #: Its name in a study's ``[cluster]``.
+    kind: ClassVar[str]
+    #: The programs that submit a job and that cancel one.
+    submitter: ClassVar[str]
+    canceller: ClassVar[str]
+    #: The suffix of the file that the system writes a job's output to. See ``output_file``.
+    output_suffix: ClassVar[str] = ".log"
     #: What begins a line of a script's header.
     prefix: ClassVar[str]
     #: The options that give a job its name, its queue and its account, with {} for the value.
     labels: ClassVar[Mapping[Role, str]]
-    #: For each role, a pattern for the start of the options that have it.
+    #: For each role, a pattern for the start of the options that have it. The three roles of
+    #: ``labels`` need one only if their options can be written in another way too.
     roles: ClassVar[Mapping[Role, str]]
     #: Options that every job has, unless the user's say otherwise.
-    standing: ClassVar[Sequence[str]] = ()
+    fixed_options: ClassVar[Sequence[str]] = ()
     #: The options that its own keys in dask-jobqueue's settings stand for.
     jobqueue_options: ClassVar[Mapping[str, str]] = {}
-    #: A pattern for the variables that would mislead its commands, or a new job.
-    misleading: ClassVar[str]
+    #: A pattern for the variables that would change what its commands, or a new job, do.
+    dropped_variables: ClassVar[str]
     #: A variable that is set inside its jobs.
     job_variable: ClassVar[str]
     #: A pattern whose group is the full id, in the answer to a submission.
     id_pattern: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        if "kind" in vars(cls):
+            SYSTEMS[cls.kind] = cls()
 
     @abstractmethod
     def resources(self, request: Request) -> dict[Role, list[str]]:
@@ -87,9 +108,19 @@ class System(ABC):
         """The options by which a job of this walltime gets a signal before it is killed."""
         return []
 
-    @abstractmethod
-    def submit_command(self, log: Path) -> list[str]:
-        """It runs in the log's folder, and reads the script from standard input."""
+    @staticmethod
+    def clock(seconds: int) -> str:
+        """As hours:minutes:seconds."""
+        return f"{seconds // 3600:02d}:{seconds // 60 % 60:02d}:{seconds % 60:02d}"
+
+    @staticmethod
+    def warning_seconds(walltime: int) -> int:
+        """How long before its walltime a driver is told to stop: a tenth, and at most a minute."""
+        return min(walltime // 10, 60)
+
+    def submit_options(self, log: Path) -> list[str]:
+        """For the submitter. It runs in the log's folder, and reads the script from its input."""
+        return ["-o", self.output_file(log).name]
 
     @abstractmethod
     def states(self, ids: Collection[str]) -> dict[str, State]:
@@ -99,47 +130,53 @@ class System(ABC):
     def find(self, script: str) -> list[str]:
         """The ids of the jobs that bear this script's name."""
 
-    @abstractmethod
     def cancel(self, ids: Collection[str]) -> None:
         """It may raise ClusterError merely because one of the jobs has ended."""
+        self.ask(self.canceller, *ids)
 
     def submit(self, script: str, log: Path) -> str:
         """Returns the job's full id."""
-        command, environment = self.submit_command(log), self.job_environment(script)
-        answer = call(command, environment, script=script, folder=log.parent)
+        options, environment = self.submit_options(log), self.job_environment(script)
+        answer = call(self.submitter, *options, input=script, env=environment, cwd=log.parent)
         if not (found := re.search(self.id_pattern, answer, re.MULTILINE)):
-            raise ClusterError(f"the answer of {command[0]} names no job: {answer.strip()}")
+            raise ClusterError(f"the answer of {self.submitter} names no job: {answer.strip()}")
         return found[1]
 
-    def report(self, log: Path) -> Path:
+    def output_file(self, log: Path) -> Path:
         """Where the system itself writes. If that is elsewhere, the script writes the log."""
-        return log
+        return log.with_suffix(self.output_suffix)
 
-    def split(self, directive: str) -> list[str]:
-        """The single options in one line of a header."""
+    def split(self, *directives: str) -> list[str]:
+        """The single options in these lines of a header."""
         options: list[str] = []
-        for word in re.findall(r"""(?:"[^"]*"|'[^']*'|\S)+""", directive):
-            if word.startswith("#"):
-                break
-            if options and not re.match(r"-\D", word):
-                options[-1] += f" {word}"
-            else:
-                options.append(word)
-        return options
+        for directive in directives:
+            words = re.findall(r"""(?:"[^"]*"|'[^']*'|\S)+""", directive)
+            for index, word in enumerate(takewhile(lambda word: word[0] != "#", words)):
+                if index and not re.match(r"-\D", word):
+                    options[-1] += f" {word}"
+                else:
+                    options.append(word)
+        return [part for option in options for part in self.parts(option)]
+
+    def parts(self, option: str) -> list[str]:
+        """An option that asks for several resources, as one option for each."""
+        return [option]
 
     def role(self, option: str) -> Role | None:
-        return next((role for role, start in self.roles.items() if re.match(start, option)), None)
+        flags = {role: f"{label.split()[0]} " for role, label in self.labels.items()}
+        patterns = flags | dict(self.roles)
+        return next((role for role, start in patterns.items() if re.match(start, option)), None)
 
     def options(self, script: str) -> list[str]:
-        lines = re.findall(rf"(?m)^{re.escape(self.prefix)} (.*)", script)
-        return [option for line in lines for option in self.split(line)]
+        return self.split(*re.findall(rf"(?m)^{re.escape(self.prefix)} (.*)", script))
 
     def name(self, script: str) -> str:
+        """The name that the script gives its job."""
         return next(o.split()[-1] for o in self.options(script) if self.role(o) == "name")
 
     def environment(self) -> dict[str, str]:
-        """For its commands."""
-        return {k: v for k, v in os.environ.items() if not re.fullmatch(self.misleading, k)}
+        """The variables with which its commands are run."""
+        return {k: v for k, v in os.environ.items() if not re.fullmatch(self.dropped_variables, k)}
 
     def job_environment(self, script: str) -> dict[str, str]:
         """For the submission of this script, which passes it on to the job."""
@@ -149,17 +186,25 @@ class System(ABC):
         return variables | {f"KPZ_{name}": variables.get(name, "") for name in SEARCH_PATHS}
 
     def ask(self, *command: str, harmless: str | None = None) -> str:
-        return call(command, self.environment(), harmless=harmless)
+        """What one of its commands prints. See ``commands.call``."""
+        return call(*command, env=self.environment(), harmless=harmless)
 
 
-def one_resource_each(options: list[str]) -> list[str]:
-    """Cut qsub's ``-l a=1,b=2`` into ``-l a=1`` and ``-l b=2``."""
-    single = []
-    for option in options:
-        if option.startswith("-l"):
-            resources = re.sub(r"""^(["'])(.*)\1$""", r"\2", option[2:].strip())
-            items = re.findall(r"""(?:"[^"]*"|'[^']*'|[^,\s])+""", resources)
-            single += [f"-l {item}" for item in items]
-        else:
-            single.append(option)
-    return single
+class QsubSystem(System):
+    """What PBS and Grid Engine share: qsub, qdel, and resources that are listed after -l."""
+
+    submitter, canceller = "qsub", "qdel"
+    jobqueue_options: ClassVar = {"resource-spec": "-l {}"}
+
+    def parts(self, option: str) -> list[str]:
+        """Cut ``-l a=1,b=2`` into ``-l a=1`` and ``-l b=2``."""
+        if not option.startswith("-l"):
+            return [option]
+        resources = re.sub(r"""^(["'])(.*)\1$""", r"\2", option[2:].strip())
+        return [f"-l {item}" for item in re.findall(r"""(?:"[^"]*"|'[^']*'|[^,\s])+""", resources)]
+
+    def ask_if_possible(self, *command: str) -> str:
+        """What a command prints, or "" if it fails. A dry run may be on a host that lacks it."""
+        with suppress(ClusterError):
+            return self.ask(*command)
+        return ""

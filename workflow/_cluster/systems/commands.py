@@ -2,43 +2,33 @@
 
 import re
 import subprocess
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from typing import Any
 
 from workflow._cluster.errors import ClusterError
 
 #: Seconds that a command may take. A busy controller can need a minute.
-PATIENCE = 120
+TIMEOUT = 120
 
 
 class MissingCommand(ClusterError):
     """The batch system is not on this machine."""
 
 
-def call(
-    command: Sequence[str],
-    environment: Mapping[str, str],
-    *,
-    script: str = "",
-    folder: Path | None = None,
-    harmless: str | None = None,
-) -> str:
-    """The command's output, and then its remarks on standard error.
+def call(*command: str, harmless: str | None = None, input: str = "", **options: Any) -> str:
+    """The command's output, and then its standard error. ``options`` go to ``subprocess.run``.
 
-    Some commands fail when asked about a job that is gone. A failure is therefore an answer if
-    every remark matches the pattern ``harmless``.
+    Some commands fail when asked about a job that is gone. A failure therefore counts as an answer
+    if every line of its message matches the pattern ``harmless``.
     """
     try:
         done = subprocess.run(
             command,
-            input=script,
-            cwd=folder,
-            env=environment,
+            input=input,
             capture_output=True,
-            text=True,
             errors="replace",
-            timeout=PATIENCE,
+            timeout=TIMEOUT,
             start_new_session=True,  # A Ctrl-C in mid-submission would leave a job with no id.
+            **options,
         )
     except FileNotFoundError:
         raise MissingCommand(
@@ -48,10 +38,10 @@ def call(
     except OSError as error:
         raise ClusterError(f"{command[0]} could not be run: {error}") from None
     except subprocess.TimeoutExpired:
-        raise ClusterError(f"{command[0]} gave no answer in {PATIENCE} s") from None
-    remarks = [line for line in (done.stderr or done.stdout).splitlines() if line.strip()]
-    excused = harmless and remarks and all(re.search(harmless, line) for line in remarks)
-    if done.returncode and not excused:
+        raise ClusterError(f"{command[0]} gave no answer in {TIMEOUT} s") from None
+    message = [line for line in (done.stderr or done.stdout).splitlines() if line.strip()]
+    is_harmless = harmless and message and all(re.search(harmless, line) for line in message)
+    if done.returncode and not is_harmless:
         words = (done.stderr + done.stdout).strip() or f"exit status {done.returncode}"
         raise ClusterError(f"{command[0]} failed: {words}")
     return f"{done.stdout}\n{done.stderr}"

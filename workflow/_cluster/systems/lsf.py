@@ -2,8 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Mapping
-from pathlib import Path
+from collections.abc import Collection
 from typing import ClassVar
 
 from workflow._cluster.systems.base import Phase, Request, Role, State, System
@@ -12,19 +11,19 @@ _PHASES = {
     **dict.fromkeys(("RUN", "UNKWN"), Phase.RUNNING),
     **dict.fromkeys(("DONE", "EXIT", "ZOMBI"), Phase.FINISHED),
 }
+#: What bjobs says of a job that it no longer knows.
 _GONE = r"is not found|No .*job found"
 
 
 class LSF(System):
     """It needs no warning: bkill sends SIGINT and SIGTERM first, and the walltime SIGUSR2."""
 
-    prefix = "#BSUB"
-    labels: ClassVar[Mapping[Role, str]] = {"name": "-J {}", "queue": "-q {}", "account": '-P "{}"'}
-    roles: ClassVar[Mapping[Role, str]] = {
-        "name": r"-J ",
+    kind, prefix, submitter, canceller = "lsf", "#BSUB", "bsub", "bkill"
+    # LSF writes that file only when the job has ended, and mostly with a summary of its own.
+    output_suffix = ".out"
+    labels: ClassVar = {"name": "-J {}", "queue": "-q {}", "account": '-P "{}"'}
+    roles: ClassVar = {
         "log": r"-[oe]o? ",
-        "queue": r"-q ",
-        "account": r"-P ",
         "walltime": r"-W ?\d",
         "cores": r"-n ?\d",
         "memory": r"-R .rusage\[.*\bmem=",
@@ -32,22 +31,19 @@ class LSF(System):
         "one node": r"-R .span\[",
         "extent": r"-x$|-(gpu|nnodes) |-R .affinity\[|-R .rusage\[ngpus",
     }
-    # What hides bsub's answer or reshapes the listing, and the job that we may be in.
-    misleading = (
+    # Those that hide bsub's answer, change the listing's columns, or describe an enclosing job.
+    dropped_variables = (
         r"BSUB_(QUIET.*|BLOCK)|LSB_(BJOBS_.*|JOB(ID|INDEX|NAME|FILENAME)|HOSTS|MCPU_HOSTS|DJOB_.*)"
     )
     job_variable = "LSB_JOBID"
     id_pattern = r"^Job <(\d+)> is submitted"
 
-    def split(self, directive: str) -> list[str]:
+    def parts(self, option: str) -> list[str]:
         """Each section of a plain resource requirement becomes a -R of its own."""
-        single, section = [], r'\w+\[[^]"]*\]'
-        for option in super().split(directive):
-            if re.fullmatch(rf"""-R *["']?( *{section})+ *["']?""", option):
-                single += [f'-R "{part}"' for part in re.findall(section, option[2:])]
-            else:
-                single.append(option)
-        return single
+        section = r'\w+\[[^]"]*\]'
+        if not re.fullmatch(rf"""-R *["']?( *{section})+ *["']?""", option):
+            return [option]
+        return [f'-R "{part}"' for part in re.findall(section, option[2:])]
 
     def resources(self, request: Request) -> dict[Role, list[str]]:
         hours, minutes = divmod(math.ceil(request.seconds / 60), 60)
@@ -60,13 +56,6 @@ class LSF(System):
             "walltime": [f"-W {hours:02d}:{minutes:02d}"],
         }
 
-    def report(self, log: Path) -> Path:
-        """It is written when the job has ended, and is mostly LSF's own summary."""
-        return log.with_suffix(".out")
-
-    def submit_command(self, log: Path) -> list[str]:
-        return ["bsub", "-o", self.report(log).name]
-
     def states(self, ids: Collection[str]) -> dict[str, State]:
         codes = dict(self._listing(*ids))
         reasons = self._reasons([id for id, code in codes.items() if code in ("PEND", "PSUSP")])
@@ -77,9 +66,6 @@ class LSF(System):
 
     def find(self, script: str) -> list[str]:
         return [id for id, _ in self._listing("-J", self.name(script))]
-
-    def cancel(self, ids: Collection[str]) -> None:
-        self.ask("bkill", *ids)
 
     def _listing(self, *which: str) -> list[tuple[str, str]]:
         answer = self.ask("bjobs", "-w", *which, harmless=_GONE)

@@ -3,20 +3,9 @@
 import getpass
 import re
 from collections.abc import Collection, Mapping
-from contextlib import suppress
-from pathlib import Path
 from typing import ClassVar
 
-from workflow._cluster.errors import ClusterError
-from workflow._cluster.systems.base import (
-    Phase,
-    Request,
-    Role,
-    State,
-    System,
-    clock,
-    one_resource_each,
-)
+from workflow._cluster.systems.base import Phase, QsubSystem, Request, Role, State, last_match
 
 _FINISHED = "Job has finished"
 _GONE = f"Unknown Job Id|{_FINISHED}"
@@ -24,12 +13,14 @@ _GONE = f"Unknown Job Id|{_FINISHED}"
 _SIZE = r"(ncpus|ppn|v?mem|mpiprocs|ompthreads|n?gpus)="
 
 
-class PBS(System):
+class PBS(QsubSystem):
     """It needs no warning: qdel and the walltime both send SIGTERM first."""
 
-    prefix = "#PBS"
-    labels: ClassVar[Mapping[Role, str]] = {"name": "-N {}", "queue": "-q {}", "account": "-A {}"}
-    roles: ClassVar[Mapping[Role, str]] = {
+    kind, prefix = "pbs", "#PBS"
+    # That file stays on the node until the job has ended.
+    output_suffix = ".out"
+    labels: ClassVar = {"name": "-N {}", "queue": "-q {}", "account": "-A {}"}
+    roles: ClassVar = {
         "name": r"-N",
         "log": r"-[oejk]",
         "queue": r"-q",
@@ -39,39 +30,30 @@ class PBS(System):
         "memory": r"-l p?v?mem=",
         "extent": r"-[Jt]|-n$|-l (place=.*excl|n?gpus=|naccesspolicy=)",
     }
-    standing = ("-S /bin/bash", "-j oe", "-V")
-    jobqueue_options: ClassVar[Mapping[str, str]] = {"resource-spec": "-l {}"}
-    # Another prefix for the header, and the description of the job that we may be in.
-    misleading = r"PBS_(DPREFIX|O_.*|JOB.*|NODE.*|NUM_.*|ARRAY.*|QUEUE|ENVIRONMENT|TASKNUM)|NCPUS"
+    fixed_options = ("-S /bin/bash", "-j oe", "-V")
+    # Those that change the header's prefix, or describe an enclosing job.
+    dropped_variables = (
+        r"PBS_(DPREFIX|O_.*|JOB.*|NODE.*|NUM_.*|ARRAY.*|QUEUE|ENVIRONMENT|TASKNUM)|NCPUS"
+    )
     job_variable = "PBS_JOBID"
     id_pattern = r"^(\d+(?:\[\])?(?:\.\S+)?)\s*$"
 
-    def split(self, directive: str) -> list[str]:
-        return one_resource_each(super().split(directive))
-
     def resources(self, request: Request) -> dict[Role, list[str]]:
-        chunks = re.findall(r"(?m)^-l (?:select|nodes)=([^+\n]*)", "\n".join(request.options))
-        parts = chunks[-1].split(":")[1:] if chunks else []
-        kind = "".join(f":{part}" for part in parts if not re.match(_SIZE, part))
+        parts = last_match(r"-l (?:select|nodes)=([^+\n]*)", request.options).split(":")[1:]
+        node_type = "".join(f":{part}" for part in parts if not re.match(_SIZE, part))
         memory = f"mem={request.megabytes}mb"
-        if self._is_torque():
-            size = f"nodes=1:ppn={request.cores}{kind}"
-        elif any(re.match(r"-l (ncpus|mem)=", option) for option in request.in_force):
+        # Torque takes ``select`` and ignores it. The others answer ``pbs_version = ...`` here.
+        if re.search(r"(?im)^version:", self.ask_if_possible("qstat", "--version")):
+            size = f"nodes=1:ppn={request.cores}{node_type}"
+        elif any(re.match(r"-l (ncpus|mem)=", option) for option in request.kept_options):
             size = f"ncpus={request.cores}"  # The older form, which cannot be mixed with select.
         else:
-            size = f"select=1:ncpus={request.cores}:{memory}{kind}"
+            size = f"select=1:ncpus={request.cores}:{memory}{node_type}"
         return {
             "cores": [f"-l {size}"],
             "memory": [] if memory in size else [f"-l {memory}"],
-            "walltime": [f"-l walltime={clock(request.seconds)}"],
+            "walltime": [f"-l walltime={self.clock(request.seconds)}"],
         }
-
-    def report(self, log: Path) -> Path:
-        """It stays on the node until the job has ended."""
-        return log.with_suffix(".out")
-
-    def submit_command(self, log: Path) -> list[str]:
-        return ["qsub", "-o", self.report(log).name]
 
     def states(self, ids: Collection[str]) -> dict[str, State]:
         answer = self.ask("qstat", "-f", *ids, harmless=_GONE)
@@ -86,21 +68,13 @@ class PBS(System):
 
     def find(self, script: str) -> list[str]:
         which = ["-u", getpass.getuser(), "-N", self.name(script)]
-        if servers := re.findall(r"(?m)^-q.*(@\S+)", "\n".join(self.options(script))):
-            which += ["-q", servers[-1]]
+        if server := last_match(r"-q.*(@\S+)", self.options(script)):
+            which += ["-q", server]
         return re.findall(r"(?m)^\d\S*", self.ask("qselect", *which))
-
-    def cancel(self, ids: Collection[str]) -> None:
-        self.ask("qdel", *ids)
-
-    def _is_torque(self) -> bool:
-        """Torque takes ``select`` and ignores it. The others answer ``pbs_version = ...``."""
-        with suppress(ClusterError):
-            return bool(re.search(r"(?im)^version:", self.ask("qstat", "--version")))
-        return False
 
 
 def _short(id: str) -> tuple[str, ...]:
+    """The job's number, and the first word of its server's name."""
     return tuple(re.split(r"[.@:]", id)[:2])
 
 

@@ -4,61 +4,43 @@ import getpass
 import math
 import os
 import re
-from collections.abc import Collection, Mapping
-from contextlib import suppress
+from collections.abc import Collection
 from pathlib import Path
 from typing import ClassVar
 
 from workflow._cluster.errors import ClusterError
-from workflow._cluster.systems.base import (
-    WARNING,
-    Phase,
-    Request,
-    Role,
-    State,
-    System,
-    clock,
-    one_resource_each,
-)
+from workflow._cluster.systems.base import Phase, QsubSystem, Request, Role, State, last_match
 
 #: Resources by which sites share out memory.
 _MEMORY = ("m_mem_free", "mem_free", "virtual_free", "h_rss", "h_data", "h_vmem")
-#: qstat -j says so, and then repeats the id or the name.
+#: What qstat -j says of a job that it does not know. It then repeats the id or the name.
 _GONE = r"do not exist|^[\d, ]+$|^\w[\w-]*$"
 
 
-class GridEngine(System):
-    prefix = "#$"
-    labels: ClassVar[Mapping[Role, str]] = {"name": "-N {}", "queue": "-q {}", "account": "-P {}"}
-    roles: ClassVar[Mapping[Role, str]] = {
-        "name": r"-N ",
+class GridEngine(QsubSystem):
+    kind, prefix = "sge", "#$"
+    labels: ClassVar = {"name": "-N {}", "queue": "-q {}", "account": "-P {}"}
+    roles: ClassVar = {
         "log": r"-[oej] ",
-        "queue": r"-q ",
-        "account": r"-P ",
         "walltime": r"-l h_rt=",
         "cores": r"-pe ",
         "memory": r"-l (\w*mem\w*|[hs]_(rss|data)|virtual_free|vf|mf|ram\w*)=",
         "extent": r"-(t|tc|binding) |-l (excl(usive)?\b|\w*gpu|slots=)",
     }
-    standing = ("-S /bin/bash", "-j y", "-V")
-    jobqueue_options: ClassVar[Mapping[str, str]] = {"resource-spec": "-l {}"}
-    # The description of the job that we may be in.
-    misleading = (
+    fixed_options = ("-S /bin/bash", "-j y", "-V")
+    # Those that describe an enclosing job.
+    dropped_variables = (
         r"JOB_(ID|NAME|SCRIPT)|NSLOTS|NHOSTS|NQUEUES|PE|PE_HOSTFILE|QUEUE|REQUEST|RESTARTED"
         r"|SGE_(O_.*|TASK_.*|STD.*_PATH|JOB_SPOOL_DIR|BINDING)"
     )
     job_variable = "JOB_ID"
     id_pattern = r"^(?:Your job )?(\d+)(?:\.\S+| \(.*)?\s*$"
 
-    def split(self, directive: str) -> list[str]:
-        return one_resource_each(super().split(directive))
-
     def resources(self, request: Request) -> dict[Role, list[str]]:
-        named = re.findall(r"(?m)^-pe (\S+)", "\n".join(request.options))
-        counts = re.findall(r"(?m)^-pe \S+ ([1-9]\d*)", "\n".join(request.in_force))
-        cores, slots = [], int(counts[-1]) if counts else request.cores
+        slots = int(last_match(r"-pe \S+ ([1-9]\d*)", request.kept_options) or request.cores)
+        cores = []
         if request.cores > 1:
-            name = named[-1] if named else self._parallel_environment(request.queue)
+            name = last_match(r"-pe (\S+)", request.options) or self._one_node_pe(request.queue)
             cores = [f"-pe {name} {request.cores}"]
         return {
             "cores": cores,
@@ -66,24 +48,24 @@ class GridEngine(System):
                 f"-l {resource}={math.ceil(request.megabytes / (slots if by_slot else 1))}M"
                 for resource, by_slot in self._memory_resources().items()
             ],
-            "walltime": [f"-l h_rt={clock(request.seconds)}"],
+            "walltime": [f"-l h_rt={self.clock(request.seconds)}"],
         }
 
     def warning(self, seconds: int) -> list[str]:
         """SIGUSR2 before qdel kills, and SIGUSR1 at the soft limit."""
-        return ["-notify", f"-l s_rt={clock(seconds - min(WARNING, seconds // 10))}"]
+        return ["-notify", f"-l s_rt={self.clock(seconds - self.warning_seconds(seconds))}"]
 
-    def report(self, log: Path) -> Path:
-        """It would expand $HOME and the like in a path, and knows no way to quote them."""
+    def output_file(self, log: Path) -> Path:
+        """Grid Engine would expand $HOME and the like in a path, and knows no way to quote them."""
         return Path(os.devnull) if "$" in str(log.resolve()) else log
 
-    def submit_command(self, log: Path) -> list[str]:
-        if self.report(log) != log:
-            return ["qsub", "-terse", "-wd", "/", "-o", os.devnull]
-        return ["qsub", "-terse", "-cwd", "-o", log.name]
+    def submit_options(self, log: Path) -> list[str]:
+        if self.output_file(log) != log:
+            return ["-terse", "-wd", "/", "-o", os.devnull]
+        return ["-terse", "-cwd", "-o", log.name]
 
     def job_environment(self, script: str) -> dict[str, str]:
-        """It cuts a value at its first newline, which would break an exported shell function."""
+        """Grid Engine cuts a value at its first newline, which breaks an exported function."""
         return {k: v for k, v in super().job_environment(script).items() if "\n" not in v}
 
     def states(self, ids: Collection[str]) -> dict[str, State]:
@@ -105,15 +87,13 @@ class GridEngine(System):
         details = self.ask("qstat", "-j", self.name(script), harmless=_GONE)
         return re.findall(r"(?m)^job_number:\s*(\d+)", details)
 
-    def cancel(self, ids: Collection[str]) -> None:
-        self.ask("qdel", *ids)
-
     def _listing(self, which: str) -> dict[str, str]:
+        """Each job's state. ``which`` has p for pending, r running, s suspended or z ended."""
         answer = self.ask("qstat", "-u", getpass.getuser(), "-s", which)
         return dict(re.findall(r"(?m)^ *(\d+)(?: +\S+){3} +(\S+)", answer))
 
-    def _parallel_environment(self, queue: str | None) -> str:
-        """One that keeps a job on one node, and that the queue offers."""
+    def _one_node_pe(self, queue: str | None) -> str:
+        """A parallel environment (PE) that keeps a job on one node, and that the queue offers."""
         try:
             queues = queue.split(",") if queue else self.ask("qconf", "-sql").split()
             offered: set[str] = set()
@@ -133,9 +113,7 @@ class GridEngine(System):
 
     def _memory_resources(self) -> dict[str, bool]:
         """Those that this site counts or demands, and whether each is asked for by the slot."""
-        table = ""
-        with suppress(ClusterError):
-            table = self.ask("qconf", "-sc")
+        table = self.ask_if_possible("qconf", "-sc")
         rows = re.findall(rf"(?m)^({'|'.join(_MEMORY)})(?: +\S+){{3}} +(YES|FORCED) +(\S+)", table)
         return {
             name: consumable in ("YES", "NO")

@@ -3,22 +3,24 @@
 import os
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import ClassVar
 
-from workflow._cluster.systems.base import WARNING, Phase, Request, Role, State, System, clock
+from workflow._cluster.systems.base import Phase, Request, Role, State, System, last_match
 
 _FINISHED = (
     "BOOT_FAIL|CANCELLED|COMPLETED|COMPLETING|DEADLINE|FAILED|NODE_FAIL|OUT_OF_MEMORY|PREEMPTED"
     "|TIMEOUT"
 )
-#: States, and reasons for waiting, that only a person can end. A plain hold is someone's wish.
+#: States, and reasons for waiting, that only a person can end. A hold by a user is waiting.
 _STUCK = (
     "SPECIAL_EXIT|requeued.held|JobHoldMaxRequeue|DependencyNeverSatisfied|BadConstraints"
     "|InvalidAccount|InvalidQOS"
 )
-#: The variables that outrank an option of the header, where their name is not the option's.
+#: The longest walltime, in seconds, of a job that gets no warning before its limit.
+_SHORT_JOB = 600
+#: The variables that override an option of the header, where their name is not the option's.
 _VARIABLES = {
     "-p": "SBATCH_PARTITION",
     "-A": "SBATCH_ACCOUNT",
@@ -30,9 +32,9 @@ _VARIABLES = {
 
 
 class Slurm(System):
-    prefix = "#SBATCH"
-    labels: ClassVar[Mapping[Role, str]] = {"name": "-J {}", "queue": "-p {}", "account": "-A {}"}
-    roles: ClassVar[Mapping[Role, str]] = {
+    kind, prefix, submitter, canceller = "slurm", "#SBATCH", "sbatch", "scancel"
+    labels: ClassVar = {"name": "-J {}", "queue": "-p {}", "account": "-A {}"}
+    roles: ClassVar = {
         "name": r"-J|--job-name",
         "log": r"-[oe]|--output|--error",
         "queue": r"-p|--partition",
@@ -43,11 +45,10 @@ class Slurm(System):
         "extent": r"-[nNaGB]|--(ntasks|tasks-per|nodes|mincpus|exclusive|array|gres|gpus"
         r"|sockets-per|cores-per|extra-node-info)",
     }
-    standing = ("-n 1", "--export=ALL")
-    jobqueue_options: ClassVar[Mapping[str, str]] = {"job-mem": "--mem={}"}
-    # Filters of the listing and of scancel, defaults that outrank every header, and the
-    # description of the job that we may be in.
-    misleading = (
+    fixed_options = ("-n 1", "--export=ALL")
+    jobqueue_options: ClassVar = {"job-mem": "--mem={}"}
+    # Those that filter squeue and scancel, override every header, or describe an enclosing job.
+    dropped_variables = (
         r"(SQUEUE|SCANCEL)_.*"
         r"|SBATCH_(JOB_NAME|OUTPUT|ERROR|TIMELIMIT|MEM_PER_.*|.*PUS.*|GRES|EXCLUSIVE|ARRAY_INX"
         r"|WAIT|EXPORT|GET_USER_ENV|SIGNAL)"
@@ -60,23 +61,23 @@ class Slurm(System):
         return {
             "cores": [f"--cpus-per-task={request.cores}"],
             "memory": [f"--mem={request.megabytes}M"],
-            "walltime": [f"-t {clock(request.seconds)}"],
+            "walltime": [f"-t {self.clock(request.seconds)}"],
         }
 
     def warning(self, seconds: int) -> list[str]:
-        # A short job makes do with the SIGTERM at its limit: this one may come a minute early.
-        return [f"--signal=B:TERM@{WARNING}"] if seconds > 10 * WARNING else []
+        # This signal may come a minute early, so a short job gets only the SIGTERM at its limit.
+        return [f"--signal=B:TERM@{self.warning_seconds(seconds)}"] if seconds > _SHORT_JOB else []
 
-    def submit_command(self, log: Path) -> list[str]:
-        return ["sbatch", "--parsable", f"--output={log}".replace("%", "%%")]
+    def submit_options(self, log: Path) -> list[str]:
+        return ["--parsable", f"--output={log}".replace("%", "%%")]
 
     def job_environment(self, script: str) -> dict[str, str]:
         """A default such as SBATCH_ACCOUNT holds only where the script is silent."""
         variables = super().job_environment(script)
         for option in self.options(script):
             flag = re.split("[= ]", option)[0] if option.startswith("--") else option[:2]
-            namesake = f"SBATCH_{flag[2:].upper().replace('-', '_')}"
-            for name in _VARIABLES.get(flag, namesake).split():
+            same_name = f"SBATCH_{flag[2:].upper().replace('-', '_')}"
+            for name in _VARIABLES.get(flag, same_name).split():
                 variables.pop(name, None)
         return variables
 
@@ -84,14 +85,14 @@ class Slurm(System):
         states = {}
         for suffix, where, numbers in _by_cluster(ids):
             for number, state, reason in self._listing(*where, f"--jobs={','.join(numbers)}"):
-                words = state if reason == "None" else f"{state} ({reason})"
-                states[number + suffix] = State(_phase(words), words)
+                text = state if reason == "None" else f"{state} ({reason})"
+                states[number + suffix] = State(_phase(text), text)
         return states
 
     def find(self, script: str) -> list[str]:
-        named = re.findall(r"(?m)^(?:-M|--clusters?)[= ]*(\S+)", "\n".join(self.options(script)))
+        named = last_match(r"(?:-M|--clusters?)[= ]*(\S+)", self.options(script))
         default = os.environ.get("SBATCH_CLUSTERS") or os.environ.get("SLURM_CLUSTERS", "")
-        clusters = (named[-1].strip("\"'") if named else default).split(",")
+        clusters = (named.strip("\"'") if named else default).split(",")
         mine = f"--user={os.getuid()}", f"--name={self.name(script)}"
         return [
             row[0] + suffix
@@ -101,7 +102,7 @@ class Slurm(System):
 
     def cancel(self, ids: Collection[str]) -> None:
         for _, where, numbers in _by_cluster(ids):
-            self.ask("scancel", *where, *numbers)
+            self.ask(self.canceller, *where, *numbers)
 
     def _listing(self, *which: str) -> list[tuple[str, str, str]]:
         command = "squeue", "--all", "--noheader", "--states=all", "--format=%i %T %r", *which
@@ -109,12 +110,12 @@ class Slurm(System):
         return re.findall(r"(?m)^ *(\d+)\S* +([A-Z_]+) +(.*?) *$", answer)
 
 
-def _phase(words: str) -> Phase:
-    if re.match(_FINISHED, words):
+def _phase(text: str) -> Phase:
+    if re.match(_FINISHED, text):
         return Phase.FINISHED
-    if re.search(_STUCK, words):
+    if re.search(_STUCK, text):
         return Phase.STUCK
-    return Phase.RUNNING if words.startswith("RUNNING") else Phase.WAITING
+    return Phase.RUNNING if text.startswith("RUNNING") else Phase.WAITING
 
 
 def _by_cluster(ids: Collection[str]) -> Iterator[tuple[str, list[str], list[str]]]:
