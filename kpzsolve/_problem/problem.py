@@ -149,7 +149,7 @@ class Problem:
     @cached_property
     def _start(self) -> Initial:
         """The start, with this problem's landscape in place of a new scan of h(x,0) at each use."""
-        if self.is_parabolic:
+        if self.initial.age is not None:
             return self.initial
         landscape, start = self.landscape, copy.copy(self.initial)
         vars(start)["landscape"] = lambda: landscape

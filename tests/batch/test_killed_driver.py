@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from workflow._cluster import leftovers
+from workflow._cluster import killed_driver
 
 pytestmark = pytest.mark.slow
 
@@ -15,7 +15,7 @@ def orphan(site, wait_for):
     """The folder of a killed run, whose one job is still in the queue."""
     out = site.write_study({"prologue": ["sleep 600"]})
     driver = site.kpz.start("run", "s.toml", "--no-report")
-    wait_for((out / leftovers.RECORD).exists)
+    wait_for((out / killed_driver.RECORD).exists)
     driver.kill()
     driver.communicate()
     assert len(site.queued()) == 1
@@ -32,9 +32,9 @@ def test_the_next_run_cancels_the_jobs_of_a_killed_driver(site, orphan, wait_for
 @pytest.mark.parametrize("site", ["slurm"], indirect=True)
 @pytest.mark.parametrize("doubt", [{"host": "elsewhere"}, {"since": 0}])
 def test_an_id_that_may_mean_another_job_is_only_named(site, orphan, doubt, capsys):
-    (job,), record = site.queued(), orphan / leftovers.RECORD
+    (job,), record = site.queued(), orphan / killed_driver.RECORD
     record.write_text(json.dumps(json.loads(record.read_text()) | doubt))
-    leftovers.clear(orphan)
+    killed_driver.clear(orphan)
     assert f"worker jobs {job}" in capsys.readouterr().err
     assert site.queued() == [job]
     site.cancel(job)
@@ -42,7 +42,7 @@ def test_an_id_that_may_mean_another_job_is_only_named(site, orphan, doubt, caps
 
 @pytest.mark.parametrize("site", ["slurm"], indirect=True)
 def test_a_copy_of_a_study_has_no_say_over_the_jobs_of_its_original(site, orphan, capsys):
-    leftovers.clear(shutil.copytree(orphan, orphan.with_name("copy")))
+    killed_driver.clear(shutil.copytree(orphan, orphan.with_name("copy")))
     assert not capsys.readouterr().err
     assert len(site.queued()) == 1
-    leftovers.clear(orphan)
+    killed_driver.clear(orphan)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from catalog import StudyError, open_study
-from catalog.reporting import start_of
+from catalog.reporting import problem_of
 from kpzsolve import Droplet, Flat, Initial, Profile, Stationary, Wedge, solve, theory
 from workflow import Study
 
@@ -76,7 +76,7 @@ def test_a_subclass_that_changes_its_parent_is_stored_as_itself(store, tmp_path)
     keys = {"Lambda": 1, "resolution": 16, "method": "chernykh-stepanov", "histories": False}
     store(tmp_path, initial=Bumpy(), **keys)
     assert open_study(tmp_path).attrs["initial"] == {"kind": "flat.bumpy"}
-    assert start_of(open_study(tmp_path)) == Bumpy()
+    assert problem_of(open_study(tmp_path)).initial == Bumpy()
     with pytest.raises(StudyError, match=r"is flat\.bumpy, not flat"):
         store(tmp_path, initial=Flat(), **keys)
 

@@ -21,9 +21,9 @@ from distributed import Client
 import catalog
 import workflow
 from kpzsolve import Initial
+from workflow._cluster.crashes import SETTLING_SECONDS
 from workflow._cluster.local import local
 from workflow._cluster.pool import COUNT_EVERY
-from workflow._cluster.suspects import SETTLING_SECONDS
 from workflow._study import syntax
 
 ONE_CELL = {"Lambda": 1, "resolution": 10, "histories": False}

@@ -28,7 +28,7 @@ class _Commands(click.Group):
     def main(self, *args: Any, **options: Any) -> Any:
         gc.set_threshold(GC_THRESHOLD)
         atexit.register(gc.freeze)  # A last collection would only delay the exit.
-        with streams.forgiving():
+        with streams.ignoring_write_errors():
             return super().main(*args, **options)
 
     def invoke(self, ctx: click.Context) -> Any:

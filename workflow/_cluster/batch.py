@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 from distributed import Client
 
-from workflow._cluster import keys, leftovers
+from workflow._cluster import keys, killed_driver
 from workflow._cluster.errors import explained
 from workflow._cluster.jobs import Jobs
 from workflow._cluster.pool import Pool
@@ -31,7 +31,7 @@ class _BatchPool(Pool):
             before = self._jobs.ids
             self._jobs.maintain(min(self._cluster.jobs, needed), self.workers, done)
             if self._jobs.ids != before:
-                leftovers.record(self._folder, self._cluster.kind, self._jobs.ids)
+                killed_driver.record(self._folder, self._cluster.kind, self._jobs.ids)
 
 
 @contextmanager

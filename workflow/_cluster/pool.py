@@ -34,7 +34,7 @@ class Pool:
         self._counted, self._had_workers = -COUNT_EVERY, time.monotonic()
         self._next_notice = FIRST_NOTICE
 
-    def tend(self, done: int, left: int) -> None:
+    def maintain(self, done: int, left: int) -> None:
         """Call this often, with the number of cells that are finished and that are not."""
         if time.monotonic() < self._counted + COUNT_EVERY:
             return

@@ -122,9 +122,9 @@ class Progress:
     def advance(self, task: Hashable) -> None:
         self.done, self._spent = self.done + 1, self._spent + self._costs[task]
 
-    def show(self, staffed: bool) -> None:
+    def show(self, has_workers: bool) -> None:
         """The clock starts with the first worker, so that time in the queue does not count."""
-        if staffed:
+        if has_workers:
             self._began = self._began or time.monotonic()
             self._display.update(*self._state())
 

@@ -45,7 +45,7 @@ class _AsciiText(io.TextIOWrapper):
 
 
 @contextmanager
-def forgiving() -> Iterator[None]:
+def ignoring_write_errors() -> Iterator[None]:
     """In here, no write to ``sys.stdout`` or ``sys.stderr`` fails, be it ours or a library's."""
     _fill_closed_descriptors()
     with ExitStack() as stack:

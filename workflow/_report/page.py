@@ -75,7 +75,9 @@ def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
     )
     page = templates.get_template(REPORT).render(
         attrs=attrs,
-        start=reporting.start_of(lattice) or attrs["initial"]["kind"],
+        start=problem.initial
+        if (problem := reporting.problem_of(lattice))
+        else attrs["initial"]["kind"],
         parts={n: attrs[n] for n in kpzsolve.Problem.PARTS if n in attrs and n != "initial"},
         further=further,
         has_theory="exponent_theory" in stages["tails"],

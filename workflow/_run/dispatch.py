@@ -16,9 +16,9 @@ from queue import SimpleQueue
 from distributed import Future, KilledWorker
 
 from kpzsolve.tasks import Attempt, attempt_in_turn
+from workflow._cluster.crashes import CrashTrials
 from workflow._cluster.errors import explained
 from workflow._cluster.pool import Pool
-from workflow._cluster.suspects import Suspects
 from workflow._plan.work import Task
 from workflow._run.sharing import Job, Sharing
 
@@ -67,7 +67,7 @@ class Backlog:
 
 class Dispatcher:
     def __init__(self, costs: Mapping[Task, float], pool: Pool) -> None:
-        self._pool, self._sharing, self._suspects = pool, Sharing(costs), Suspects[Job](pool)
+        self._pool, self._sharing, self._trials = pool, Sharing(costs), CrashTrials[Job](pool)
         self._backlog = Backlog(self._sharing.costs, self._sharing.ready)
         self._flying: dict[Future, list[Job]] = {}
         self._finished: SimpleQueue[tuple[Future, list[Attempt] | Exception]] = SimpleQueue()
@@ -76,7 +76,7 @@ class Dispatcher:
     def batches(self) -> Generator[list[tuple[Task, Attempt]], None, None]:
         """The tasks that have finished since the last batch. It never waits long, even for none."""
         try:
-            while self._backlog or self._suspects or self._flying:
+            while self._backlog or self._trials or self._flying:
                 self._fill()
                 time.sleep(REST)
                 finished = [self._finished.get() for _ in range(self._finished.qsize())]
@@ -97,8 +97,8 @@ class Dispatcher:
         groups = list(itertools.islice(self._backlog.groups(places), room))
         for _, alike in itertools.groupby(groups, lambda group: self._sharing.urgency(group[0])):
             self._send(list(alike))
-        if self._suspects and not self._flying and (suspect := self._suspects.next_turn()):
-            self._send([[suspect]])
+        if self._trials and not self._flying and (job := self._trials.next_trial()):
+            self._send([[job]])
 
     def _send(self, groups: list[list[Job]]) -> None:
         names = list(itertools.islice(self._names, len(groups)))
@@ -142,7 +142,7 @@ class Dispatcher:
             return []
         if not has_died:
             message = f"the worker failed: {result!r}"
-        elif self._suspects.is_guilty(group[0]):
+        elif self._trials.is_the_cause(group[0]):
             message = "its worker died at every try; is there too little memory?"
         else:
             return []

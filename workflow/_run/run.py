@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from catalog import store
-from workflow._cluster import leftovers
+from workflow._cluster import killed_driver
 from workflow._cluster.errors import thread_limit_explained
 from workflow._console import interrupts, streams
 from workflow._console.progress import note
@@ -44,11 +44,11 @@ def run(
     study, folder = resolve(study, output, workers)
     with (
         interrupts.caught(),
-        streams.forgiving(),
+        streams.ignoring_write_errors(),
         thread_limit_explained(),
         store.open_for_writing(folder, note) as writer,
     ):
-        leftovers.clear(folder)
+        killed_driver.clear(folder)
         plan = Plan.make(study, writer.found, retry)
         if plan.found.damaged:
             note(plan.found.damage_report())

@@ -40,8 +40,8 @@ def solve(
                 meanwhile()
                 meanwhile = None
             writer.tend(progress.seconds_left)
-            pool.tend(progress.done, progress.left)
-            progress.show(staffed=bool(pool.workers))
+            pool.maintain(progress.done, progress.left)
+            progress.show(has_workers=bool(pool.workers))
 
 
 def _pool(plan: Plan, client: "Client | str | None") -> AbstractContextManager["Pool"]:

@@ -24,7 +24,7 @@ LONGEST_CONTROL = 120.0
 MOST_TRIALS = 25
 
 
-class Suspects(Generic[Job]):
+class CrashTrials(Generic[Job]):
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
         self._waiting: deque[Job] = deque()
@@ -38,7 +38,7 @@ class Suspects(Generic[Job]):
     def __bool__(self) -> bool:
         return bool(self._waiting)
 
-    def is_guilty(self, task: Job) -> bool:
+    def is_the_cause(self, task: Job) -> bool:
         """Whether the cell is shown to have killed its workers. If not, it is kept for a trial."""
         if task != self._in_trial:
             self._waiting.append(task)
@@ -53,7 +53,7 @@ class Suspects(Generic[Job]):
         self._waiting.appendleft(task)
         return False
 
-    def next_turn(self) -> Job | None:
+    def next_trial(self) -> Job | None:
         """The cell to send alone, if it is time for one. Call this when the workers are idle."""
         now, self._after_control = time.monotonic(), False
         if self._control:
