@@ -17,7 +17,8 @@ from starts import draw
 
 import kpzsolve
 from kpzsolve import Droplet, Flat, Initial, Parabola, theory
-from kpzsolve._prefactor import find_prefactor, ladder
+from kpzsolve._prefactor import prefactor
+from kpzsolve._problem import Problem
 
 
 def truth(Lambda: float, initial: Initial) -> tuple[float, float]:
@@ -25,9 +26,9 @@ def truth(Lambda: float, initial: Initial) -> tuple[float, float]:
         step = 1e-3 * max(abs(Lambda), 1)
         H = theory.exact(Lambda + step * np.array([-2, -1, 1, 2]), initial)[0]
         return float(theory.prefactor(Lambda)), H @ [1, -8, 8, -1] / (12 * step)
-    goal = ladder._default_goal(Lambda, initial) / 10
-    with patch.object(ladder, "_default_goal", return_value=goal):
-        finer = find_prefactor(Lambda, initial)
+    goal = prefactor._goal(Lambda, Problem(initial)) / 10
+    with patch.object(prefactor, "_goal", return_value=goal):
+        finer = kpzsolve.solve(Lambda, initial=initial)._prefactor
     return finer.F, finer.dH_dLambda
 
 
@@ -57,9 +58,10 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=100)
     rows = defaultdict(list)
     for name, Lambda, start, twin in cases(**vars(parser.parse_args())):
-        started = time.process_time()
         try:
-            found = find_prefactor(Lambda, start)
+            path = kpzsolve.solve(Lambda, initial=start)
+            started = time.process_time()
+            found = path._prefactor
             seconds = time.process_time() - started
             F, slope = truth(Lambda, twin)
         except kpzsolve.ConvergenceError as error:

@@ -16,11 +16,10 @@ import numpy as np
 
 from kpzsolve import ConvergenceError, Profile, solve
 from kpzsolve._numerics.settings import one_thread
-from kpzsolve._prefactor import find_prefactor, mass_grid
+from kpzsolve._prefactor import mass_grid
 from kpzsolve._prefactor.mass_riccati import MassRiccati
 from kpzsolve._solver.elements import start as frames
 from kpzsolve.arrays import Array
-from kpzsolve.methods import choose_method
 
 KINDS = ("wall", "box", "two droplets", "three droplets", "periodic")
 #: In place of the solver's own, this gives another frame wherever that limit is reached.
@@ -60,8 +59,9 @@ def check_path(Lambda: float, start: Profile) -> tuple[float, ...]:
 
 def check_prefactor(Lambda: float, start: Profile) -> tuple[float, ...]:
     """The seconds, the stated error, and the misses of F and of dH/dLambda over their errors."""
+    path = solve(Lambda, initial=start)
     started = time.process_time()
-    found = find_prefactor(Lambda, start)
+    found = path._prefactor
     seconds = time.process_time() - started
     step, F_miss = 0.004 * abs(Lambda), np.nan
     left, right = (solve(Lambda + side, initial=start, rtol=1e-7) for side in (-step, step))
@@ -69,7 +69,7 @@ def check_prefactor(Lambda: float, start: Profile) -> tuple[float, ...]:
     slope_error = found.dH_dLambda_error + (left.H_error + right.H_error) / (2 * step)
     if Lambda > 0:
         with one_thread(), patch.object(mass_grid, "POWER", 0.4):
-            background = next(choose_method(None, start).backgrounds(Lambda, start))
+            background = next(path._solution.backgrounds())
             riccati, xi = MassRiccati(background, 4, 1e-7), mass_grid.mass_map(background)
             coarse, fine = (riccati.on(mass_grid.MassGrid(xi, size))[0] for size in (212, 300))
         F_miss = abs(fine + (fine - coarse) / ((300 / 212) ** 2 - 1) - found.F) / found.F_error

@@ -46,7 +46,7 @@ class ShiftAlone(GaussianWalk):
         legs = [replace(leg, spread=np.eye(leg.shares.size)) for leg in saddle.legs]
         super().__init__(lattice, replace(saddle, legs=legs, log_volume=0.0))
 
-    def _prospect(self, leg: object, samples: Samples) -> np.ndarray:
+    def _forecast(self, n: int, samples: Samples) -> np.ndarray:
         return -samples.log_ratio
 
     def _feedback(self, leg: object, u: np.ndarray) -> np.ndarray:

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
 
-#: For fewer values than this, a call costs more than its arithmetic, so each makes 15 cuts.
+#: ``invert`` cuts each interval into 16 at once if it has fewer values than this, since a call of
+#: the function then costs more than its arithmetic.
 FEW = 64
 #: The ways in which libraries spell the unit of a pure number.
 NO_UNIT = ("", "1", "dimensionless", "1.0 dimensionless")

@@ -4,12 +4,13 @@ from typing import Any
 
 from kpzsolve._problem import Initial, Problem
 from kpzsolve._solver.chernykh import ChernykhStepanov
+from kpzsolve._solver.costs import Costs
 from kpzsolve._solver.elements import SpectralElements
 from kpzsolve._solver.error_rule import ErrorRule
 from kpzsolve._solver.method import Method
 from kpzsolve._solver.spectral import Spectral
 
-__all__ = ["METHODS", "ErrorRule", "Method", "choose_method"]
+__all__ = ["METHODS", "Costs", "ErrorRule", "Method", "choose_method"]
 
 #: The best first.
 METHODS: dict[str, Method[Any]] = {

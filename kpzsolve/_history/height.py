@@ -16,7 +16,7 @@ from kpzsolve._history.response import Response
 from kpzsolve._numerics.errors import ConvergenceError
 from kpzsolve._numerics.settings import ignoring_float_errors
 from kpzsolve._problem import Problem
-from kpzsolve._solver.method import Solution, Travelling
+from kpzsolve._solver.solution import FrameSolution, Solution
 from kpzsolve.arrays import Array
 
 #: The refinements of a fitted mesh, and the most nodes times steps, which bounds its memory.
@@ -41,7 +41,7 @@ class History:
         self._fixed = replace(problem, initial=solution.start) if problem.is_rough else problem
         #: The most of the response that may be left at the mesh's ends, and dropped past them.
         self._negligible = GOAL * abs(solution.delta_H) + ROUNDING
-        if not problem.is_parabolic and isinstance(solution, Travelling):
+        if not problem.is_parabolic and isinstance(solution, FrameSolution):
             self._response = _converged_response(Lambda, self._fixed, solution, refinement)
         else:
             mesh = CentralMesh(Lambda, problem, solution.start, refinement)
@@ -63,7 +63,7 @@ class History:
 
 
 def _converged_response(
-    Lambda: float, problem: Problem, solution: Travelling, refinement: float
+    Lambda: float, problem: Problem, solution: FrameSolution, refinement: float
 ) -> Response:
     """Refine the fitted mesh until two agree everywhere, and h(0,1) is the solver's H."""
     grading = Grading(Lambda, problem, solution.centre)

@@ -15,7 +15,7 @@ import numpy as np
 from kpzsolve._history import kernel
 from kpzsolve._history.mesh import Mesh
 from kpzsolve._history.surface import Surface
-from kpzsolve._solver.method import Solution
+from kpzsolve._solver.solution import Solution
 from kpzsolve.arrays import Array
 
 #: Below this Lambda the fronts are sharp enough to need the split, which takes one more march.

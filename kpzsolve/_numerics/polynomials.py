@@ -1,4 +1,4 @@
-"""Polynomial elements: their nodes, and the Galerkin steps in time that are made of them."""
+"""Polynomial elements: their nodes, their bases, and quadrature over a row of them."""
 
 from functools import cache
 
@@ -6,7 +6,6 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.special import roots_jacobi
 
-from kpzsolve._solver.frame import Frame
 from kpzsolve.arrays import Array
 
 
@@ -16,6 +15,7 @@ class Rule:
     def __init__(self, nodes: Array, weights: Array) -> None:
         self.nodes, self.weights = nodes, weights
         self.to_legendre = np.linalg.inv(legendre.legvander(nodes, nodes.size - 1))
+        #: The matrix that takes values at the nodes to derivatives there.
         self.slope = legendre.legvander(nodes, nodes.size - 2) @ legendre.legder(self.to_legendre)
         #: A polynomial's values at -1 and at 1, from those at the nodes.
         self.early, self.late = self.basis(np.array([-1.0, 1.0]))
@@ -47,19 +47,7 @@ def locate(edges: Array, points: Array) -> tuple[np.ndarray, Array]:
     return element, np.clip((2 * points - left - right) / (right - left), -1, 1)
 
 
-class Time:
-    """Discontinuous Galerkin steps. Arrays have a row for each step and a column for each stage."""
-
-    def __init__(self, frame: Frame, edges: Array, stages: int) -> None:
-        self.edges, self.rule = edges, gauss(stages)
-        half = np.diff(edges)[:, None] / 2
-        self.clock = edges[:-1, None] + half * (1 + self.rule.nodes)
-        self.now = frame.at(self.clock, 1 - self.clock)
-        #: Quadrature weights for ∫dt.
-        self.weights = half * self.rule.weights * self.now.rate
-        self.early, self.late, self.advance = self.rule.early, self.rule.late, self.rule.advance
-
-    def evaluate(self, field: Array, clock: Array) -> Array:
-        """A field (step, stage, ...) at a list of clock readings."""
-        step, z = locate(self.edges, clock)
-        return np.einsum("ns,ns...->n...", self.rule.basis(z), field[step])
+def quadrature(edges: Array, order: int) -> tuple[Array, Array]:
+    """So many Gauss points between each two edges, in one list, and their weights."""
+    rule, half = gauss(order), np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half * (1 + rule.nodes)).ravel(), (half * rule.weights).ravel()

@@ -10,9 +10,9 @@ from kpzsolve._path.path import Path
 from kpzsolve._path.refinement import Refinement
 from kpzsolve._solver.method import SMALLEST
 
-#: The accuracy of the first solves.
-SCOUTING_RTOL = 1e-3
-#: A search that needs more solves than this has lost its way; most take 3 to 6.
+#: The relative accuracy of the first solves, which only look for the right Lambda roughly.
+FIRST_RTOL = 1e-3
+#: A search that needs more solves than this is given up. Most take 3 to 6.
 MOST_SOLVES = 40
 #: Where ln|H - H(0)| climbs STEEP times faster than ln|Lambda| it may have jumped, and at JUMP
 #: times it has.
@@ -20,13 +20,13 @@ STEEP, JUMP = 4.0, 100.0
 #: A trial that looks for a jump keeps this share of the bracket from its ends, so that it does not
 #: land on the jump itself, where two paths tie.
 CLEARANCE = 0.05
-#: A step that leaves more than this share of the miss was taken with a wrong slope.
+#: The secant method has stalled if a step leaves more than this share of the miss.
 STALLED = 0.1
 
 
 @dataclasses.dataclass(frozen=True)
 class _Trial:
-    """One solve: ln|Lambda|, and ln of the H - H(0) that is wanted over the one it gave."""
+    """One solve at ln|Lambda| = ``log_size``. Its ``miss`` is ln(wanted/found) of H - H(0)."""
 
     log_size: float
     miss: float
@@ -41,8 +41,8 @@ def find(refinement: Refinement, H: float) -> Path:
         return refinement.path(0.0, *refinement.solve(0.0, refinement.goal(0)))
     low, high = refinement.method.reach(refinement.problem)
     sign, limit = (1, high) if delta_H > 0 else (-1, -low)
-    size, slope, accuracy = max(_first_guess(delta_H), SMALLEST), 1.0, SCOUTING_RTOL
-    previous = short = over = None
+    size, slope, accuracy = max(_first_guess(delta_H), SMALLEST), 1.0, FIRST_RTOL
+    previous = below = above = None
     for _ in range(MOST_SOLVES):
         Lambda = sign * min(size, limit)
         rtol = refinement.goal(Lambda)
@@ -62,16 +62,16 @@ def find(refinement: Refinement, H: float) -> Path:
             return _at_fixed_height(path, best.delta_H)
 
         if abs(trial.miss) > accuracy:
-            short, over = (trial, over) if trial.miss > 0 else (short, trial)
+            below, above = (trial, above) if trial.miss > 0 else (below, trial)
         if not previous:  # S ∝ delta_H^p gives the slope 1/(p - 1), and dS = Lambda dH gives p.
             slope = 1 / float(np.clip(Lambda * best.delta_H / best.S - 1, 1 / 2, 3 / 2))
         elif _secant_is_better(previous, trial, accuracy):
             slope = _slope(previous, trial) or slope
         previous, accuracy = trial, min(accuracy, trial.miss**2 / 100)
         size = math.exp(trial.log_size + trial.miss / slope)
-        if short and over:
-            _check_no_jump(short, over, H, refinement.problem.noise_free_H)
-            size = _bracketed(size, short, over)
+        if below and above:
+            _check_no_jump(below, above, H, refinement.problem.noise_free_H)
+            size = _bracketed(size, below, above)
     raise ConvergenceError(
         f"no Lambda was found that gives H = {H:g} to rtol = {rtol:g}: after {MOST_SOLVES} solves, "
         f"Lambda = {Lambda:.10g} still misses it by {abs(delta_H - best.delta_H):.1e}; raise rtol"
@@ -97,32 +97,33 @@ def _secant_is_better(previous: _Trial, trial: _Trial, accuracy: float) -> bool:
 
 
 def _slope(one: _Trial, other: _Trial) -> float | None:
-    """The secant's, or None if a jump may lie between trials on opposite sides of the height."""
+    """The secant's slope, or None if the trials bracket the height and H may jump between them."""
     slope = (one.miss - other.miss) / (other.log_size - one.log_size)
     if slope > STEEP and one.miss * other.miss < 0:
         return None
     return float(np.clip(slope, 0.25, JUMP))
 
 
-def _bracketed(size: float, short: _Trial, over: _Trial) -> float:
-    """The secant's |Lambda|, if it lies between a trial that fell short and one that went over.
+def _bracketed(size: float, below: _Trial, above: _Trial) -> float:
+    """The secant's |Lambda|, if it lies between a trial below the height and one above it.
 
     If not, the one at which their two paths have the same S - Lambda H: any jump is near it.
     """
-    low, high = math.exp(short.log_size), math.exp(over.log_size)
+    low, high = math.exp(below.log_size), math.exp(above.log_size)
     if low < size < high:
         return size
-    tie, margin = abs((over.S - short.S) / (over.delta_H - short.delta_H)), CLEARANCE * (high - low)
+    tie = abs((above.S - below.S) / (above.delta_H - below.delta_H))
+    margin = CLEARANCE * (high - low)
     return min(max(tie, low + margin), high - margin)
 
 
-def _check_no_jump(short: _Trial, over: _Trial, H: float, free_H: float) -> None:
+def _check_no_jump(below: _Trial, above: _Trial, H: float, free_H: float) -> None:
     """Raise if the height is beyond the reach of the paths on both sides of the bracket."""
-    if min(short.miss, -over.miss) > JUMP * (over.log_size - short.log_size):
-        Lambda = math.copysign(math.exp(short.log_size), short.delta_H)
+    if min(below.miss, -above.miss) > JUMP * (above.log_size - below.log_size):
+        Lambda = math.copysign(math.exp(below.log_size), below.delta_H)
         raise ConvergenceError(
             f"no Lambda gives H = {H:g}: H jumps over it near Lambda = {Lambda:.5g}, from about "
-            f"{free_H + short.delta_H:.5g} to {free_H + over.delta_H:.5g}, where two paths "
+            f"{free_H + below.delta_H:.5g} to {free_H + above.delta_H:.5g}, where two paths "
             "trade places as the best; ask for a height outside that gap"
         )
 

@@ -5,19 +5,22 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import kpzsolve.weak_noise as weak_noise
-from kpzsolve._numerics.errors import ConvergenceError
+from kpzsolve._numerics.errors import ConvergenceError, check_range, failure_prefix
 from kpzsolve._numerics.settings import one_thread
-from kpzsolve._prefactor import NextOrderTerms, Prefactor, find_next_order_terms, find_prefactor
+from kpzsolve._path.best_method import by_best_method
+from kpzsolve._prefactor.next_order import NextOrderTerms, find_next_order_terms
+from kpzsolve._prefactor.prefactor import Prefactor, find_prefactor
 from kpzsolve._problem import Domain, Initial, Observable, Problem
 from kpzsolve._problem.domains.line import Line
 from kpzsolve._problem.observables.height import Height
-from kpzsolve._solver.method import Solution
+from kpzsolve._solver.method import Estimate
+from kpzsolve._solver.solution import FrameSolution, Solution
 from kpzsolve.arrays import Array, real_array
 
 if TYPE_CHECKING:
@@ -50,7 +53,7 @@ class Path:
     #: The estimated relative error of H and S, or NaN on a single grid. If the start has a height
     #: H(0) without noise, the error of H is relative to H - H(0).
     error: float
-    #: That of the finest grid. Its meaning depends on the method.
+    #: The resolution of the finest grid. Its meaning depends on the method.
     resolution: int
     #: The start.
     initial: Initial
@@ -72,6 +75,10 @@ class Path:
     #: What H measures.
     observable: Observable = Height()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickled path keeps its solution and its F. Its history is large, and is made anew."""
+        return {name: value for name, value in vars(self).items() if name != "_history"}
+
     @property
     def problem(self) -> Problem:
         """The start, the domain and the observable together."""
@@ -89,8 +96,8 @@ class Path:
     def F(self) -> float:
         """The prefactor, in ln⟨exp(Lambda H/ε)⟩ = (Lambda H - S)/ε + F + O(ε). Equal minima add.
 
-        It is computed on first use, on grids of its own. Beyond its range of Lambda it raises
-        ``ValueError``, and where it diverges ``ConvergenceError``.
+        It is computed on first use, about this path's own minimum. Beyond its range of Lambda it
+        raises ``ValueError``, and where it diverges ``ConvergenceError``.
         """
         return self._prefactor.F
 
@@ -154,14 +161,24 @@ class Path:
     @cached_property
     def _prefactor_or_failure(self) -> Prefactor | ConvergenceError:
         """A failure is kept too, since it takes as long to find as F does."""
+        reach = weak_noise.prefactor_reach(self.problem)
+        check_range(self.Lambda, reach, f"the prefactor of {self.problem} is computed")
         try:
-            return find_prefactor(self.Lambda, self.problem)
+            with failure_prefix(f"there is no prefactor at Lambda = {self.Lambda:g}: "):
+                return find_prefactor(self._frame_solution)
         except ConvergenceError as failure:
             return failure.with_traceback(None)
 
     @cached_property
     def _next_order_terms(self) -> NextOrderTerms:
-        return find_next_order_terms(self.Lambda, self.problem)
+        return find_next_order_terms(self._frame_solution)
+
+    @cached_property
+    def _frame_solution(self) -> FrameSolution:
+        """What the prefactor and the sampler go on from. As a rule it is ``_solution`` itself."""
+        delta_H = self.H - self.problem.noise_free_H
+        values = Estimate(delta_H, self.S, self.order_parameter, self.error)
+        return by_best_method(self._solution, self.method, values)
 
     def _rho(self, x: Array, t: Array) -> Array:
         rho = np.full(x.shape, np.nan if self.Lambda else 0.0)

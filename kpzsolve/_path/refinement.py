@@ -7,7 +7,8 @@ from typing import Any
 from kpzsolve._numerics.errors import ConvergenceError
 from kpzsolve._path.path import Path
 from kpzsolve._problem import Problem
-from kpzsolve._solver.method import Estimate, Method, Solution
+from kpzsolve._solver.method import Estimate, Method
+from kpzsolve._solver.solution import Solution
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,9 +45,6 @@ class Refinement:
             S=best.S,
             error=error,
             resolution=solution.resolution,
-            initial=self.problem.initial,
-            domain=self.problem.domain,
-            observable=self.problem.observable,
             method=self.method.name,
             order_parameter=best.order_parameter,
             iterations=solution.iterations,
@@ -54,6 +52,7 @@ class Refinement:
             _solution=solution,
             H_error=H_error + self.problem.rounding,
             S_error=S_error,
+            **self.problem.parts(),
         )
 
     def _refine(self, Lambda: float, rtol: float) -> tuple[Solution, Estimate]:

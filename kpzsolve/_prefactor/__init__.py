@@ -1,6 +1,5 @@
-"""The prefactor of P: what the Gaussian fluctuations about the optimal path add to its weight."""
+"""The prefactor of P: what the Gaussian fluctuations about the optimal path add to its weight.
 
-from kpzsolve._prefactor.ladder import Prefactor, find_prefactor
-from kpzsolve._prefactor.next_order import NextOrderTerms, find_next_order_terms
-
-__all__ = ["NextOrderTerms", "Prefactor", "find_next_order_terms", "find_prefactor"]
+``riccati`` and ``mass_riccati`` each give F on one grid, ``ladder`` refines either until it meets
+a goal, and ``prefactor`` chooses between them. ``next_order`` estimates the terms of order ε.
+"""

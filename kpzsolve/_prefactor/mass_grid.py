@@ -13,8 +13,9 @@ from scipy.interpolate import PchipInterpolator
 from scipy.linalg import solve_triangular
 from scipy.ndimage import gaussian_filter1d
 
-from kpzsolve._numerics.polynomials import Time, gauss
-from kpzsolve._solver.background import Background, quadrature
+from kpzsolve._numerics.polynomials import gauss, quadrature
+from kpzsolve._solver.solution import FrameSolution
+from kpzsolve._solver.time_steps import Time
 from kpzsolve.arrays import Array
 
 #: In each of the background's panels, m has this many Legendre terms, and this many tabulated
@@ -34,10 +35,9 @@ LEAST_POINTS, POINTS_PER_COSINE = 2, 2.5 / INTERVALS
 class MassProfile:
     """The density pq in the frame's y, and its integral xi, in a row for each clock reading."""
 
-    def __init__(self, background: Background, clock: Array) -> None:
-        y, dy = quadrature(background.panels, TERMS)
-        q, p, _ = background.at(clock, y.ravel())
-        density = (p * q).reshape(-1, *y.shape)
+    def __init__(self, background: FrameSolution, clock: Array) -> None:
+        _, dy, q, p = background.at_gauss_points(clock, TERMS)
+        dy, density = dy.reshape(-1, TERMS), (p * q).reshape(clock.size, -1, TERMS)
         density /= (density * dy).sum((1, 2), keepdims=True)
         masses = (density * dy).sum(-1)
         self._half_widths = np.diff(background.panels) / 2
@@ -68,7 +68,7 @@ class MassProfile:
         return legendre.legval(z, series, tensor=False).clip(FLOOR**2)
 
 
-def mass_map(background: Background) -> PchipInterpolator:
+def mass_map(background: FrameSolution) -> PchipInterpolator:
     """xi as a function of an angle from 0 to π.
 
     At one time, the best angle is ∫m^POWER dx. The map is the mean of these over time, in which
@@ -97,12 +97,12 @@ class MassGrid:
 
     def __init__(self, xi_of_angle: PchipInterpolator, size: int) -> None:
         order = LEAST_POINTS + math.ceil(POINTS_PER_COSINE * size)
-        angle, d_angle = (part.ravel() for part in quadrature(xi_of_angle.x, order))
-        self.xi, stretch = xi_of_angle(angle), xi_of_angle(angle, 1).clip(FLOOR**2)
-        self.weights = stretch * d_angle
+        angle, d_angle = quadrature(xi_of_angle.x, order)
+        self.xi, dxi_dangle = xi_of_angle(angle), xi_of_angle(angle, 1).clip(FLOOR**2)
+        self.weights = dxi_dangle * d_angle
         roots, wave = np.sqrt(self.weights)[:, None], np.arange(size)
         values, upper = np.linalg.qr(roots * np.cos(np.outer(angle, wave)))
-        slopes = -roots / stretch[:, None] * wave * np.sin(np.outer(angle, wave))
+        slopes = -roots / dxi_dangle[:, None] * wave * np.sin(np.outer(angle, wave))
         signs = np.sign(np.diag(upper))
         self.values = signs * values
         self.slopes = signs * solve_triangular(upper, slopes.T, trans="T").T

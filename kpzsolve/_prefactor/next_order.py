@@ -1,8 +1,8 @@
 """The two numbers, beyond F and dH/dLambda, from which the terms of order ε are estimated.
 
-One is dF/dLambda. The other is the anharmonic term of the soft coordinate x0, the foot of a
-soliton's track. If V(x0) is the least action at a given H and x0, and Vn is its nth derivative at
-the minimum, then Laplace's method gives
+One is dF/dLambda. The other is the anharmonic term of the soft coordinate x0, the point from which
+a soliton sets out. If V(x0) is the least action at a given H and x0, and Vn is its nth derivative
+at the minimum, then Laplace's method gives
 
     ln ∫exp(-V/ε) dx0 = its Gaussian value + ε (-V4/(8 V2²) + 5 V3²/(24 V2³)) + O(ε²).
 """
@@ -16,13 +16,9 @@ from numpy.polynomial import polynomial
 
 from kpzsolve._numerics.errors import ConvergenceError
 from kpzsolve._numerics.settings import one_thread
-from kpzsolve._prefactor.grid import Stretch
-from kpzsolve._prefactor.ladder import LADDER, on_one_grid
-from kpzsolve._prefactor.mass_ladder import can_use_mass, needs_mass, slopes_in_mass
-from kpzsolve._problem import Problem
-from kpzsolve._solver.background import Background, SoftMode
+from kpzsolve._prefactor.ladder import ladders_for
+from kpzsolve._solver.solution import FrameSolution
 from kpzsolve.arrays import Array
-from kpzsolve.methods import choose_method
 from kpzsolve.weak_noise import has_soft_mode
 
 #: dF/dLambda is a difference over this share of |Lambda| + 1. Near a splitting, the step is cut
@@ -30,8 +26,6 @@ from kpzsolve.weak_noise import has_soft_mode
 SLOPE_STEP, SOFT_STEP = 0.02, 0.05
 #: The error that the domain's cut-off and the iteration may leave in either value of F.
 TOLERANCE = 1e-6
-#: The coarsest grid that has no spurious pole is taken, from so many.
-GRIDS_TRIED = 6
 
 
 @dataclass(frozen=True)
@@ -43,51 +37,40 @@ class NextOrderTerms:
     anharmonicity: float = math.inf
 
 
-def find_next_order_terms(Lambda: float, problem: Problem) -> NextOrderTerms:
-    """At a Lambda that has a prefactor."""
+def find_next_order_terms(solution: FrameSolution) -> NextOrderTerms:
+    """For a solution that has a prefactor."""
     with one_thread(), suppress(ConvergenceError):
-        background = next(choose_method(None, problem).backgrounds(Lambda, problem))
+        background = next(solution.backgrounds())
         dF_dLambda, dH_dLambda = _slopes(background)
-        mode = background.soft_mode() if has_soft_mode(Lambda, problem) else None
-        return NextOrderTerms(dF_dLambda, _anharmonicity(mode, dH_dLambda) if mode else 0.0)
+        mode = background.soft_mode() if has_soft_mode(solution.Lambda, solution.problem) else None
+        return NextOrderTerms(dF_dLambda, _anharmonicity(*mode, dH_dLambda) if mode else 0.0)
     return NextOrderTerms()
 
 
-def _slopes(background: Background) -> tuple[float, float]:
+def _slopes(background: FrameSolution) -> tuple[float, float]:
     """dF/dLambda and dH/dLambda. Both values of F are from one grid, whose error then cancels.
 
     The second is that of the same minimum, so the difference crosses no transition. It is further
     from Lambda = 0, where a path that is not even cannot become so.
     """
-    Lambda, problem = background.Lambda, background.problem
-    step = SLOPE_STEP * (abs(Lambda) + 1)
-    if softening := background.rivals().softening:
+    step = SLOPE_STEP * (abs(background.Lambda) + 1)
+    if softening := background.rivals.softening:
         step = min(step, SOFT_STEP / (2 * softening))
-    further = Lambda + (step if Lambda >= 0 else -step)
-    nearby = background.continued(further) or next(
-        choose_method(None, problem).backgrounds(further, problem)
-    )
-    if needs_mass(background):
-        return slopes_in_mass(background, nearby, TOLERANCE)
-    stretch = Stretch(background, TOLERANCE)
-    ladder = [nodes for nodes in LADDER if nodes >= stretch.least_nodes] or [LADDER[-1]]
-    for nodes in ladder[:GRIDS_TRIED]:
+    step = step if background.Lambda >= 0 else -step
+    nearby = background.continued(background.Lambda + step)
+    for ladder in ladders_for(background):
         with suppress(ConvergenceError):
-            here, there = (
-                on_one_grid(stretch, TOLERANCE, one, nodes) for one in (background, nearby)
-            )
-            return float(there[0] - here[0]) / (further - Lambda), float(here[1])
-    if can_use_mass(background):
-        return slopes_in_mass(background, nearby, TOLERANCE)
+            here, there = ladder(background, TOLERANCE).compare(background, nearby)
+            return float(there[0] - here[0]) / step, float(here[1])
     raise ConvergenceError("the slope of F was not found")
 
 
-def _anharmonicity(mode: SoftMode, dH_dLambda: float) -> float:
+def _anharmonicity(objective: Array, H: Array, dH_dLambda: float) -> float:
     """At fixed H, V is S - Lambda H plus the cost of bringing H back to its value at the minimum.
 
     That cost is the square of the change of H over twice dH/dLambda at fixed x0.
     """
-    objective, H = _series(mode.objective), _series(mode.H)
+    objective, H = _series(objective), _series(H)
     if not objective[2] > 0:
         return math.inf
     slope_at_fixed_x0 = dH_dLambda - H[1] ** 2 / (2 * objective[2])

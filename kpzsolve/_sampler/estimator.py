@@ -1,8 +1,20 @@
 """From the samples on one lattice to the generating function, the density and the tail.
 
+Let Z = exp(-H/2) and n = -2 Lambda/ε. Each sample has a weight w, which is the true probability of
+its noise over the probability with which the steering drew it. With E the mean over the samples,
+
+    ⟨exp(Lambda H/ε)⟩ = E[w Zⁿ].
+
+The part of the noise that is uniform in x only adds a normal variable U, of variance v, to ln Z.
+That is integrated exactly, so the density needs no bins, and has no bias from them. Let Z* be the
+optimal path's Z, m = (ln Z - U - ln Z*)/√v, and w' = w exp(nU - n²v/2). Then at that path's H
+
+    P(H) = E[w' exp(-m²/2)] / √(8πv),        Prob(height ≥ H) = E[w' Φ(-m)],
+
+where Φ is the normal distribution function. For Lambda < 0 the tail is the other one, with Φ(m).
+
 The lattice's own (Lambda H - S)/ε is replaced by the solver's, so that its error is not divided
-by ε. The noise that is uniform in x only adds a normal variable to H, and that is integrated
-exactly. So the density needs no bins, and has no bias from them.
+by ε.
 """
 
 import math
@@ -12,14 +24,14 @@ from scipy.special import log_ndtr, logsumexp
 
 from kpzsolve._sampler.samples import Walk
 from kpzsolve._sampler.steering import steerings
-from kpzsolve._solver.background import Background
+from kpzsolve._solver.solution import FrameSolution
 from kpzsolve.arrays import Array
 
 
 class Estimator:
-    """Its logarithms are less (Lambda H - S)/ε, -S/ε and -S/ε, with the best path's H and S."""
+    """The logarithms of those three, less their leading orders (Lambda H - S)/ε, -S/ε and -S/ε."""
 
-    def __init__(self, best: Background, epsilon: float, coarseness: int) -> None:
+    def __init__(self, best: FrameSolution, epsilon: float, coarseness: int) -> None:
         self._best, self._epsilon = best, epsilon
         self.steerings = steerings(best, epsilon, coarseness)
 
@@ -34,17 +46,17 @@ class Estimator:
         samples, best, lattice = walk.run(count, size, rng), self._best, walk.lattice
         background, power, variance = lattice.background, lattice.power, lattice.uniform_variance
         # Each sample has H = the background's H - 2 log_Z. This log_Z gives the best path's H.
-        aim = (background.delta_H - best.delta_H) / 2
+        log_Z_star = (background.delta_H - best.delta_H) / 2
         log_weight = samples.log_ratio + walk.action - (background.S - best.S) / self._epsilon
-        # The weight of the rest of the noise, once the uniform part's tilt is averaged out.
+        # This is ln w', and ``miss`` is m.
         log_rest = log_weight + power * samples.uniform - power**2 * variance / 2
-        miss = (samples.log_Z - samples.uniform - aim) / math.sqrt(variance)
+        miss = (samples.log_Z - samples.uniform - log_Z_star) / math.sqrt(variance)
         logs = np.array(
             [
-                log_weight + power * (samples.log_Z - aim),
+                log_weight + power * (samples.log_Z - log_Z_star),
                 log_rest - miss**2 / 2 - math.log(8 * math.pi * variance) / 2,
                 log_rest + log_ndtr(miss if best.Lambda < 0 else -miss),
             ]
         )
-        logs[np.isnan(logs)] = -np.inf  # A sample that overflowed had left all weight behind.
+        logs[np.isnan(logs)] = -np.inf  # A sample that has overflowed has a negligible weight.
         return logsumexp(logs.reshape(3, count, size), axis=2).T - math.log(size)

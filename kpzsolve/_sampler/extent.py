@@ -1,9 +1,9 @@
-"""Where the bridges go, so that the lattice leaves out no weight that matters.
+"""Where the Brownian bridges of ``lattice`` go, so that it leaves out no weight that matters.
 
 The samples are weighted by Zⁿ, with n = -2 Lambda/ε. For n ≥ 1 that is the weight of n bridges
 which attract each other. Unless n is large they do not keep to the optimal path, for two reasons:
 
-- Bound together as a soliton, they may set out from any *foot* x whose share of Z, to the power n,
+- Bound together as a soliton, they may set out from any x0 whose share of Z, to the power n,
   is not negligible. Their centre is then itself a bridge, which diffuses n times more slowly.
 - One of them may stay free, and go wherever it would without noise.
 
@@ -17,14 +17,14 @@ from scipy.special import logsumexp
 
 from kpzsolve._problem import Problem
 from kpzsolve._problem.landscape import SCAN, STEP
-from kpzsolve._solver.background import Background
-from kpzsolve._solver.elements.search import _blurred_cost
+from kpzsolve._solver.soliton import blurred_cost, inverse_width
+from kpzsolve._solver.solution import FrameSolution
 from kpzsolve.arrays import Array
 
 #: Bridges of either kind leave their range with a probability of about exp(-DEPTH) on each side.
 DEPTH = 8.5
-#: What that may take from a logarithm: two kinds, two sides, and some room for the rough count.
-LEFT_OUT = 8 * math.exp(-DEPTH)
+#: The error that this leaves in a logarithm. There are two kinds and two sides, and it is doubled.
+TRUNCATION_ERROR = 8 * math.exp(-DEPTH)
 
 
 def binding(power: float) -> float:
@@ -32,29 +32,24 @@ def binding(power: float) -> float:
     return 1 - 1 / max(power, 1)
 
 
-def soliton_width(Lambda: float) -> float:
-    """That of sech(Lambda x/8), but no more than the bridges' own spread."""
-    return 1 / math.hypot(Lambda / 8, 1)
-
-
-def free_range(background: Background, epsilon: float, t: Array) -> Array:
-    """Of a bridge that leaves the soliton, and so loses the soliton's factor in Z."""
+def free_range(background: FrameSolution, epsilon: float, t: Array) -> Array:
+    """The range of a bridge that leaves the soliton, and so loses the soliton's factor in Z."""
     lost = binding(-2 * background.Lambda / epsilon) * background.delta_H / 2
     logs = _log_weights(background.problem) + _log_roughness(background.problem, epsilon)
     return _range_of_bridges(logs - logsumexp(logs) + lost, t, 1.0)
 
 
-def soliton_range(background: Background, epsilon: float, t: Array, feet: Array) -> Array:
-    """Of the soliton's move off the optimal track, if it sets out between the two ``feet``."""
+def soliton_range(background: FrameSolution, epsilon: float, t: Array, x0_range: Array) -> Array:
+    """The range of the soliton's move off the optimal track, if its x0 lies in ``x0_range``."""
     problem, n = background.problem, max(-2 * background.Lambda / epsilon, 1)
     logs = _log_weights(problem)
     # A soliton collects the weight over its width. A rough start follows it.
     if not problem.is_rough:
-        logs = -_blurred_cost(logs, 1 / soliton_width(background.Lambda)) / 2
+        logs = -blurred_cost(logs, inverse_width(background.Lambda)) / 2
     logs = n * (logs + _log_roughness(problem, n * epsilon))
-    logs = np.where((feet[0] <= SCAN) & (feet[1] >= SCAN), logs, -np.inf)
-    moves = _range_of_bridges(logs - logsumexp(logs), t, 1 / n) - background.foot * (1 - t)[:, None]
-    # Those weights are rough, so it may always move as far as it does from a flat start.
+    logs = np.where((x0_range[0] <= SCAN) & (x0_range[1] >= SCAN), logs, -np.inf)
+    moves = _range_of_bridges(logs - logsumexp(logs), t, 1 / n) - background.x0 * (1 - t)[:, None]
+    # Those weights are approximate, so the range is at least that of a flat start.
     least = np.sqrt(4 * DEPTH * (1 - t) / n)
     return np.stack([np.minimum(moves[:, 0], -least), np.maximum(moves[:, 1], least)], axis=1)
 
@@ -72,11 +67,11 @@ def _log_roughness(problem: Problem, epsilon: float) -> Array:
 
 
 def _range_of_bridges(log_weights: Array, t: Array, diffusivity: float) -> Array:
-    """A bridge is a distance d off its straight line with the odds exp(-d²/(4D t (1 - t)))."""
+    """A bridge is a distance d off its straight line with probability exp(-d²/(4D t (1 - t)))."""
     ends = []
     for side in (-1, 1):
         log_further = np.logaddexp.accumulate(log_weights[::-side])[::-side]
         kept = (log_further > -DEPTH) & (log_weights > -3 * DEPTH)
-        stray = np.sqrt(4 * diffusivity * np.outer(t * (1 - t), DEPTH + log_further[kept]))
-        ends.append(side * (np.outer(1 - t, side * SCAN[kept]) + stray).max(1, initial=-np.inf))
+        excursion = np.sqrt(4 * diffusivity * np.outer(t * (1 - t), DEPTH + log_further[kept]))
+        ends.append(side * (np.outer(1 - t, side * SCAN[kept]) + excursion).max(1, initial=-np.inf))
     return np.stack(ends, axis=1)

@@ -1,4 +1,7 @@
-"""Sample on two lattices, extrapolate, and keep what is needed to judge the result."""
+"""Sample on two lattices, extrapolate, and keep what is needed to judge the result.
+
+Each logarithm is fine + (fine - coarse)/(COARSE^ORDER - 1), by Richardson's extrapolation.
+"""
 
 import hashlib
 import math
@@ -6,19 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from kpzsolve._numerics.errors import ConvergenceError
+from kpzsolve._numerics.errors import failure_prefix
 from kpzsolve._numerics.settings import one_thread
 from kpzsolve._path.path import Path
 from kpzsolve._sampler.estimator import Estimator
-from kpzsolve._sampler.extent import LEFT_OUT
+from kpzsolve._sampler.extent import TRUNCATION_ERROR
 from kpzsolve._sampler.progress import shown
 from kpzsolve._sampler.steering import Steering
 from kpzsolve._sampler.tally import Tally
 from kpzsolve.arrays import Array
-from kpzsolve.methods import choose_method
 from kpzsolve.sampling import LOGS
 
-#: The second lattice's steps are this many times the first's, and its error this power of that.
+#: The second lattice's steps are COARSE times the first's. The error goes as the step^ORDER.
 COARSE, ORDER = 3, 1.5
 #: The grid's error is this share of the gap between the two, which covers any order from 1 up.
 GAP_SHARE = 0.27
@@ -29,7 +31,7 @@ SOFT_SHARE = 2.0
 FEWEST_ISLANDS, LARGEST_ISLAND = 40, 100
 #: Samples walked at once: few enough to stay in the processor's cache.
 BATCH = 500
-#: The noise-free heights at these x tell one start from another.
+#: The noise-free heights at these x go into the seed, so that different starts get different noise.
 PROBES = np.array([-0.5, 0.0, 0.3])
 
 
@@ -42,12 +44,10 @@ def run(path: Path, epsilon: float, samples: int, seed: int, progress: bool) -> 
     shape = " ".join(f"{h:z.6f}" for h in path.problem.noise_free(PROBES, np.array(1.0)))
     label = f"{path.Lambda:z.9g} {epsilon:.9g} {path.problem.initial.kind} {shape}"
     rng = np.random.default_rng([seed, int.from_bytes(hashlib.sha256(label.encode()).digest())])
-    with one_thread(), np.errstate(all="ignore"):
-        try:
-            best = next(choose_method(None, path.problem).backgrounds(path.Lambda, path.problem))
+    with one_thread():
+        with failure_prefix(f"Lambda = {path.Lambda:g} cannot be sampled: "):
+            best = next(path._frame_solution.backgrounds())
             lattices = {Estimator(best, epsilon, one): Tally(len(LOGS)) for one in (1, COARSE)}
-        except ConvergenceError as error:
-            raise ConvergenceError(f"Lambda = {path.Lambda:g} cannot be sampled: {error}") from None
         for first in shown(batches) if progress else batches:
             for estimator, tally in lattices.items():
                 tally.add(estimator.islands(min(at_once, islands - first), size, rng))
@@ -65,7 +65,8 @@ def run(path: Path, epsilon: float, samples: int, seed: int, progress: bool) -> 
     return {
         "samples": islands * size,
         "effective_samples": float(effective),
-        "solver_error": (path.S_error + abs(path.Lambda) * path.H_error) / epsilon + LEFT_OUT,
+        "solver_error": (path.S_error + abs(path.Lambda) * path.H_error) / epsilon
+        + TRUNCATION_ERROR,
     } | {
         name + suffix: float(value)
         for suffix, values in columns.items()

@@ -13,51 +13,36 @@ import numpy as np
 from kpzsolve._sampler.lattice import Lattice
 from kpzsolve._sampler.rough import GaussianStart
 from kpzsolve._sampler.saddle import Leg, Saddle
-from kpzsolve._sampler.samples import Basin, Samples, island_sizes, precision
+from kpzsolve._sampler.samples import Basin, Samples, Walk
 from kpzsolve.arrays import Array
 
-#: Resampling trusts the model's quadratic term up to about this much in a weight's logarithm.
-TRUST = 1.0
+#: In resampling, the model's quadratic term adds at most this much to a weight's logarithm.
+QUADRATIC_CAP = 1.0
 #: For Lambda > 0 the feedback sees no u above this. Far off the saddle it would overshoot, and
 #: leave a rare sample with a huge weight.
 SATURATION = 10.0
 
 
-class GaussianWalk:
+class GaussianWalk(Walk):
     """Its u is the bridges' weight in each cell, over the optimal path's."""
 
     def __init__(self, lattice: Lattice, saddle: Saddle, basin: Basin | None = None) -> None:
-        self.lattice, self.action, self._basin = lattice, saddle.action, basin
-        self._type, self._log_volume = precision(lattice), saddle.log_volume
-        self._legs = [self._cast(leg) for leg in saddle.legs]
+        super().__init__(lattice, basin)
+        self.action, self._log_ratio_shift = saddle.action, saddle.log_volume
+        self._legs = legs = [self._cast(leg) for leg in saddle.legs]
+        self._u, self._transfers = np.ones_like(legs[0].shares), [leg.transfer for leg in legs]
+        self._weights, self._shares = [leg.weights for leg in legs], [leg.shares for leg in legs]
         self._start = GaussianStart(saddle) if lattice.background.problem.is_rough else None
 
-    def run(self, islands: int, size: int, rng: np.random.Generator) -> Samples:
-        lattice, basin, sizes = self.lattice, self._basin, island_sizes(self.lattice, size)
-        border = basin.kick_on(lattice) if basin else None
-        samples = Samples.starting_from(np.ones_like(self._legs[0].shares), islands * sizes[0])
-        for n, leg in enumerate(self._legs):
-            if basin and n == border:
-                basin.keep(samples, samples.u * leg.weights, lattice, n)
-            samples.normalise(leg.shares)
-            if n and n in sizes:
-                samples.resample(self._prospect(leg, samples), islands, sizes[n], rng)
-            eta = self._noise(leg, samples, rng)
-            eta -= leg.eta
-            samples.u *= np.exp(eta, out=eta)
-            samples.u = samples.u @ leg.onward.T
-        samples.log_Z += np.log(samples.u[:, 0]) - lattice.drift
-        samples.log_ratio += self._log_volume
-        return samples
-
-    def _prospect(self, leg: Leg, samples: Samples) -> Array:
-        """The model's ln⟨Z^power⟩."""
+    def _forecast(self, n: int, samples: Samples) -> Array:
         d = samples.u - 1
-        quadratic = np.vecdot(d, d @ leg.C) / 2
-        return self.lattice.power * samples.log_Z + TRUST * np.tanh(quadratic / TRUST)
+        quadratic = np.vecdot(d, d @ self._legs[n].C) / 2
+        return self.lattice.power * samples.log_Z + QUADRATIC_CAP * np.tanh(
+            quadratic / QUADRATIC_CAP
+        )
 
     def _feedback(self, leg: Leg, u: Array) -> Array:
-        """Its gradient by ln u."""
+        """The gradient of the model's ln⟨Z^power⟩ by ln u."""
         if self.lattice.power < 0:
             u = np.minimum(u, SATURATION)
         gradient = (u - 1) @ leg.C
@@ -65,19 +50,22 @@ class GaussianWalk:
         gradient *= u
         return gradient
 
-    def _noise(self, leg: Leg, samples: Samples, rng: np.random.Generator) -> Array:
-        if self._start and leg is self._legs[0]:
+    def _noise(self, n: int, samples: Samples, rng: np.random.Generator) -> Array:
+        leg = self._legs[n]
+        if self._start and not n:
             normals, samples.log_ratio = self._start.draw(len(samples.u), rng)
-            return (normals @ leg.kick.root.T).astype(self._type)
+            return (normals @ leg.kick.root.T).astype(self._type) - leg.eta
         drawn: np.ndarray = rng.standard_normal(samples.u.shape, self._type)
         normals = drawn @ leg.spread.T
         normals += math.sqrt(leg.kick.variance) * self._feedback(leg, samples.u)
-        return samples.noise(leg.kick, drawn, normals)
+        return np.subtract(samples.noise(leg.kick, drawn, normals), leg.eta, out=normals)
 
     def _cast(self, leg: Leg) -> Leg:
+        """In the walk's precision, without the tiny entries whose products would be subnormal."""
+
         def cast(array: Array) -> Array:
             return (array * (abs(array) > math.sqrt(np.finfo(self._type).tiny))).astype(self._type)
 
-        names = "eta", "shares", "onward", "C", "spread"
+        names = "eta", "shares", "transfer", "C", "spread"
         arrays: dict[str, Any] = {name: cast(getattr(leg, name)) for name in names}
         return replace(leg, **arrays)

@@ -18,28 +18,28 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.special import expit, zeta
 
 from kpzsolve._sampler.extent import binding, free_range, soliton_range
-from kpzsolve._solver.background import Background, quadrature
+from kpzsolve._solver.solution import FrameSolution
 from kpzsolve.arrays import Array
 
-#: The steps in each unit of s = ∫dt/X²: the most of so many for each unit of the potential
-#: X² |rho|/2, so many for each unit of the squared coupling (εX/4)², and a least number.
+#: The number of steps in each unit of s = ∫dt/X² is the greatest of three: PER_POTENTIAL times the
+#: potential X² |rho|/2, PER_COUPLING times the squared coupling (εX/4)², and FEWEST.
 PER_POTENTIAL, PER_COUPLING, FEWEST = 38.0, 4.0, 40.0
 #: For Lambda > 0 the potential counts this much more: the bias is larger, and a step is cheaper.
-CLOUD = 1.6
+CLOUD_FACTOR = 1.6
 #: Steps grow as X falls, but to no more than this times the root of the usual one.
 LONGEST = 1.5
-#: One step is left once X over its greatest value is below this times the root of the usual step.
+#: The last step begins where X, over its greatest value, is this times the root of the usual step.
 LAST = 0.15
 #: Steps shrink where ∫(pq)² dy exceeds the first of these, as over a narrow dip, up to the second.
 SHARP, SHARPEST = 0.4, 8.0
 #: A cell's width in y, over the root of its step. Wider cells would alias the Gaussian law.
 CELL = 1.6
-#: The cells reach past where pq falls to this, by this margin in y over the coarseness.
-FAINT, MARGIN = 1e-5, 1.0
+#: The cells reach past the y where pq falls to the first number, by the second over the coarseness.
+LEAST_DENSITY, MARGIN = 1e-5, 1.0
 #: They also reach this far in y beyond the centre of any soliton that may be sampled.
-HALO = 3.5
+SOLITON_MARGIN = 3.5
 #: Two bridges meet less often between kicks than in the continuum, by this times the step's root.
-MISSED = float(-zeta(0.5) / math.sqrt(8 * math.pi))
+MISSED_CONTACTS = float(-zeta(0.5) / math.sqrt(8 * math.pi))
 
 
 @dataclass(frozen=True)
@@ -61,23 +61,27 @@ class Lattice:
     """``coarseness`` multiplies the steps. The error of a logarithm goes as its power 3/2."""
 
     def __init__(
-        self, background: Background, epsilon: float, coarseness: int, feet: Array | None = None
+        self,
+        background: FrameSolution,
+        epsilon: float,
+        coarseness: int,
+        x0_range: Array | None = None,
     ) -> None:
-        """With ``feet`` it also covers every soliton that may set out between those two x."""
+        """With an ``x0_range`` it also covers every soliton that sets out between those two x."""
         self.background, self.coarseness = background, coarseness
         #: The tilt exp(Lambda H/ε) is this power of Z.
         self.power = -2 * background.Lambda / epsilon
-        clock, steps, exposures = _steps(background, epsilon, coarseness)
+        clock, steps, dt_over_X = _steps(background, epsilon, coarseness)
         now, widths = background.frame.at(clock, 1 - clock), CELL * np.sqrt(steps)
         axis, X = background.centre * now.tau[:, None], now.X[:, None]
         ranges = [_range_of_rho(background, clock, MARGIN / coarseness)]
         ranges.append((free_range(background, epsilon, now.t) - axis) / X)
         #: The least and the greatest move of those solitons off the optimal track, at each kick.
         self.moves = np.empty((0, 2))
-        if feet is not None:
-            self.moves = soliton_range(background, epsilon, now.t, feet)
-            centres = background.foot * now.tau[:, None] + self.moves - axis
-            ranges.append(centres / X + HALO * binding(self.power) * np.array([-1, 1]))
+        if x0_range is not None:
+            self.moves = soliton_range(background, epsilon, now.t, x0_range)
+            centres = background.x0 * now.tau[:, None] + self.moves - axis
+            ranges.append(centres / X + SOLITON_MARGIN * binding(self.power) * np.array([-1, 1]))
         spans = np.stack([np.min(ranges, 0)[:, 0], np.max(ranges, 0)[:, 1]], axis=1)
         self.kicks = []
         if background.problem.is_rough:
@@ -86,14 +90,14 @@ class Lattice:
         for n, span in enumerate(spans):
             y = _cells(span, widths[n])
             q, p, _ = background.at(clock[n : n + 1], y)
-            weak = epsilon * exposures[n] / (4 * widths[n])
-            variance = math.log1p(weak / (1 - min(MISSED * CELL * weak, 0.5)))
+            weak = epsilon * dt_over_X[n] / (4 * widths[n])
+            variance = math.log1p(weak / (1 - min(MISSED_CONTACTS * CELL * weak, 0.5)))
             guess = _shares(p[0] * q[0])
             self.kicks.append(Kick(now.tau[n], now.X[n] * y, guess, np.sqrt(weak), variance))
         self._first_time = 0.0 if background.problem.is_rough else float(now.t[0])
         #: What Itô's rule takes from ln Z.
         self.drift = sum(kick.variance for kick in self.kicks) / 2
-        #: Of the kicks' means over their cells, summed. It is independent of the rest of ln Z.
+        #: The variance of the sum of the kicks' means, which is independent of the rest of ln Z.
         self.uniform_variance = sum(kick.variance / kick.x.size for kick in self.kicks)
 
     def log_start(self) -> Array:
@@ -114,23 +118,23 @@ def kernel(before: Kick, after: Kick) -> Array:
     return np.exp(-np.minimum(exponent, 200)) * (width / math.sqrt(2 * math.pi * variance))
 
 
-def _range_of_rho(background: Background, clock: Array, margin: float) -> Array:
+def _range_of_rho(background: FrameSolution, clock: Array, margin: float) -> Array:
     """The least and the greatest y, in a row for each reading of the clock."""
-    probes = quadrature(background.panels, 3)[0].ravel()
-    q, p, _ = background.at(clock, probes)
-    return np.array([probes[row > FAINT][[0, -1]] + [-margin, margin] for row in p * q])
+    y, _, q, p = background.at_gauss_points(clock, 3)
+    return np.array([y[row > LEAST_DENSITY][[0, -1]] + [-margin, margin] for row in p * q])
 
 
-def _steps(background: Background, epsilon: float, coarseness: int) -> tuple[Array, Array, Array]:
+def _steps(
+    background: FrameSolution, epsilon: float, coarseness: int
+) -> tuple[Array, Array, Array]:
     """The clock at each step's middle, its length in s there, and its ∫dt/X."""
     logit = np.linspace(-16, 16, 641)
     clock, rest = expit(logit), expit(-logit)
     now = background.frame.at(clock, rest)
     X, dt = now.X, now.rate * clock * rest
-    y, dy = (part.ravel() for part in quadrature(background.panels, 6))
-    q, p, _ = background.at(clock, y)
+    _, dy, q, p = background.at_gauss_points(clock, 6)
     sharpness = (p * q) ** 2 @ dy
-    strength = abs(background.Lambda) * (CLOUD if background.Lambda > 0 else 1)
+    strength = abs(background.Lambda) * (CLOUD_FACTOR if background.Lambda > 0 else 1)
     potential = strength / 2 * np.average(X * np.minimum(sharpness, SHARP), weights=dt / X)
     coupling = epsilon * X.max() / 4
     usual = coarseness / max(PER_POTENTIAL * potential, PER_COUPLING * coupling**2, FEWEST)
@@ -138,14 +142,14 @@ def _steps(background: Background, epsilon: float, coarseness: int) -> tuple[Arr
     size = np.minimum(usual * X.max() / X, LONGEST * math.sqrt(usual))
     size *= SHARP / np.clip(sharpness, SHARP, SHARPEST)
     density = dt / X**2 / size * (LAST * math.sqrt(usual) * X.max() < X)
-    count, exposure = cumulative_trapezoid([density, dt / X], logit, initial=0)
+    count, integral = cumulative_trapezoid([density, dt / X], logit, initial=0)
     marks, half = np.linspace(0, count[-1], 2 * math.ceil(count[-1]) + 1, retstep=True)
     middles, inner = (np.interp(mark, count, logit) for mark in (marks[1::2], marks[2:-1:2]))
-    exposures = np.diff([0, *np.interp(inner, logit, exposure), exposure[-1]])
-    return expit(middles), 2 * half * np.interp(middles, logit, size), exposures
+    dt_over_X = np.diff([0, *np.interp(inner, logit, integral), integral[-1]])
+    return expit(middles), 2 * half * np.interp(middles, logit, size), dt_over_X
 
 
-def _roughness(background: Background, epsilon: float, span: Array, width: float) -> Kick:
+def _roughness(background: FrameSolution, epsilon: float, span: Array, width: float) -> Kick:
     """A rough start is a kick at t = 0, of eta = -h/2. One cell is centred on its anchor, x = 0."""
     anchor = -background.centre / background.width
     y = anchor + _cells(span - anchor, width)

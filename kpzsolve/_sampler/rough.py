@@ -25,7 +25,7 @@ SPACING = 1.5
 #: The copies reach to so many standard deviations of the softest mode.
 REACH = 4.0
 #: Without a Gaussian law, the parts' weights are those of the model to this power. That widens
-#: the mixture, since the model leaves out some of what makes the soliton's foot soft.
+#: the mixture, since the model leaves out some of what makes the soliton's starting point soft.
 TEMPERING = 0.7
 
 
@@ -95,7 +95,7 @@ def _copies(saddle: Saddle) -> list[Gaussian]:
     """There are none if the softest mode is no wider than one copy."""
     first, second = saddle.legs[:2]
     root, power = first.kick.root, saddle.power
-    hessian = hessian_of(first.onward.T @ second.C @ first.onward, first.shares, power)
+    hessian = hessian_of(first.transfer.T @ second.C @ first.transfer, first.shares, power)
 
     def mean(move: int) -> Array:
         shares = ndimage.shift(first.shares, move, order=0)
@@ -104,12 +104,12 @@ def _copies(saddle: Saddle) -> list[Gaussian]:
     per_cell = float(np.linalg.norm(mean(1) - mean(0)))
     stride = math.ceil(SPACING / per_cell)
     narrow = (stride * per_cell) ** 2 / 2
-    wander = np.linalg.norm(first.spread, 2) ** 2 - narrow
-    if wander <= 0:
+    excess_variance = np.linalg.norm(first.spread, 2) ** 2 - narrow
+    if excess_variance <= 0:
         return []
-    most = int(min(REACH * math.sqrt(wander) / per_cell, first.shares.size / 3) // stride)
+    most = int(min(REACH * math.sqrt(excess_variance) / per_cell, first.shares.size / 3) // stride)
     moves = range(-most * stride, most * stride + 1, stride)
-    logs = -(np.multiply(moves, per_cell) ** 2) / (2 * wander)
+    logs = -(np.multiply(moves, per_cell) ** 2) / (2 * excess_variance)
     copies = []
     for move, log_share in zip(moves, logs - logsumexp(logs) + math.log1p(-OWN), strict=True):
         moved = root.T @ ndimage.shift(hessian, move, order=0) @ root

@@ -25,14 +25,15 @@ from kpzsolve._numerics.errors import ConvergenceError
 from kpzsolve._sampler.lattice import Kick, Lattice, kernel
 from kpzsolve.arrays import Array
 
+#: The most steps of Newton's method.
 MOST_STEPS = 30
 #: Newton stops when its next step is this small, relative to the noise. A damped one converges
 #: slowly along the soft mode, and also stops when the step is the second number in its own units.
 TOLERANCE, DAMPED_TOLERANCE = 1e-7, 0.1
-#: The shares of the Hessian that are given up, in turn, until the foot's law is narrow enough.
+#: The shares of the Hessian that are given up, in turn, until the law of x0 is narrow enough.
 DAMPINGS = (0.0, 0.003, 0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5)
-#: The foot's variance may be this share of that of rho(x, 0). It may also be the second share over
-#: √power, which is about what the quartic term allows at a transition.
+#: x0 is the centre of rho(x, 0). Its variance may be the first share of that of rho(x, 0), or the
+#: second share over √power, which is what the quartic term allows at a transition.
 WIDEST, QUARTIC = 0.12, 2.0
 #: No cell has a weight of less than exp(-FLOOR) of the greatest, even behind a wall.
 FLOOR = 200.0
@@ -48,7 +49,7 @@ class Leg:
     weights: Array
     shares: Array
     #: u before the next kick is this times u after this one. Its rows sum to 1.
-    onward: Array
+    transfer: Array
     C: Array
     #: The kick's unit normals have the covariance ``spread @ spread.T``, given the state.
     spread: Array
@@ -63,14 +64,14 @@ class Saddle:
     action: float
     #: ln of the product of the spreads' determinants, without a rough start's.
     log_volume: float
-    #: How many times further the foot, the centre of rho(x, 0), moves when the start is tilted than
-    #: it would if the noise did not respond. It diverges at the lattice's transition.
+    #: How many times further x0 moves when the start is tilted than it would if the noise did not
+    #: respond. It diverges at the lattice's transition.
     softness: float
     damping: float
 
 
 def find_saddle(lattice: Lattice, dampings: Sequence[float] = DAMPINGS) -> Saddle:
-    """Newton's method, from the solver's rho, with the first of the dampings that serves."""
+    """Newton's method, from the solver's rho, with the least damping that is enough."""
     kicks, log_start, power = lattice.kicks, lattice.log_start(), lattice.power
     normals = [power * np.dot(kick.guess, kick.root) for kick in kicks]
     for _ in range(MOST_STEPS):
@@ -110,27 +111,27 @@ def _linearise(
 ) -> tuple[Saddle, list[Array]]:
     """The path that these unit normals drive, and Newton's step in them."""
     etas = [np.dot(kick.root, normal) for kick, normal in zip(kicks, normals, strict=True)]
-    log_Z, weights, onwards = _forward(kicks, log_start, etas)
+    log_Z, weights, transfers = _forward(kicks, log_start, etas)
 
-    legs, nudges, log_volume = [], [], 0.0
+    legs, offsets, log_volume = [], [], 0.0
     shares, C, gradient = np.ones(1), np.zeros((1, 1)), np.zeros(1)
     for n in reversed(range(len(kicks))):
-        onward, root = onwards[n], kicks[n].root
-        shares, C, gradient = shares @ onward, onward.T @ C @ onward, gradient @ onward
+        transfer, root = transfers[n], kicks[n].root
+        shares, C, gradient = shares @ transfer, transfer.T @ C @ transfer, gradient @ transfer
         rooted = np.dot(hessian_of(C, shares, power), root)
         spread = _inverse_root(np.eye(shares.size) - (1 - damping) * np.dot(root.T, rooted))
         gain = (1 - damping) * rooted @ spread
         misfit = (np.dot(power * shares + gradient, root) - normals[n]) @ spread
         C, gradient = C + gain @ gain.T, gradient + gain @ misfit
         log_volume += 0 if root.ndim else np.log(np.diag(spread)).sum()
-        legs.append(Leg(kicks[n], etas[n], weights[n], shares, onward, C, spread))
-        nudges.append(spread @ misfit)
+        legs.append(Leg(kicks[n], etas[n], weights[n], shares, transfer, C, spread))
+        offsets.append(spread @ misfit)
 
     steps, change = [], np.zeros_like(shares)  # of ln u
-    for leg, nudge in zip(reversed(legs), reversed(nudges), strict=True):
+    for leg, offset in zip(reversed(legs), reversed(offsets), strict=True):
         feedback = leg.C @ change + power * leg.shares * (change - leg.shares @ change)
-        steps.append(nudge + (1 - damping) * np.dot(feedback, leg.kick.root))
-        change = leg.onward @ (change + np.dot(leg.kick.root, steps[-1]))
+        steps.append(offset + (1 - damping) * np.dot(feedback, leg.kick.root))
+        change = leg.transfer @ (change + np.dot(leg.kick.root, steps[-1]))
     action = sum(normal @ normal for normal in normals) / 2
     x = kicks[0].x - shares @ kicks[0].x
     softness = 1 + float(x @ C @ x / (power * shares @ x**2)) if power > 0 else 1.0
@@ -141,8 +142,8 @@ def _linearise(
 def _forward(
     kicks: list[Kick], log_start: Array, etas: list[Array]
 ) -> tuple[float, list[Array], list[Array]]:
-    """ln Z, and each leg's ``weights`` and ``onward``. The last leads to one cell, Z."""
-    log_Z, onwards = float(log_start.max()), []
+    """ln Z, and each leg's ``weights`` and ``transfer``. The last leads to one cell, Z."""
+    log_Z, transfers = float(log_start.max()), []
     weights = [np.exp(np.maximum(log_start - log_Z, -FLOOR))]
     for kick, after, eta in zip(kicks, [*kicks[1:], None], etas, strict=True):
         kicked = weights[-1] * np.exp(eta)
@@ -150,8 +151,8 @@ def _forward(
         flow = (kernel(kick, after) if after else np.ones((1, 1))) * (kicked / total)
         weights.append(flow.sum(1))
         flow /= weights[-1][:, None]
-        onwards.append(flow * (flow > 1e-17))  # Subnormal numbers would slow every product.
-    return log_Z, weights, onwards
+        transfers.append(flow * (flow > 1e-17))  # Subnormal numbers would slow every product.
+    return log_Z, weights, transfers
 
 
 def _inverse_root(hessian: Array) -> Array:

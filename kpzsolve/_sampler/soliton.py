@@ -20,16 +20,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from kpzsolve._sampler.extent import binding, soliton_width
+from kpzsolve._sampler.extent import binding
 from kpzsolve._sampler.lattice import Kick, Lattice, kernel
 from kpzsolve._sampler.rough import MovedStart
-from kpzsolve._sampler.samples import Basin, Samples, island_sizes, precision
+from kpzsolve._sampler.samples import Basin, Samples, Walk
+from kpzsolve._solver.soliton import inverse_width
 from kpzsolve.arrays import Array
 
 #: The search for the lattice's optimal path ends when a sweep adds less than this to n ln Z - S/ε,
 #: or after so many sweeps.
 SETTLED, MOST_SWEEPS = 1e-4, 100
-#: The moves a are this many soliton widths apart, over √n: as far as one term of the sum is wide.
+#: The moves a are this many soliton widths apart, over √n, which is the width of one term.
 #: They are at most the second number of widths apart, and there are at most so many.
 SPACING, WIDEST_SPACING, MOST_MOVES = 1.4, 0.7, 200
 #: So many more lie beyond each end of the range that is expected.
@@ -49,19 +50,21 @@ class _Optimum(NamedTuple):
     adjoints: list[Array]
 
 
-class SolitonWalk:
+class SolitonWalk(Walk):
     """Its u is the bridges' weight in each cell, and sums to 1."""
 
     def __init__(self, lattice: Lattice, basin: Basin | None = None) -> None:
-        self.lattice, self._basin, kicks = lattice, basin, lattice.kicks
-        self._type = dtype = precision(lattice)
+        super().__init__(lattice, basin)
+        kicks, dtype = lattice.kicks, self._type
         kernels = (kernel(before, after) for before, after in pairwise(kicks))
-        self._kernels: list[Array] = [(one * (one > TINY)).astype(dtype) for one in kernels]
-        self._kernels.append(np.ones((1, kicks[-1].x.size), dtype))
+        self._transfers = [(one * (one > TINY)).astype(dtype) for one in kernels]
+        self._transfers.append(np.ones((1, kicks[-1].x.size), dtype))
         log_start = lattice.log_start()
         start = np.exp(log_start - log_start.max()) + TINY**2
-        optimum = _optimum(lattice, self._kernels, start)
-        self.action, self._log_Z, self._u = optimum.action, optimum.log_Z, start.astype(dtype)
+        optimum = _optimum(lattice, self._transfers, start)
+        self.action, self._log_Z_shift = optimum.action, -optimum.log_Z
+        self._u, self._least_u = start.astype(dtype), TINY**2
+        self._weights = self._shares = [np.ones(kick.x.size, dtype) for kick in kicks]
         self._orbitals: list[Array] = [
             _orbitals(lattice, *parts).astype(dtype)
             for parts in zip(kicks, optimum.adjoints, lattice.moves, strict=True)
@@ -70,23 +73,8 @@ class SolitonWalk:
         if lattice.background.problem.is_rough:
             self._start = MovedStart(lattice, optimum.shares[0], self._log_model_of_start)
 
-    def run(self, islands: int, size: int, rng: np.random.Generator) -> Samples:
-        lattice, basin, sizes = self.lattice, self._basin, island_sizes(self.lattice, size)
-        border = basin.kick_on(lattice) if basin else None
-        samples = Samples.starting_from(self._u, islands * sizes[0])
-        for n, onward in enumerate(self._kernels):
-            if basin and n == border:
-                basin.keep(samples, samples.u, lattice, n)
-            samples.normalise(np.ones_like(onward[0]))
-            samples.u += TINY**2
-            if n and n in sizes:
-                prospect = lattice.power * samples.log_Z + self._model(n, samples.u)[0]
-                samples.resample(prospect, islands, sizes[n], rng)
-            eta = self._noise(n, samples, rng)
-            samples.u *= np.exp(eta, out=eta)
-            samples.u = samples.u @ onward.T
-        samples.log_Z += np.log(samples.u[:, 0]) - self._log_Z - lattice.drift
-        return samples
+    def _forecast(self, n: int, samples: Samples) -> Array:
+        return self.lattice.power * samples.log_Z + self._model(n, samples.u)[0]
 
     def _model(self, n: int, u: Array) -> tuple[Array, Array]:
         """ln Σ (p_a·u)^power before kick n, and its derivative by each p_a·u."""
@@ -99,7 +87,7 @@ class SolitonWalk:
         return (power * np.log(greatest, dtype=float) + np.log(total))[:, 0], slopes
 
     def _log_model_of_start(self, eta: Array) -> Array:
-        return self._model(1, (self._u * np.exp(eta)) @ self._kernels[0].T)[0]
+        return self._model(1, (self._u * np.exp(eta)) @ self._transfers[0].T)[0]
 
     def _noise(self, n: int, samples: Samples, rng: np.random.Generator) -> Array:
         """The Hessian's diagonal is about the gradient, and widens each cell's normal law."""
@@ -121,23 +109,23 @@ class SolitonWalk:
 
 
 def _optimum(lattice: Lattice, kernels: list[Array], start: Array) -> _Optimum:
-    """By the paper's sweeps, from the solver's rho. For Lambda < 0 each of them gains."""
+    """By the paper's iteration, from the solver's rho. For Lambda < 0 every sweep improves it."""
     kicks, power = lattice.kicks, lattice.power
     shares, objective = [kick.guess for kick in kicks], -math.inf
     for _ in range(MOST_SWEEPS):
         normals = [power * np.dot(one, kick.root) for one, kick in zip(shares, kicks, strict=True)]
         factors = [np.exp(np.dot(k.root, one)) for one, k in zip(normals, kicks, strict=True)]
         log_Z, weights = 0.0, [start]
-        for factor, onward in zip(factors, kernels, strict=True):
-            after = onward @ (weights[-1] * factor)
+        for factor, transfer in zip(factors, kernels, strict=True):
+            after = transfer @ (weights[-1] * factor)
             log_Z += math.log(total := after.sum())
             weights.append(after / total)
         # The second adjoint is of bridges that may not leave, so it does not fall at the ends.
         p, confined, shares = np.ones(1), np.ones(1), []
         adjoints: list[Array] = []
-        for factor, onward, q in zip(factors[::-1], kernels[::-1], weights[-2::-1], strict=True):
-            p, confined = factor * (np.stack([p / p.max(), confined]) @ onward)
-            confined /= onward.sum(0) + TINY
+        for factor, transfer, q in zip(factors[::-1], kernels[::-1], weights[-2::-1], strict=True):
+            p, confined = factor * (np.stack([p / p.max(), confined]) @ transfer)
+            confined /= transfer.sum(0) + TINY
             confined /= confined.max()
             shares.insert(0, p * q / (p @ q))
             adjoints.insert(0, confined)
@@ -151,7 +139,7 @@ def _optimum(lattice: Lattice, kernels: list[Array], start: Array) -> _Optimum:
 def _orbitals(lattice: Lattice, kick: Kick, adjoint: Array, ends: Array) -> Array:
     """p_a, in a row for each move a between these two ``ends``."""
     power = lattice.power
-    width = min(soliton_width(lattice.background.Lambda), math.sqrt(2 * kick.tau))
+    width = min(1 / inverse_width(lattice.background.Lambda), math.sqrt(2 * kick.tau))
     spacing = width * min(SPACING / math.sqrt(power), WIDEST_SPACING)
     margin = min(SPARE_MOVES * spacing, width)
     low, high = ends[0] - margin, ends[1] + margin

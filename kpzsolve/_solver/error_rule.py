@@ -15,5 +15,5 @@ class ErrorRule(NamedTuple):
     iteration_error: float = 0.0
     #: If the iteration goes on to rounding: the residual below which it ends.
     residual: float | None = None
-    #: An order parameter below this is what the iteration leaves of zero.
+    #: An order parameter below this cannot be told from zero.
     least_order_parameter: float = 0.0

@@ -1,4 +1,7 @@
-"""The moving frame: a width X(t) that follows the cloud rho, and the lens transform it defines.
+"""The moving frame: a width X(t) that follows the noise rho, and the lens transform it defines.
+
+For Lambda > 0 rho is a *cloud* that collapses to a point at t = 1. For Lambda < 0 it is pinched
+into a soliton.
 
 With Q = exp(-h/2), its adjoint P, y = x/X and a dot for d/dt, put
 
@@ -8,14 +11,15 @@ For any X(t) and mu(t) the paper's Eqs. (3) and (4) are then exactly
 
     q_t = -A q,   p_t = +A p,   A = (-∂y² + trap y²)/X² + rho/2 - mu,   rho = Lambda p q / X,
 
-with trap = -X³Ẍ/4. The choice of X changes no answer. A good one takes out the delta function at
-t = 1 and the thousands of e-folds in Q, and leaves p and q of order one and nearly steady.
+with trap = -X³Ẍ/4. The choice of X changes no answer. A good one removes the delta function at
+t = 1 and the huge range of Q, and leaves p and q of order one and nearly steady.
 
 The start is a parabola, Q(x,0) = exp(-x²/(4 age)): a point source that has spread for a time
 ``age``, which is 0 for the droplet and infinite for the flat interface. Without noise rho/Lambda is
 then a Gaussian of variance 2 tau (t + age)/(1 + age), where tau = 1 - t.
 
-Each frame has a clock r, from 0 at t = 0 to 1 at t = 1, in which the solution is smooth.
+Each frame has a *clock*: a time coordinate r, from 0 at t = 0 to 1 at t = 1, in which the solution
+is smooth.
 """
 
 import math
@@ -36,19 +40,20 @@ EDGE = math.sqrt(5)
 #: Up to this |Lambda| the frame is the noise-free one, in which H - H(0) has no cancellation.
 WEAK = 1.0
 # The next four change no answer, only the nodes and the Newton steps that it takes.
-#: A pinched cloud's tails lie under exp(-y²/this). More is safer, and spreads the nodes thinner.
+#: A pinched cloud's tails lie under exp(-y²/TAIL_WIDTH). More is safer, and takes more nodes.
 TAIL_WIDTH = 2.7
-#: The layers in which a pinched cloud forms and collapses last this many of its own times.
+#: The layers in which a pinched cloud forms and collapses last this many of its relaxation times.
 LAYER = 0.4
 #: A collapsing cloud's edge is rounded off over this many thicknesses of its diffusive layer.
 ROUNDED = 1.2
 #: That cloud is a fluid where its density exceeds this many of those thicknesses.
 FLUID = 0.3
 
-#: From a table of these readings, so many of Newton's steps find the time to 1e-12.
-_READINGS, NEWTON_STEPS = expit(np.linspace(-36, 8, 177)), 3
-#: A time that is nearer than this to either end has the same fields.
-SOONEST = 1e-34
+#: The values of ln(r/(1 - r)) that give first guesses for inverting t(r), and the number of Newton
+#: steps that then reach a relative error of 1e-12.
+FIRST_GUESSES, NEWTON_STEPS = np.linspace(-36, 36, 289), 3
+#: A time that is nearer than this to t = 0 or to t = 1 is taken to be this far from it.
+LEAST_TIME = 1e-34
 
 
 @dataclass(frozen=True)
@@ -60,7 +65,7 @@ class Instants:
     rate: Array  # dt/dr
     X: Array
     trap: Array
-    squeeze: Array  # the noise-free variance over X²
+    variance_ratio: Array  # the noise-free variance over X²
 
 
 class Frame(Protocol):
@@ -68,8 +73,8 @@ class Frame(Protocol):
 
     #: q(y, 0) is proportional to exp(-start_curvature y²/4).
     start_curvature: float
-    #: ``squeeze`` at t = 0.
-    start_squeeze: float
+    #: ``variance_ratio`` at t = 0.
+    start_variance_ratio: float
     #: Thickness, in r, of the layers at t = 0 and at t = 1.
     layers: tuple[float, float]
     #: Time elements for each space node, tuned so that their errors are alike.
@@ -99,21 +104,24 @@ def choose_frame(Lambda: float, age: float) -> Frame:
 
 
 def clock_at(frame: Frame, t: Array, tau: Array) -> tuple[Array, Array]:
-    """The frame's clock r at the time t = 1 - tau, and 1 - r; both keep their digits."""
-    late, wanted = tau < t, np.minimum(t, tau).clip(SOONEST)
+    """The frame's clock r at the time t = 1 - tau, and 1 - r.
 
-    def both(near: Array) -> tuple[Array, Array]:
-        return np.where(late, 1 - near, near), np.where(late, near, 1 - near)
+    Both keep their relative precision, down to 1e-34. Bisection, as in ``arrays.invert``, would
+    not give that, and would take ten times as many evaluations of the frame.
+    """
 
-    # Toward either end the time is a power of the clock, so Newton's method works in logarithms.
-    ends = frame.at(_READINGS, 1 - _READINGS).t, frame.at(1 - _READINGS, _READINGS).tau
-    guesses = [np.interp(np.log(wanted), np.log(times), np.log(_READINGS)) for times in ends]
-    near = np.exp(np.where(late, guesses[1], guesses[0]))
+    def at(z: Array) -> tuple[Array, Array]:
+        """ln(t/tau) and its slope, at z = ln(r/(1 - r)). It is linear in z toward both ends."""
+        r, rest = expit(z), expit(-z)
+        now = frame.at(r, rest)
+        return np.log(now.t / now.tau), now.rate * r * rest / (now.t * now.tau)
+
+    wanted = np.log(t.clip(LEAST_TIME) / tau.clip(LEAST_TIME))
+    z = np.interp(wanted, at(FIRST_GUESSES)[0], FIRST_GUESSES)
     for _ in range(NEWTON_STEPS):
-        now = frame.at(*both(near))
-        reached = np.where(late, now.tau, now.t)
-        near *= (wanted / reached) ** (reached / (near * now.rate))
-    return both(near)
+        reached, slope = at(z)
+        z += (wanted - reached) / slope
+    return expit(z), expit(-z)
 
 
 class Pinched:
@@ -129,10 +137,10 @@ class Pinched:
         self._kappa = kappa
         self._focus = 1 / (1 + age)
         self._offset = 1.0 if math.isinf(age) else age / (1 + age)
-        self.start_squeeze = 1 + 2 * self._offset * kappa**2
-        shrink = 1 / self.start_squeeze
+        self.start_variance_ratio = 1 + 2 * self._offset * kappa**2
+        shrink = 1 / self.start_variance_ratio
         self.start_curvature = shrink * (2 * self._focus * (1 - shrink) + shrink)
-        # A narrow start is forgotten in a layer of its own. A point has none: it is self-similar.
+        # A narrow start relaxes in a layer of its own. The droplet is self-similar, and has none.
         self.layers = (LAYER * min(1 / (1 + kappa), math.sqrt(age) or 1), LAYER / (1 + kappa))
 
     def at(self, r: Array, rest: Array) -> Instants:
@@ -140,17 +148,18 @@ class Pinched:
         t, tau = sine**2, cosine**2
         spread = self._offset + self._focus * t
         variance = 2 * tau * spread
-        squeeze = 1 + self._kappa**2 * variance
+        variance_ratio = 1 + self._kappa**2 * variance
         growth = self._focus * tau - spread  # half of d(variance)/dt
-        trap = (1 + 3 * (1 - 1 / squeeze) * growth**2) / (4 * squeeze**3)
-        return Instants(t, tau, np.pi * sine * cosine, np.sqrt(variance / squeeze), trap, squeeze)
+        trap = (1 + 3 * (1 - 1 / variance_ratio) * growth**2) / (4 * variance_ratio**3)
+        X = np.sqrt(variance / variance_ratio)
+        return Instants(t, tau, np.pi * sine * cosine, X, trap, variance_ratio)
 
     def reach(self, depth: float) -> float:
         # A Gaussian's tail, until the soliton's exp(-y) at t = 0 is the nearer bound.
         return min(math.sqrt(TAIL_WIDTH * depth * (1 + 2 * self._kappa**2)), depth)
 
     def cloud(self, y: Array, now: Instants) -> Array:
-        free = 1 / now.squeeze[..., None]
+        free = 1 / now.variance_ratio[..., None]
         return np.exp(-free * y**2 / 2) / np.cosh(np.sqrt(1 - free) * y) ** 2
 
     def stiff_above(self, now: Instants) -> Array:
@@ -173,11 +182,11 @@ class Collapsing:
         self._gravity = 1.5 * Lambda / EDGE**3
         self._age = age
         scale = 1 + self._gravity ** (1 / 3)
-        self._k = brentq(self._overrun, scale / 10, 3 * scale, xtol=1e-300, rtol=1e-15)
+        self._k = brentq(self._excess_duration, scale / 10, 3 * scale, xtol=1e-300, rtol=1e-15)
         self._length, self._start_width = self._orbit(self._k)
         X = self._start_width
         self._start_speed = X**2 / age - 1 if age else 1.0
-        self.start_squeeze = 2 / (1 + 1 / age) / X**2 if age else 1.0
+        self.start_variance_ratio = 2 / (1 + 1 / age) / X**2 if age else 1.0
         collapse = 1 / (1 + self._gravity * self._length)
         start = min(self._edge_width(X), X / self._length) / 8 if age else collapse
         self.layers = (start, collapse)
@@ -185,8 +194,8 @@ class Collapsing:
         self.feature = (EDGE, ROUNDED * self._edge_width(widest if age < 1 else X))
 
     def at(self, r: Array, rest: Array) -> Instants:
-        early, t = self._fall(self._k, self._start_width, self._start_speed, r * self._length)
-        late, tau = self._fall(self._k, 0.0, 1.0, rest * self._length)
+        early, t = self._advance(self._k, self._start_width, self._start_speed, r * self._length)
+        late, tau = self._advance(self._k, 0.0, 1.0, rest * self._length)
         X = np.where(r < rest, early, late)
         spread = 1.0 if math.isinf(self._age) else (t + self._age) / (1 + self._age)
         trap = (1 + self._gravity * X) / 4
@@ -206,7 +215,7 @@ class Collapsing:
         """Thickness in y of the layer where diffusion rounds off the cloud's edge."""
         return (1 + self._gravity * X) ** (-1 / 3)
 
-    def _fall(self, k: float, X: float, speed: float, eta: Array) -> tuple[Array, Array]:
+    def _advance(self, k: float, X: float, speed: float, eta: Array) -> tuple[Array, Array]:
         """The width, and the time gone by, an interval eta away from (X, dX/dη = speed)."""
         phase = k * eta
         sine, versine = np.sin(phase) / k, 2 * (np.sin(phase / 2) / k) ** 2
@@ -229,9 +238,9 @@ class Collapsing:
         X = 2 / k * math.sin(tilt + angle) * math.sin(math.pi / 2 - angle) / math.cos(tilt)
         return 2 * (tilt + angle) / k, X
 
-    def _overrun(self, k: float) -> float:
+    def _excess_duration(self, k: float) -> float:
         """By how much the orbit of frequency k lasts longer than 1."""
-        return float(self._fall(k, 0.0, 1.0, np.array(self._orbit(k)[0]))[1]) - 1
+        return float(self._advance(k, 0.0, 1.0, np.array(self._orbit(k)[0]))[1]) - 1
 
 
 def _minus_sine(z: Array) -> Array:

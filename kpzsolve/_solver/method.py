@@ -1,64 +1,29 @@
-"""What ``solve`` needs of a method, and what a method gives back."""
+"""What ``solve`` needs of a method, and how a ladder of ever finer grids is judged."""
 
 import inspect
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Sequence
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from typing import Generic, Protocol, TypeVar, runtime_checkable
+from itertools import pairwise
+from typing import Any, Generic, TypeVar
 
 import numpy as np
-import psutil
+from typing_extensions import deprecated
 
+from kpzsolve._numerics.errors import ConvergenceError, check_range, failure_prefix
+from kpzsolve._numerics.settings import ignoring_float_errors
 from kpzsolve._problem import Initial, Problem
 from kpzsolve._problem.older_calls import also_for_starts
-from kpzsolve._solver.background import Background
+from kpzsolve._solver.costs import Costs
 from kpzsolve._solver.error_rule import ErrorRule
-from kpzsolve.arrays import Array
+from kpzsolve._solver.solution import FrameSolution, Solution
 
 #: Below this |Lambda|, S is about to underflow.
 SMALLEST = 1e-100
-#: So few bytes are not worth asking the system about.
-TRIFLE = 1e7
-#: The numbers in one working array of ``Solution.density``, which bounds its memory.
-WORKING_SIZE = 2**19
-
-
-class Solution(Protocol):
-    """The optimal path on one grid."""
-
-    @property
-    def delta_H(self) -> float:
-        """H less its noise-free value."""
-
-    @property
-    def problem(self) -> Problem:
-        """What was solved."""
-
-    @property
-    def start(self) -> Initial:
-        """The interface that this path sets out from."""
-
-    S: float
-    resolution: int
-    iterations: int
-    residual: float
-    #: h(+∞, 0) - h(-∞, 0) if the start is rough, and otherwise NaN.
-    order_parameter: float
-
-    def density(self, x: Array, t: Array, tau: Array) -> Array:
-        """rho at times t = 1 - tau, of shape (n,), and places x, of shape (n, m)."""
-
-
-@runtime_checkable
-class Travelling(Solution, Protocol):
-    """A solution whose grid is carried along the straight line from (centre, 0) to (0, 1)."""
-
-    centre: float
-    #: H without noise, from which ``delta_H`` is counted.
-    free_H: float
-    #: The relative error of H that the grid's own estimate allows.
-    floor: float
+#: The gap between the last two grids counts so many times in the error.
+SAFETY = 2.0
 
 
 @dataclass(frozen=True)
@@ -74,8 +39,8 @@ class Estimate:
 OwnSolution = TypeVar("OwnSolution", bound=Solution)
 
 
-class Method(ABC, Generic[OwnSolution]):
-    """A discretisation, with its limits."""
+class Method(Costs, Generic[OwnSolution]):
+    """A discretisation, with its limits. What its grids cost is in its base class, ``Costs``."""
 
     #: What ``solve`` and a study file call it.
     name: str
@@ -85,8 +50,11 @@ class Method(ABC, Generic[OwnSolution]):
     resolutions: tuple[int, int]
     #: How the errors of its single grids behave.
     error_rule: ErrorRule
+    # Errors change sign, so two grids can agree by chance. The gap before counts by this share.
+    _earlier_gap_share = 1 / 10
 
     def __init_subclass__(cls) -> None:
+        """Let each public method also take a start in place of its problem."""
         super().__init_subclass__()
         for name in dir(cls):
             if not name.startswith("_") and inspect.isfunction(member := getattr(cls, name)):
@@ -102,18 +70,11 @@ class Method(ABC, Generic[OwnSolution]):
 
     @abstractmethod
     def default_rtol(self, Lambda: float, problem: Problem) -> float:
-        """What it reaches in seconds."""
+        """The relative error that it reaches within seconds."""
 
     @abstractmethod
     def ladder(self, Lambda: float) -> Sequence[int]:
         """The resolutions through which ``solve`` refines."""
-
-    @abstractmethod
-    def study_ladder(self, low: float, high: float, problems: Collection[Problem]) -> Sequence[int]:
-        """The resolutions of a study that names none, for Lambda from ``low`` to ``high``.
-
-        They are a stretch of one fixed ladder, so a study that grows keeps its grids.
-        """
 
     @abstractmethod
     def solve(
@@ -121,28 +82,41 @@ class Method(ABC, Generic[OwnSolution]):
     ) -> OwnSolution:
         """The path on one grid. ``coarser`` may serve as a first guess."""
 
-    @abstractmethod
     def estimate(self, solutions: Sequence[OwnSolution]) -> Estimate:
-        """Judge a ladder, coarsest first. The error is infinite if it is too short to tell."""
+        """Judge a ladder, coarsest first. The error is infinite if it is too short to tell.
 
-    @abstractmethod
-    def seconds(self, Lambda: float, problem: Problem, resolution: int) -> float:
-        """Roughly how long one grid takes, for scheduling."""
+        By default the values are the finest grid's, and the error is from the gaps between the
+        last three. Each grid is also wider than the last, so those gaps include the cut-off.
+        """
+        finest, error = solutions[-1], math.inf
+        if len(solutions) >= 3:
+            before, last = (gap_between(fine, coarse) for coarse, fine in pairwise(solutions[-3:]))
+            gaps = last + self._earlier_gap_share * before
+            error = SAFETY * gaps + finest.floor + finest.residual
+        return Estimate(finest.delta_H, finest.S, finest.order_parameter, error)
 
-    @abstractmethod
-    def memory(self, Lambda: float, resolution: int) -> float:
-        """Roughly how many bytes one grid takes, erring high."""
+    def search(self, Lambda: float, problem: Problem) -> OwnSolution:
+        """The path on the ladder's third grid, where ``solve`` would stop at the earliest."""
+        coarser, ladder = None, self.ladder(Lambda)
+        for resolution in ladder[:2]:
+            with suppress(ConvergenceError):
+                coarser = self.solve(Lambda, problem, resolution, coarser)
+        return self.solve(Lambda, problem, ladder[2], coarser)
 
-    def backgrounds(self, Lambda: float, problem: Problem) -> Iterator[Background]:
+    @deprecated("a path keeps its own solution, from which F and the sampler go on")
+    @also_for_starts
+    def backgrounds(self, Lambda: float, problem: Problem) -> Iterator[FrameSolution]:
         """Ever finer paths, for the noise to fluctuate about. Each start's best method has them."""
-        raise NotImplementedError
+        if not isinstance(solution := self.search(Lambda, problem), FrameSolution):
+            raise NotImplementedError
+        return solution.backgrounds()
 
     def last_chance(self, Lambda: float) -> float:
         """If the iteration fails at this resolution or above, a finer grid will not help."""
         return math.inf
 
     def least_error(self, error: float, resolution: int) -> float:
-        """The best to be hoped for from the rest of a ladder that has this error so far."""
+        """The least error that the finer grids can reach, if this grid has this error."""
         return 0.0
 
     def advice(self, solutions: Sequence[OwnSolution]) -> str:
@@ -159,12 +133,7 @@ class Method(ABC, Generic[OwnSolution]):
 
     def check_Lambda(self, Lambda: float, problem: Problem) -> None:
         """Refuse a Lambda beyond ``reach``."""
-        low, high = self.reach(problem)
-        if not low <= Lambda <= high:
-            raise ValueError(
-                f"Lambda = {Lambda:g} is out of range: the {self.name} method solves "
-                f"{problem} from {low:g} to {high:g}"
-            )
+        check_range(Lambda, self.reach(problem), f"the {self.name} method solves {problem}")
         if 0 < abs(Lambda) < SMALLEST:
             raise ValueError(f"Lambda = {Lambda:g} is out of range: use 0, or {SMALLEST:g} or more")
 
@@ -180,22 +149,16 @@ class Method(ABC, Generic[OwnSolution]):
                 f"{low} to {high}{why}"
             )
 
-    def check_memory(self, Lambda: float, resolution: int) -> None:
-        """Refuse a grid that would not fit in this machine's free memory."""
-        needed = self.memory(Lambda, resolution)
-        if needed > TRIFLE and needed > (free := psutil.virtual_memory().available):
-            raise ValueError(
-                f"resolution = {resolution} needs about {needed / 1e9:.1f} GB of memory at "
-                f"Lambda = {Lambda:g}, and {free / 1e9:.1f} GB are free"
-            )
+
+@contextmanager
+def on_one_grid(Lambda: float, resolution: int) -> Iterator[None]:
+    """Name the grid in any failure. A trial step may overflow, and the iteration then backs off."""
+    where = f"at Lambda = {Lambda:g} and resolution {resolution}, "
+    with ignoring_float_errors(), failure_prefix(where):
+        yield
 
 
-def row_batches(rows: int, row_size: int) -> Iterator[slice]:
-    """Slices of at least one row, and otherwise of no more than ``WORKING_SIZE`` numbers."""
-    step = max(WORKING_SIZE // row_size, 1)
-    return (slice(first, first + step) for first in range(0, rows, step))
-
-
-def relative_gap(a: Array, b: Array) -> float:
-    """The greatest relative difference between two arrays; equal zeros differ by nothing."""
+def gap_between(one: Any, other: Any) -> float:
+    """The greater of the relative differences in ``delta_H`` and ``S``. Equal zeros have none."""
+    a, b = np.array([[one.delta_H, one.S], [other.delta_H, other.S]])
     return float(np.max(abs(a - b) / np.maximum(abs(a), np.finfo(float).tiny)))

@@ -117,7 +117,7 @@ def test_a_narrow_dip_far_away_is_found():
 def test_a_solve_that_runs_out_of_work_says_what_it_reached(monkeypatch):
     start = profile("sin(3*x)")
     done = solve(10, initial=start, rtol=1e-3)._solution.best.equations.budget
-    monkeypatch.setattr(method, "PATIENCE", 1.01 * (method.PATIENCE - done.left))
+    monkeypatch.setattr(method, "LADDER_SECONDS", 1.01 * (method.LADDER_SECONDS - done.left))
     with pytest.raises(
         ConvergenceError, match=r"error is \S+ at resolution 8.*ran out; raise rtol"
     ):

@@ -9,9 +9,9 @@ import pytest
 from scipy.integrate import trapezoid
 from scipy.interpolate import CubicSpline
 
-from kpzsolve import ConvergenceError, Flat, Profile, Stationary, Wedge, _path, solve, theory
-from kpzsolve._prefactor import find_next_order_terms
-from kpzsolve._solver.elements import background
+from kpzsolve import ConvergenceError, Flat, Profile, Stationary, Wedge, solve, theory
+from kpzsolve._path import path as path_module
+from kpzsolve._solver.elements import solution
 from kpzsolve.estimate import estimate
 from kpzsolve.units import Interface
 from kpzsolve.weak_noise import BODY_NEXT_ORDER, ExpansionWarning
@@ -20,30 +20,32 @@ pytestmark = pytest.mark.filterwarnings("error::kpzsolve.weak_noise.ExpansionWar
 LAMBDA_C = theory.critical_point()[0]
 
 
+def terms_of(Lambda, start):
+    return solve(Lambda, initial=start)._next_order_terms
+
+
 @pytest.mark.slow
-def test_the_anharmonic_term_is_that_of_a_direct_integral_over_the_foot():
-    """A tilt s of the start adds |Lambda| s x0 to V(x0), so the foot stops where V' = Lambda s."""
+def test_the_anharmonic_term_is_that_of_a_direct_integral_over_the_starting_point():
+    """A tilt s of the start adds |Lambda| s x0 to V(x0), so x0 settles where V' = Lambda s."""
     Lambda, epsilon, tilts, x = -30, 0.02, np.array([0.12, 0.04, 0.01]), np.linspace(-6, 6, 2001)
     starts = (Profile(lambda x, tilt=tilt: np.cos(x) + tilt * x) for tilt in tilts)
-    feet = [
-        np.average(x, weights=solve(Lambda, initial=one, rtol=1e-5).rho(x, 0)) for one in starts
-    ]
-    slope = CubicSpline([*feet, *np.negative(feet[::-1])], Lambda * np.append(tilts, -tilts[::-1]))
-    x0, V = np.linspace(feet[0], -feet[0], 2001), slope.antiderivative()
+    x0s = [np.average(x, weights=solve(Lambda, initial=one, rtol=1e-5).rho(x, 0)) for one in starts]
+    slope = CubicSpline([*x0s, *np.negative(x0s[::-1])], Lambda * np.append(tilts, -tilts[::-1]))
+    x0, V = np.linspace(x0s[0], -x0s[0], 2001), slope.antiderivative()
     integral = trapezoid(np.exp((V(0) - V(x0)) / epsilon), x0)
     miss = math.log(integral / math.sqrt(2 * math.pi * epsilon / slope(0, 1)))
-    term = find_next_order_terms(Lambda, Profile(np.cos)).anharmonicity
+    term = terms_of(Lambda, Profile(np.cos)).anharmonicity
     assert -miss == pytest.approx(epsilon * term, rel=0.25)
 
 
 @pytest.mark.slow
 def test_a_soliton_in_the_shallow_dip_of_a_cosine_has_a_soft_mode():
-    # The integral over the foot in benchmarks/next_order.py is 0.0507 below the Gaussian one.
-    assert 0.0507 < 0.03 * find_next_order_terms(-60, Profile(np.cos)).anharmonicity < 0.1
+    # The integral over x0 in benchmarks/next_order.py is 0.0507 below the Gaussian one.
+    assert 0.0507 < 0.03 * terms_of(-60, Profile(np.cos)).anharmonicity < 0.1
 
 
 def test_a_tilted_flat_start_has_no_soft_mode_though_its_soliton_is_free_to_move():
-    assert find_next_order_terms(-20, Profile(lambda x: x)).anharmonicity < BODY_NEXT_ORDER
+    assert terms_of(-20, Profile(lambda x: x)).anharmonicity < BODY_NEXT_ORDER
 
 
 def test_the_next_order_covers_the_sampled_miss_before_the_stationary_transition():
@@ -59,7 +61,7 @@ def test_the_next_order_covers_the_quartic_integral_beside_the_stationary_transi
 @pytest.mark.parametrize("side", [-1, 1])
 def test_the_terms_diverge_as_landau_theory_says_on_each_side_of_a_splitting(side):
     """V2 is linear in the distance d, so F' is -1/(2d), and the anharmonic term goes as 1/d²."""
-    far, near = (find_next_order_terms(LAMBDA_C + side * d, Stationary()) for d in (0.04, 0.02))
+    far, near = (terms_of(LAMBDA_C + side * d, Stationary()) for d in (0.04, 0.02))
     assert near.dF_dLambda == pytest.approx(-side / (2 * 0.02), rel=0.1)
     assert near.anharmonicity / far.anharmonicity == pytest.approx(4, rel=0.1)
 
@@ -102,7 +104,7 @@ def test_a_next_order_that_cannot_be_found_is_infinite_and_is_warned_of(monkeypa
     def fail(_):
         raise ConvergenceError("no")
 
-    monkeypatch.setattr(background, "soft_mode_of", fail)
+    monkeypatch.setattr(solution, "soft_mode_of", fail)
     found = estimate(solve(-3, initial=Wedge(1)), 0.1)
     assert found.next_order == math.inf
     assert np.isfinite(found.log_density)
@@ -128,10 +130,10 @@ def test_a_field_in_batches_has_the_same_values_and_bounded_memory(name, monkeyp
     field, rng = getattr(solve(3), name), np.random.default_rng(0)
     x, t = np.linspace(-3, 3, 50)[:, None], np.linspace(0, 1, 7)
     whole = field(x, t)
-    monkeypatch.setattr(_path, "BATCH", 64)
+    monkeypatch.setattr(path_module, "BATCH", 64)
     np.testing.assert_allclose(field(x, t), whole, rtol=1e-12, atol=1e-14)
 
-    monkeypatch.setattr(_path, "BATCH", 2000)
+    monkeypatch.setattr(path_module, "BATCH", 2000)
     extra = []
     for count in (4000, 4000, 40_000):  # The first call fills the caches.
         x, t = rng.normal(size=count), rng.random(count)

@@ -17,7 +17,7 @@ from kpzsolve import (
     solve,
     theory,
 )
-from kpzsolve._prefactor import find_prefactor, ladder
+from kpzsolve._prefactor import ladder, prefactor
 from kpzsolve.weak_noise import ExpansionWarning
 
 SLOW = pytest.mark.slow
@@ -54,7 +54,7 @@ def test_the_reference_is_met_to_the_two_errors(reference, row):
 @pytest.mark.parametrize("Lambda", [-20, -6.5, -3, 40])
 def test_the_stationary_start_has_the_exact_slope(Lambda):
     low, high = theory.exact([Lambda - 1e-4, Lambda + 1e-4], Stationary())[0]
-    found = find_prefactor(Lambda, Stationary())
+    found = solve(Lambda, initial=Stationary())._prefactor
     assert abs(found.dH_dLambda - (high - low) / 2e-4) <= found.dH_dLambda_error
 
 
@@ -133,7 +133,7 @@ def test_the_next_order_is_of_the_size_of_the_true_miss(reference):
 def test_the_two_tails_meet_in_the_body():
     below, above = solve(-1e-12), solve(1e-12)
     assert np.exp(below.log_tail(1)) + np.exp(above.log_tail(1)) == pytest.approx(1, abs=1e-9)
-    inside, outside = (solve(ladder.BODY + side).log_tail(1) for side in (-1e-9, 1e-9))
+    inside, outside = (solve(prefactor.SMALL_LAMBDA + side).log_tail(1) for side in (-1e-9, 1e-9))
     assert inside == pytest.approx(outside, abs=1e-6)
 
 

@@ -5,8 +5,8 @@ import pytest
 
 from kpzsolve import Droplet, Profile, solve, theory
 from kpzsolve._numerics.settings import one_thread
+from kpzsolve._prefactor.ladder import MassLadder
 from kpzsolve._prefactor.mass_grid import MassGrid, mass_map
-from kpzsolve._prefactor.mass_ladder import refined_in_mass
 from kpzsolve._prefactor.mass_riccati import MassRiccati
 from kpzsolve._solver.elements import start as frames
 from kpzsolve.methods import choose_method
@@ -16,10 +16,15 @@ BOX = Profile(lambda x: np.where(abs(x - 0.5) < 1.5, 0, np.inf))
 TWO = Profile(lambda x: -2 * np.logaddexp(-((x - 3) ** 2) / 0.18, -((x + 3) ** 2) / 0.18))
 
 
+def backgrounds(Lambda, start):
+    return solve(Lambda, initial=start)._solution.backgrounds()
+
+
 def in_mass(Lambda, start):
     with one_thread():
-        backgrounds = choose_method(None, start).backgrounds(Lambda, start)
-        return refined_in_mass(next(backgrounds), backgrounds, np.full(2, 1e-4))[1:]
+        solution = solve(Lambda, initial=start)._solution
+        ladder = MassLadder(next(solution.backgrounds()), 1e-6)
+        return ladder.refine(solution.backgrounds(), np.full(2, 1e-4))[1:]
 
 
 @pytest.mark.parametrize("start", [HALF, BOX, Profile(lambda x: np.where(x < 0.37, x, np.inf))])
@@ -59,7 +64,7 @@ def test_the_mass_coordinate_gives_the_droplets_exact_prefactor(Lambda):
 
 def test_the_grid_in_the_mass_coordinate_is_of_second_order():
     with one_thread():
-        background = next(choose_method(None, Droplet()).backgrounds(100, Droplet()))
+        background = next(backgrounds(100, Droplet()))
         riccati, xi = MassRiccati(background, 4, 1e-9), mass_map(background)
         F = np.array([riccati.on(MassGrid(xi, size))[0] for size in (50, 100)])
     coarse, fine = F - theory.prefactor(100)
@@ -83,8 +88,8 @@ def test_the_two_forms_of_the_riccati_equation_agree(Lambda, start):
 def test_the_prefactor_keeps_to_one_of_two_mirror_images():
     """A grid that was placed for one of them would cut off a part of the other."""
     with one_thread():
-        feet = [path.foot for path in choose_method(None, TWO).backgrounds(-15, TWO)]
-    assert feet == pytest.approx([feet[0]] * len(feet), rel=1e-4)
+        x0 = [path.x0 for path in backgrounds(-15, TWO)]
+    assert x0 == pytest.approx([x0[0]] * len(x0), rel=1e-4)
     left, right = (solve(-15 + step, initial=TWO, rtol=1e-7).H for step in (-0.02, 0.02))
     assert solve(-15, initial=TWO).dH_dLambda == pytest.approx((right - left) / 0.04, rel=1e-4)
 

@@ -10,10 +10,11 @@ import numpy as np
 import pytest
 
 from kpzsolve import Droplet, Flat, Profile, Stationary, Wedge, sample, solve
+from kpzsolve._problem import Problem
 from kpzsolve._sampler import progress, run, steering
 from kpzsolve._sampler.tally import Tally
-from kpzsolve.sampling import LOGS, SamplingWarning, known_fault, pool
-from kpzsolve.tasks import sample_point
+from kpzsolve.quantities import Point, Samplings
+from kpzsolve.sampling import LOGS, SamplingWarning, pool
 
 SLOW = pytest.mark.slow
 BENCHMARK = runpy.run_path(Path(__file__).parents[2] / "benchmarks" / "sampling.py")
@@ -64,7 +65,7 @@ def test_every_dip_that_matters_is_sampled_and_none_twice(depth):
         lambda x: -6 * np.exp(-((x + 2) ** 2) / 0.1) - depth * np.exp(-((x - 2) ** 2) / 0.1)
     )
     solution = solve(-14, initial=start)._solution
-    assert len(solution.racing) + len(solution.beaten) == 2
+    assert len(solution.candidates) + len(solution.ruled_out) == 2
     assert_inside(sample(-14, epsilon=28, initial=start), "log_mgf", -start.noise_free_H() / 2)
 
 
@@ -150,7 +151,8 @@ def test_a_lattice_whose_transition_is_not_the_continuum_s_gives_no_number(H):
 def test_only_points_at_which_the_first_revision_may_err_are_named(
     start, Lambda, epsilon, is_suspect
 ):
-    assert bool(known_fault(start, Lambda, epsilon)) == is_suspect
+    fault = Samplings.known_fault(Point(Problem(start), Lambda), {"epsilon": epsilon})
+    assert bool(fault) == is_suspect
 
 
 @pytest.mark.parametrize("initial", [Flat(), LOPSIDED, Stationary()], ids=lambda start: start.kind)
@@ -196,9 +198,7 @@ def test_a_seed_fixes_the_answer_and_a_height_stands_for_its_multiplier():
 
 
 def test_pooled_runs_have_the_mean_and_a_smaller_error():
-    runs = [
-        sample_point(Flat(), 3.0, 2.0, samples, seed) for seed, samples in enumerate((400, 1200))
-    ]
+    runs = [run(solve(3.0), 2.0, samples, seed, False) for seed, samples in enumerate((400, 1200))]
     pending = dict.fromkeys(runs[0], math.nan)
     pooled = pool({name: np.array([one[name] for one in (*runs, pending)]) for name in pending})
     densities = np.exp([one["log_density"] for one in runs])
@@ -231,7 +231,7 @@ def test_the_index_of_a_heavy_tail_is_found(index):
 
 
 def test_a_heavy_tail_alone_is_enough_to_refuse_a_number():
-    record = sample_point(Flat(), 1.0, 1.0, 400, 0) | {"log_tail_tail_index": 0.6}
+    record = run(solve(1.0), 1.0, 400, 0, False) | {"log_tail_tail_index": 0.6}
     pooled = pool({name: np.array([value]) for name, value in record.items()})
     assert np.isnan(pooled["log_tail"])
     assert np.isfinite(pooled["log_density"])

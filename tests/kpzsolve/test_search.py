@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from kpzsolve import ConvergenceError, Initial, Profile, Stationary, solve, theory
-from kpzsolve._path.refinement import Problem
+from kpzsolve._path.refinement import Refinement
 
 X = np.linspace(-30, 30, 1201)
 
@@ -28,13 +28,13 @@ def two_dips(x):
 @pytest.fixture
 def trials(monkeypatch):
     """The values of Lambda that have been solved."""
-    tried, original = [], Problem.solve
+    tried, original = [], Refinement.solve
 
-    def counted(problem, Lambda, rtol):
+    def counted(refinement, Lambda, rtol):
         tried.append(Lambda)
-        return original(problem, Lambda, rtol)
+        return original(refinement, Lambda, rtol)
 
-    monkeypatch.setattr(Problem, "solve", counted)
+    monkeypatch.setattr(Refinement, "solve", counted)
     return tried
 
 

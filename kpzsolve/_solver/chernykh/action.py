@@ -13,13 +13,15 @@ from kpzsolve._problem import Problem
 from kpzsolve._solver.chernykh.grid import Grid
 from kpzsolve._solver.chernykh.start import start_on
 from kpzsolve._solver.chernykh.sweeps import Response, sweep
+from kpzsolve._solver.frame import WEAK
 from kpzsolve.arrays import Array
 
-#: Up to this |Lambda|, H - H(0) is summed step by step, since a difference would lose digits.
-WEAK = 1.0
-#: A second-order discount on a rough start's slopes. It makes every grid break mirror symmetry
-#: before the continuum does, so that a ladder of symmetric paths can be believed.
+#: For Lambda < 0 the cost of a rough start's slopes is divided by 1 + SOFTENING/resolution². Every
+#: grid then breaks mirror symmetry before the continuum does, so a symmetric result is right.
 SOFTENING = 20.0
+#: A first guess is a soliton this far to one side of its dip, since a symmetric guess could stay on
+#: a saddle. Or it is a cloud, whose inviscid variance has the second number as its coefficient.
+OFF_CENTRE, INVISCID_VARIANCE = 0.05, 0.15
 
 
 class Action:
@@ -37,7 +39,7 @@ class Action:
         self._slope_scale = (
             np.sqrt(2 * grid.lengths / softening) if problem.is_rough else np.empty(0)
         )
-        #: A soliton's rate. Taking it out keeps Q of order one, and the steps accurate.
+        #: The rate at which a soliton makes Q grow. Removing it keeps Q of order one.
         self._growth = (Lambda / 8) ** 2 if Lambda < -WEAK else 0.0
         free = sweep(grid, np.zeros_like(self._noise_scale), self._start)
         if free is None:
@@ -56,7 +58,7 @@ class Action:
         return sweep(self.grid, self.rho(z), start, self._growth)
 
     def delta_H(self, z: Array, response: Response) -> float:
-        """H less its noise-free value on this grid."""
+        """H less its noise-free value on this grid, without the cancellation at small Lambda."""
         if abs(self.Lambda) > WEAK:
             return response.H - self._free.H
         return response.delta_H_over(self._free, self.grid, self.rho(z), self.roughness(z))
@@ -81,8 +83,7 @@ class Action:
             return [self._cloud()]
         if self.grid.half:
             return [self._soliton(0)]
-        # A little to one side, since a symmetric guess can sit on a saddle for ever.
-        return [self._soliton(x - 0.05) for x in self.problem.footholds(self.Lambda)]
+        return [self._soliton(x - OFF_CENTRE) for x in self.problem.footholds(self.Lambda)]
 
     def _target(self, response: Response) -> Array:
         """The z that the plain iteration would take next."""
@@ -109,18 +110,18 @@ class Action:
     def _cloud(self) -> Array:
         """A Gaussian as wide as diffusion and the inviscid flow make it together."""
         variance = self._free_variance()
-        variance = variance + 0.15 * (self.Lambda * variance**2) ** (2 / 3)
+        variance = variance + INVISCID_VARIANCE * (self.Lambda * variance**2) ** (2 / 3)
         weights = self._start * np.exp(-(self.grid.x**2) / 4) * self.grid.volumes
         centre = 0 if self.grid.half else weights @ self.grid.x / weights.sum()
         return self._shaped(np.exp(-(self._from_line(centre) ** 2) / (2 * variance)))
 
-    def _soliton(self, foot: float) -> Array:
-        offset = self._from_line(foot)
+    def _soliton(self, x0: float) -> Array:
+        offset = self._from_line(x0)
         decay = np.exp(abs(offset) * self.Lambda / 4)
         sech2 = decay / (1 + decay) ** 2
         return self._shaped(sech2 * np.exp(-(offset**2) / (2 * self._free_variance())))
 
-    def _from_line(self, foot: float) -> Array:
-        """Distance from the straight line from (foot, 0) to (0, 1), less the nearest node's."""
-        offset = abs(self.grid.x - foot * self.grid.tau[:, None])
+    def _from_line(self, x0: float) -> Array:
+        """Distance from the straight line from (x0, 0) to (0, 1), less the nearest node's."""
+        offset = abs(self.grid.x - x0 * self.grid.tau[:, None])
         return offset - offset.min(axis=1, keepdims=True)

@@ -17,7 +17,10 @@ Objective = Callable[[Array], tuple[float, Array]]
 
 #: Steps remembered. Each takes two copies of rho.
 MEMORY = 10
-MOST_SWEEPS = 500
+#: The most evaluations of the objective, in all and in one line search.
+MOST_SWEEPS, MOST_TRIALS = 500, 12
+#: The constants of Wolfe's two conditions on a step: sufficient decrease, and curvature.
+DECREASE, CURVATURE = 1e-4, 0.9
 #: A rise in the value below this share of it may be rounding.
 NOISE = 1e-9
 
@@ -36,15 +39,16 @@ def minimise(objective: Objective, z: Array, tolerance: float) -> tuple[Array, i
             return z, sweeps, residual
         step = _direction(gradient, history)
         may_grow = True
-        for _ in range(12):
+        for _ in range(MOST_TRIALS):
             new_value, new_gradient = objective(z + step)
             sweeps += 1
             slope, new_slope = gradient @ step, new_gradient @ step
             level = new_value <= value + NOISE * abs(value)
-            if not (new_value <= value + 1e-4 * slope or (level and new_slope <= -0.9 * slope)):
+            lower = new_value <= value + DECREASE * slope
+            if not (lower or (level and new_slope <= -CURVATURE * slope)):
                 step, may_grow = step / 3, False
-            elif may_grow and new_slope < 0.9 * slope:
-                step = step * 5  # Near a transition the valley is this flat.
+            elif may_grow and new_slope < CURVATURE * slope:
+                step = step * 5  # Near a transition the objective is very flat along one direction.
             else:
                 break
         else:

@@ -7,13 +7,15 @@ import numpy as np
 from kpzsolve._problem import Problem
 from kpzsolve.arrays import Array, invert
 
-#: Near the δ, x ∝ ξ³ (ξ + this). Less shrinks the third-order error, and the first cell with it;
-#: rounding grows as one over that cell.
+#: Near the δ, x ∝ ξ³ (ξ + CUBIC), with ξ evenly spaced. A smaller value shrinks the third-order
+#: error, but also the first cell, and the rounding grows as one over the width of that cell.
 CUBIC = 0.2
 #: Where a soliton may travel, the spacing in x levels off beyond this share of the nodes.
 CORE = 0.6
-#: A path that sets out from x = 0 strays this far, and a cloud this times Lambda^(1/3) more.
+#: The grid reaches at least to |x| = LEAST_REACH + CLOUD_REACH Lambda^(1/3).
 LEAST_REACH, CLOUD_REACH = 7.0, 0.6
+#: A parabola of an age below this is treated as a δ at t = 0.
+POINT_AGE = 0.1
 
 
 class Grid:
@@ -45,10 +47,9 @@ class Grid:
         self.lengths = self.gaps * (2 if self.half else 1)
         self.volumes = (np.append(self.lengths, 0) + np.append(0, self.lengths)) / 2
 
-        # A narrow start is a δ too.
-        self._point_start = problem.is_parabolic and problem.age < 0.1
+        self._point_start = problem.is_parabolic and problem.age < POINT_AGE
         # A soliton forms in a layer at t = 0, and a rough start has a kink.
-        self._opening = 0.5 if Lambda < 0 or problem.is_rough else 1
+        self._early_power = 0.5 if Lambda < 0 or problem.is_rough else 1
         t, tau = self._times(np.linspace(0, 1, resolution + 1))
         self.dt = np.where(t[1:] < 0.5, np.diff(t), -np.diff(tau))
         self.t, self.tau = (t[1:] + t[:-1]) / 2, (tau[1:] + tau[:-1]) / 2
@@ -62,7 +63,7 @@ class Grid:
 
         def reading(u: Array) -> Array:
             t, tau = times(u)
-            early = t ** (1 / 8) + np.sqrt(t) if self._point_start else t**self._opening
+            early = t ** (1 / 8) + np.sqrt(t) if self._point_start else t**self._early_power
             late = 1 - tau ** (1 / 8) + 1.5 * (1 - np.sqrt(tau))
             return (early + late) / (4.5 if self._point_start else 3.5)
 

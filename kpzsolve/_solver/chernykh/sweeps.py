@@ -23,7 +23,7 @@ _A = (1 - _GAMMA) / _GAMMA
 
 @dataclass(frozen=True)
 class Response:
-    """h(0,1), and what it owes to each cause."""
+    """h(0,1), and its derivatives by the noise and by the start."""
 
     H: float
     to_noise: Array  # δH/δrho(x,t), so that the optimal rho is Lambda times this
@@ -43,7 +43,7 @@ class Response:
 
 
 def sweep(grid: Grid, rho: Array, start: Array, growth: float = 0.0) -> Response | None:
-    """Evolve Q from ``start``, taking out exp(growth t). None if rho outruns the steps."""
+    """Evolve Q from ``start``, taking out exp(growth t). None if the steps are too long for rho."""
     step = _GAMMA * grid.dt[:, None]
     conductance = grid.lengths / grid.gaps**2
     leaving = np.append(conductance, 0) + np.append(0, conductance)

@@ -1,6 +1,7 @@
 """The grid in the moving frame: polynomial elements in y."""
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from kpzsolve._numerics.polynomials import lobatto, locate
 from kpzsolve.arrays import Array
@@ -50,6 +51,15 @@ class Space:
         rows = np.arange(len(values))[:, None, None]
         inside = (self.edges[0] <= y) & (y <= self.edges[-1])
         return (values[rows, self.nodes[element]] * self.rule.basis(z)).sum(-1) * inside
+
+    def evaluate_long_rows(self, values: Array, y: Array) -> Array:
+        """As ``evaluate``, but quick for long rows of y, many of which lie past the ends."""
+        inside, result = (self.edges[0] <= y) & (y <= self.edges[-1]), np.zeros(y.shape)
+        element, z = locate(self.edges, y[inside])
+        series = self.series(values).reshape(-1, self.degree + 1).T
+        own = series.take(np.nonzero(inside)[0] * self.widths.size + element, axis=1)
+        result[inside] = legendre.legval(z, own, tensor=False)
+        return result
 
     def project(self, y: Array, masses: Array) -> Array:
         """The function with the same integrals against the basis as these point masses have."""

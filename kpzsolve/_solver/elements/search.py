@@ -14,24 +14,27 @@ from kpzsolve._numerics.errors import ConvergenceError
 from kpzsolve._problem import Problem
 from kpzsolve._problem.landscape import SCAN, STEP
 from kpzsolve._solver.elements.equations import Budget
-from kpzsolve._solver.elements.minimum import Guess, LeftItsDip, Minimum, minimise
-from kpzsolve._solver.elements.start import Setting
+from kpzsolve._solver.elements.minimum import DriftedTooFar, Guess, Minimum, minimise
+from kpzsolve._solver.elements.start import FramedProblem
 from kpzsolve._solver.frame import WEAK
-from kpzsolve.arrays import Array
+from kpzsolve._solver.soliton import blurred_cost, inverse_width
 
-#: Newton converges from a rough cloud up to this Lambda, and from one this many times smaller.
-EASY, FACTOR = 20.0, 4.0
+#: Up to the first Lambda, Newton's method converges from a rough guess. Above it, the path is
+#: continued from a Lambda that is smaller by the second number, in as many steps as it takes.
+DIRECT_UP_TO, LAMBDA_STEP = 20.0, 4.0
 #: A step in Lambda that takes more work than this is refining the mesh for a poor guess, and is
 #: replaced by two shorter steps.
 STEP_SECONDS = 2.5
 #: A dip is tried if its blurred cost is within this of the least. A soliton that sits in a narrow
 #: dip gains more than the blurring tells, but less than this.
-MARGIN = 4.0
+COST_MARGIN = 4.0
+#: The most dips that are tried.
 MOST_DIPS = 12
-#: A soliton that slides this many widths from its dip is bound for a lower one, which has its own.
-LEASH = 4.0
-#: Two minima are one if their feet are closer than this share of the soliton's width.
-SAME = 0.02
+#: A soliton that moves this many widths from its dip is dropped. It is on its way to a lower dip,
+#: which is tried anyway.
+MAX_DRIFT_WIDTHS = 4.0
+#: Two minima are one if their x0 are closer than this share of the soliton's width.
+SAME_X0 = 0.02
 #: A rough start's soliton that would set out within this distance of x = 0 is sought from there.
 NEAR_AXIS = 1.8
 
@@ -41,21 +44,22 @@ def minima(Lambda: float, problem: Problem, degree: int, budget: Budget) -> list
     if Lambda >= -WEAK:
         return [_only_minimum(Lambda, problem, degree, budget)]
     if problem.is_rough:
-        feet = [foot * (abs(foot) > NEAR_AXIS) for foot in problem.footholds(Lambda)]
+        starts = [x0 * (abs(x0) > NEAR_AXIS) for x0 in problem.footholds(Lambda)]
     else:
-        feet = _dips(Lambda, problem)
-    first, *others = (Setting.around(Lambda, problem, foot) for foot in feet)
+        starts = _dips(Lambda, problem)
+    first, *others = (FramedProblem.around(Lambda, problem, x0) for x0 in starts)
     found = [minimise(first, degree, budget)]
-    for setting in others:
-        with suppress(LeftItsDip):
-            found.append(minimise(setting, degree, budget, leash=LEASH * setting.width))
+    for framed in others:
+        with suppress(DriftedTooFar):
+            found.append(minimise(framed, degree, budget, None, MAX_DRIFT_WIDTHS * framed.width))
     return distinct(found)
 
 
 def distinct(found: list[Minimum]) -> list[Minimum]:
+    """Each minimum once, the least first."""
     kept: list[Minimum] = []
     for one in sorted(found, key=lambda minimum: minimum.objective):
-        if all(abs(one.foot - other.foot) > SAME * one.setting.width for other in kept):
+        if all(abs(one.x0 - other.x0) > SAME_X0 * one.framed.width for other in kept):
             kept.append(one)
     return kept
 
@@ -63,49 +67,42 @@ def distinct(found: list[Minimum]) -> list[Minimum]:
 def _only_minimum(Lambda: float, problem: Problem, degree: int, budget: Budget) -> Minimum:
     log_weights = problem.landscape.log_weights
     weights = np.exp(log_weights - log_weights.max())
-    steps = math.ceil(math.log(Lambda / EASY, FACTOR)) if Lambda > EASY else 0
+    steps = math.ceil(math.log(Lambda / DIRECT_UP_TO, LAMBDA_STEP)) if Lambda > DIRECT_UP_TO else 0
     centre = float(weights @ SCAN / weights.sum())
-    minimum = minimise(Setting.around(Lambda / FACTOR**steps, problem, centre), degree, budget)
+    first = FramedProblem.around(Lambda / LAMBDA_STEP**steps, problem, centre)
+    minimum = minimise(first, degree, budget)
     for step in reversed(range(steps)):
-        minimum = _continued(minimum, Lambda / FACTOR**step, degree)
-    if steps:  # A poor guess asks for elements that the minimum does not need.
+        minimum = _continued(minimum, Lambda / LAMBDA_STEP**step, degree)
+    if steps:  # The poor guesses added elements that the minimum does not need, so remesh.
         guess = Guess(minimum.equations, minimum.density, minimum.mu)
-        return minimise(minimum.setting, degree, budget, guess)
+        return minimise(minimum.framed, degree, budget, guess)
     return minimum
 
 
 def _continued(minimum: Minimum, Lambda: float, degree: int, tries: int = 2) -> Minimum:
-    setting = minimum.setting.moved(Lambda, minimum.foot)
-    budget = minimum.equations.budget
     try:
-        with budget.limited_to(STEP_SECONDS if tries else math.inf):
-            return minimise(setting, degree, budget, minimum)
+        with minimum.equations.budget.limited_to(STEP_SECONDS if tries else math.inf):
+            return minimum.continued(Lambda, degree, minimum.x0)
     except ConvergenceError:
         if not tries:
             raise
-    between = _continued(minimum, math.sqrt(Lambda * minimum.setting.Lambda), degree, tries - 1)
+    between = _continued(minimum, math.sqrt(Lambda * minimum.framed.Lambda), degree, tries - 1)
     return _continued(between, Lambda, degree, tries - 1)
 
 
 def _dips(Lambda: float, problem: Problem) -> list[float]:
-    """The start is weighted by sech(kappa x), and in a dip that holds the soliton by its square."""
-    kappa = math.hypot(Lambda / 8, 1)
-    log_weights = problem.landscape.log_weights
+    """The local minima of the blurred cost, the lowest first.
+
+    A free soliton weights the start by sech(kappa x), and one that a dip holds by its square.
+    """
+    kappa, log_weights = inverse_width(Lambda), problem.landscape.log_weights
     dips: list[tuple[float, float]] = []
     for rate in (kappa, 2 * kappa):
-        cost = _blurred_cost(log_weights, rate)
-        lowest = np.flatnonzero(cost == minimum_filter1d(cost, 3))
-        dips += [(cost[i] - cost.min(), SCAN[i]) for i in lowest if cost[i] < cost.min() + MARGIN]
-    feet: list[float] = []
+        cost = blurred_cost(log_weights, rate)
+        excess, is_dip = cost - cost.min(), cost == minimum_filter1d(cost, 3)
+        dips += [(excess[i], SCAN[i]) for i in np.flatnonzero(is_dip & (excess < COST_MARGIN))]
+    starts: list[float] = []
     for _, x in sorted(dips):
-        if all(abs(x - foot) > max(0.5 / kappa, 2 * STEP) for foot in feet):
-            feet.append(float(x))
-    return feet[:MOST_DIPS]
-
-
-def _blurred_cost(log_weights: Array, rate: float) -> Array:
-    """-2 ln of the weights' sum under exp(-rate |x|), over all that is within the horizon."""
-    ramp = rate * SCAN
-    left = np.logaddexp.accumulate(log_weights + ramp) - ramp
-    right = np.logaddexp.accumulate((log_weights - ramp)[::-1])[::-1] + ramp
-    return -2 * np.logaddexp(left, np.append(right[1:] - rate * STEP, -np.inf))
+        if all(abs(x - x0) > max(0.5 / kappa, 2 * STEP) for x0 in starts):
+            starts.append(float(x))
+    return starts[:MOST_DIPS]

@@ -1,97 +1,134 @@
-"""The optimal path on one mesh of elements, as the rest of the package sees it."""
+"""The minima of S - Lambda H at one polynomial degree, and how they are refined to the next."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
-from numpy.polynomial import legendre
 
-from kpzsolve._numerics.polynomials import locate
-from kpzsolve._problem import Initial
-from kpzsolve._solver.elements.grid import Space
-from kpzsolve._solver.elements.minimum import Minimum, tolerance_of
-from kpzsolve._solver.frame import clock_at
-from kpzsolve._solver.method import row_batches
+from kpzsolve._solver.elements.equations import Response
+from kpzsolve._solver.elements.minimum import Minimum, minimise, tolerance_of
+from kpzsolve._solver.elements.rivals import rivals_of
+from kpzsolve._solver.elements.search import distinct
+from kpzsolve._solver.elements.soft_mode import soft_mode_of
+from kpzsolve._solver.solution import FrameSolution, Rivals
 from kpzsolve.arrays import Array
 
+#: The degrees of ever finer grids. Each costs about twice the last, and gains a digit and a half.
+LADDER = (4, 6, 8, 10, 12, 14, 16)
+#: A minimum is ruled out once it is above the least by this many times the tolerance of its grid.
+RULED_OUT_GAP = 300.0
+#: The seconds of work after which a grid that was named, or a background, is given up.
+NAMED_GRID_SECONDS = 300.0
 
-class ElementSolution:
-    """The least of the minima that were followed to this degree."""
 
-    def __init__(self, racing: Sequence[Minimum], beaten: Sequence[Minimum] = ()) -> None:
-        """``racing`` has the least first. ``beaten`` are those that a coarser grid ruled out."""
-        self.racing, self.beaten = racing, beaten
-        self.best = best = racing[0]
-        self.delta_H, self.S = best.delta_H, best.S
-        self.centre, self.free_H = best.setting.centre, best.setting.free_H
-        self.iterations, self.residual = best.iterations, best.residual
-        self.resolution = best.equations.space.degree
-        tolerance = tolerance_of(self.resolution)
-        #: The relative error that a ladder may not show.
-        self.floor = best.errors.total
-        self.problem = best.setting.problem
-        self.start, self.order_parameter = self.problem.initial, math.nan
+class ElementSolution(FrameSolution):
+    """The path is the first of the ``candidates``, which are the minima that may yet be the least.
+
+    The minima that a coarser grid has ``ruled_out`` stay on that grid.
+    """
+
+    _background_resolutions = LADDER[2:-1]
+
+    def __init__(
+        self,
+        candidates: Sequence[Minimum],
+        ruled_out: Sequence[Minimum] = (),
+        coarser: Self | None = None,
+    ) -> None:
+        self.candidates, self.ruled_out, self.coarser = candidates, ruled_out, coarser
+        self.best = best = candidates[0]
+        framed, space, time = best.framed, best.equations.space, best.equations.time
+        self.Lambda, self.problem = framed.Lambda, framed.problem
+        self.frame, self.centre, self.even = framed.frame, framed.centre, framed.even
+        self.delta_H, self.S, self.x0 = best.delta_H, best.S, best.x0
+        self.iterations, self.residual, self.floor = best.iterations, best.residual, best.error
+        self.resolution, self._step_size = space.degree, time.early.size * space.y.size
+        self.panels, self.steps = space.edges, time.edges
         if self.problem.is_rough:
-            self.start = _Roughened(best)
-            # A foot this close to 0 moves H by less than the grid can tell.
-            broken = best.foot**2 > tolerance / 100
-            self.order_parameter = abs(best.setting.Lambda * best.foot) / 2 * broken
+            self._roughness = best.added_height, np.append(0, framed.x(space.edges))
+            # An x0 that is nearer to 0 than this moves H by less than the grid can tell.
+            broken = best.x0**2 > tolerance_of(self.resolution) / 100
+            self.order_parameter = abs(self.Lambda * best.x0) / 2 * broken
+            self.has_mirror_image = self.order_parameter > 0
 
-    def density(self, x: Array, t: Array, tau: Array) -> Array:
-        equations, setting = self.best.equations, self.best.setting
-        clock, rest = clock_at(setting.frame, t, tau)
-        X = setting.frame.at(clock, rest).X[:, None]
-        values = equations.staged(self.best.density / equations.space.weights)
-        y = (x - self.centre * tau[:, None]) / X
-        density = np.empty(y.shape)
-        for rows in row_batches(t.size, values[0].size + y.shape[1] * (self.resolution + 1)):
-            at_nodes = equations.time.evaluate(values, clock[rows])
-            density[rows] = _evaluate(equations.space, at_nodes, y[rows])
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_response"}
+
+    def refined(self, degree: int) -> Self:
+        """The same minima at this degree, by way of the ladder's degrees below it."""
+        if degree <= self.resolution:
+            return self
+        lower = self.refined(max(n for n in LADDER if n < degree))
+        gap = RULED_OUT_GAP * tolerance_of(lower.resolution) * abs(lower.best.objective)
+        kept = [one for one in lower.candidates if one.objective <= lower.best.objective + gap]
+        finer = [minimise(one.framed, degree, one.equations.budget, one) for one in kept]
+        ruled_out = [*lower.candidates[len(kept) :], *lower.ruled_out]
+        return type(self)(distinct(finer), ruled_out, lower)
+
+    def backgrounds(self) -> Iterator[Self]:
+        """Whoever asks for them may do as much work as a new solve on one grid."""
+        self.best.equations.budget.left = NAMED_GRID_SECONDS
+        return super().backgrounds()
+
+    @cached_property
+    def rivals(self) -> Rivals:
+        return rivals_of(self.best, self._others, self.has_mirror_image)
+
+    def soft_mode(self) -> tuple[Array, Array]:
+        return soft_mode_of(self._response)
+
+    def continued(self, Lambda: float) -> Self:
+        return type(self)([self.best.continued(Lambda, self.resolution)])
+
+    def other_minima(self, within: float) -> list[Self]:
+        near = (one for one in self._others if one.objective - self.best.objective < within)
+        return [type(self)([one]).refined(self.resolution) for one in near]
+
+    def at(self, clock: Array, y: Array) -> tuple[Array, Array, Array]:
+        response, equations = self._response, self.best.equations
+        space, time = equations.space, equations.time
+        q, p = (time.evaluate(field, clock) / space.roots for field in (response.q, response.p))
+        mu = response.mu / equations.diffusion + 1 / (2 * time.now.variance_ratio)
+        return space.evaluate(q, y), space.evaluate(p, y), time.evaluate(mu, clock)
+
+    def at_start(self, y: Array) -> tuple[Array, Array]:
+        return self._start_fields(y, self._response)
+
+    def _pq(self, t: Array, clock: Array, y: Array) -> Array:
+        equations = self.best.equations
+        masses = equations.time.evaluate(equations.staged(self.best.density), clock)
+        pq = equations.space.evaluate_long_rows(masses / equations.space.weights, y)
         if (first := t == 0).any():
-            density[first] = self._at_start(y[first].ravel()).reshape(-1, y.shape[1])
-        return setting.Lambda * np.maximum(density, 0) / X
+            pq[first] = np.multiply(*self._start_fields(y[first], self.best))
+        return pq
 
-    def _at_start(self, y: Array) -> Array:
-        """p q at t = 0, with q from the start itself, which alone has a jump or a dip exactly."""
-        space, setting, response = self.best.equations.space, self.best.setting, self.best.response
-        p = _evaluate(space, (response.p_start / space.roots)[None], y[None])[0]
+    def _start_fields(self, y: Array, source: Minimum | Response) -> tuple[Array, Array]:
+        """q is taken from the start itself, since the elements would round off a jump or a dip."""
+        space, framed = self.best.equations.space, self.best.framed
+        p = space.evaluate_long_rows((source.p_start / space.roots)[None], y.reshape(1, -1))
         y = np.clip(y, *space.edges[[0, -1]])
-        log_q = setting.log_q(y) - response.log_scale
-        if setting.problem.is_rough:
-            log_q -= (
-                self.start.height(setting.x(y)) - setting.problem.initial.height(setting.x(y))
-            ) / 2
-        return p * np.exp(log_q)
+        added = self.best.added_height(framed.x(y)) if self.problem.is_rough else 0
+        return np.exp(framed.log_q(y) - added / 2 - source.log_scale), p.reshape(y.shape)
 
+    def _background(self, resolution: int, previous: Self | None) -> Self:
+        """The candidate nearest to this path is put first, even if another is lower on that grid.
 
-def _evaluate(space: Space, values: Array, y: Array) -> Array:
-    """As ``Space.evaluate``, but quick for long rows of y, many of which lie past the ends."""
-    inside = (space.edges[0] <= y) & (y <= space.edges[-1])
-    element, z = locate(space.edges, y[inside])
-    series = space.series(values).reshape(-1, space.degree + 1).T
-    result = np.zeros(y.shape)
-    own = series.take(np.nonzero(inside)[0] * space.widths.size + element, axis=1)
-    result[inside] = legendre.legval(z, own, tensor=False)
-    return result
+        Rounding alone decides which of two mirror images is the lower at each degree.
+        """
+        found = previous if previous and resolution > self.resolution else self._rung(resolution)
+        for degree in (n for n in LADDER if n <= resolution):
+            found = found.refined(degree)
+            own = min(found.candidates, key=lambda one: abs(one.x0 - self.x0))
+            others = (one for one in found.candidates if one is not own)
+            found = type(self)([own, *others], found.ruled_out)
+        return found
 
+    @property
+    def _others(self) -> list[Minimum]:
+        return [*self.candidates[1:], *self.ruled_out]
 
-@dataclass(frozen=True, eq=False)
-class _Roughened(Initial):
-    """A rough start in the shape that one path gave it."""
-
-    path: Minimum
-
-    def height(self, x: Array) -> Array:
-        """Past the grid it is flat, but for the ramp that leads to x = 0."""
-        equations, setting = self.path.equations, self.path.setting
-        space, ends = equations.space, self.knots()[[1, -1]]
-        shape = setting.Lambda * equations.start.roughness(self.path.density[0])
-        y = np.clip(setting.y(x), *space.edges[[0, -1]])
-        h = _evaluate(space, shape[None], y.reshape(1, -1)).reshape(x.shape)
-        if nearest := float(np.clip(0, *ends)):
-            h = h * np.clip(x / nearest, 0, 1)
-        return setting.problem.initial.height(x) + h
-
-    def knots(self) -> Array:
-        return np.append(0, self.path.setting.x(self.path.equations.space.edges))
+    @cached_property
+    def _response(self) -> Response:
+        """q and p at the minimum. Newton's method computed them only before its last step."""
+        return Response(self.best.equations, self.best.density, self.best.mu).release()

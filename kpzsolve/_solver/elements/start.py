@@ -21,11 +21,11 @@ from kpzsolve._solver.elements.grid import Space
 from kpzsolve._solver.frame import WEAK, Frame, choose_frame
 from kpzsolve.arrays import Array
 
-#: No start's H rises by more than this times Lambda^(2/3): the droplet's comes nearest.
+#: For every start, H - H(0) is below this times Lambda^(2/3). The droplet comes nearest to it.
 MOST_HEIGHT = 2.2
 #: The frame's age is that of the parabola which is as wide as the start, this many e-folds down.
 FITTING_DEPTH = 20.0
-#: For Lambda > 1, the age of the frame that holds both a rough start's sharp tip and its skirts.
+#: For Lambda > 1, the age of the frame that holds both a rough start's sharp tip and its tails.
 ROUGH_AGE = 4.0
 #: Above the Lambda STRONG, the frame's parabola may make q(y, 0) grow outward by no more than so
 #: many e-folds. The errors of a far larger q would swamp it where rho is.
@@ -33,16 +33,15 @@ STRONG, MOST_GROWTH = 50.0, 10.0
 
 
 @dataclass(frozen=True)
-class Setting:
+class FramedProblem:
     """One start and one Lambda, seen from one frame."""
 
     Lambda: float
     problem: Problem
     centre: float
+    #: That of the parabola for which the frame is made.
     age: float
     frame: Frame
-    #: H without noise.
-    free_H: float
 
     @classmethod
     def around(cls, Lambda: float, problem: Problem, centre: float) -> Self:
@@ -57,16 +56,14 @@ class Setting:
             if Lambda > STRONG:
                 curvature = min(curvature, _most_curvature(problem, centre, low, high))
             age = 1 / curvature if curvature > 1e-3 else math.inf
-        return cls(
-            Lambda, problem, centre, age, choose_frame(Lambda, age), problem.landscape.free_H
-        )
+        return cls(Lambda, problem, centre, age, choose_frame(Lambda, age))
 
     def moved(self, Lambda: float, centre: float) -> Self:
         return self.around(Lambda, self.problem, centre)
 
     @property
     def even(self) -> bool:
-        """Whether the path is known to be even in y, with no soliton whose foot could move."""
+        """Whether the path is known to be even in y, with no soliton whose x0 could move."""
         return self.Lambda >= -WEAK and self.problem.symmetric(self.Lambda)
 
     @property
@@ -82,7 +79,7 @@ class Setting:
     @property
     def width(self) -> float:
         """X at t = 0."""
-        return math.sqrt(2 * self.focus / self.frame.start_squeeze)
+        return math.sqrt(2 * self.focus / self.frame.start_variance_ratio)
 
     def x(self, y: Array) -> Array:
         return self.centre + self.width * y
@@ -99,9 +96,8 @@ class Setting:
 
     def breaks(self) -> Array:
         """The y at which q(y, 0) or its slope jumps."""
-        return self.y(
-            np.zeros(1) if self.problem.is_rough else self.problem.landscape.survey.breaks
-        )
+        x = np.zeros(1) if self.problem.is_rough else self.problem.landscape.survey.breaks
+        return self.y(x)
 
     def log_q(self, y: Array) -> Array:
         """ln q(y, 0), scaled so that Z is the overlap of q(y, 1) with the unit Gaussian."""
@@ -117,12 +113,13 @@ def _interval(Lambda: float, problem: Problem, centre: float, depth: float) -> t
     problem.span(Lambda)  # It refuses a start that has no optimal path.
     landscape, kappa = problem.landscape, max(-Lambda, 0) / 8
     distance = np.minimum(abs(SCAN - centre), 2 * kappa)
+    # ln of the soliton's own decay with the distance from its centre.
     binding = kappa * distance - distance**2 / 4
     # A dip too narrow to hold much weight must not cut off the rest.
     level = -np.logaddexp.reduce(landscape.log_weights - binding) - math.log(1 + kappa)
     cloud = MOST_HEIGHT / 2 * max(Lambda, 0) ** (2 / 3)
-    slack = level + depth + cloud - landscape.cost / 2 - binding
-    inside = SCAN[slack >= 0]
+    margin = level + depth + cloud - landscape.cost / 2 - binding
+    inside = SCAN[margin >= 0]
     return float(inside[0] - STEP), float(inside[-1] + STEP)
 
 
@@ -138,11 +135,11 @@ def _most_curvature(problem: Problem, centre: float, low: float, high: float) ->
 class Start:
     """q(y, 0) enters by its integrals against the basis, so a jump or a thin dip loses nothing."""
 
-    def __init__(self, setting: Setting, space: Space) -> None:
-        self._setting, self._space = setting, space
-        x, dx = setting.problem.landscape.survey.quadrature(setting.x(space.edges))
-        self._y, self._dy = setting.y(x), dx / setting.width
-        log_q = setting.log_q(self._y)
+    def __init__(self, framed: FramedProblem, space: Space) -> None:
+        self._setting, self._space = framed, space
+        x, dx = framed.problem.landscape.survey.quadrature(framed.x(space.edges))
+        self._y, self._dy = framed.y(x), dx / framed.width
+        log_q = framed.log_q(self._y)
         self._log_scale = float(log_q.max())
         self._exact = np.exp(log_q - self._log_scale)
         self._q = space.project(self._y, self._dy * self._exact)
@@ -155,7 +152,7 @@ class Start:
         """What those weights add to h(x, 0), over Lambda."""
         return np.zeros_like(weights)
 
-    def defect(self, p: Array) -> Array:
+    def projection_error(self, p: Array) -> Array:
         """For each element, the integral of the square of what the grid leaves out of p q."""
         space = self._space
         held, p = space.evaluate(np.stack([self._q, p]) / space.roots, self._y)
@@ -167,23 +164,24 @@ class Start:
 class RoughStart(Start):
     """The slopes of h(x, 0) cost ∫h_x² dx, so -2 h_xx = rho(x, 0) but at x = 0, where h = 0."""
 
-    def __init__(self, setting: Setting, space: Space) -> None:
-        super().__init__(setting, space)
+    def __init__(self, framed: FramedProblem, space: Space) -> None:
+        super().__init__(framed, space)
         # x = 0 is an edge of the grid, unless it lies beyond. A straight ramp then leads there.
-        self._anchor = int(np.argmin(abs(setting.x(space.y))))
-        self._ramp = abs(float(setting.x(space.y)[self._anchor]))
+        self._anchor = int(np.argmin(abs(framed.x(space.y))))
+        self._ramp = abs(float(framed.x(space.y)[self._anchor]))
         matrix = space.stiffness[:, space.degree :].T.copy()
-        matrix[0, self._anchor] *= 2  # A spring holds the anchor, and its give is taken off again.
+        matrix[0, self._anchor] *= 2  # This makes it regular. ``roughness`` removes the shift.
         self._factor = cholesky_banded(matrix, lower=True)
 
     def at(self, weights: Array) -> tuple[Array, float]:
-        lift = -self._setting.Lambda * self.roughness(weights) / 2
-        return self._q * np.exp(lift - lift.max()), self._log_scale + float(lift.max())
+        log_factor = -self._setting.Lambda * self.roughness(weights) / 2
+        greatest = float(log_factor.max())
+        return self._q * np.exp(log_factor - greatest), self._log_scale + greatest
 
     def roughness(self, weights: Array) -> Array:
         roots = self._space.roots
         h = cho_solve_banded((self._factor, True), weights / roots, check_finite=False) / roots
         return (self._setting.width * (h - h[self._anchor]) + self._ramp * weights.sum()) / 2
 
-    def defect(self, p: Array) -> Array:
+    def projection_error(self, p: Array) -> Array:
         return np.zeros_like(self._space.widths)

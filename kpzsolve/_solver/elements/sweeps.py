@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from kpzsolve._numerics.polynomials import Time
+from kpzsolve._solver.time_steps import Time
 from kpzsolve.arrays import Array
 
 
@@ -36,34 +36,19 @@ class Sweeps:
             matrix[:, :, bandwidth::stages] += spread[:, None] * stiffness[:, None]
             matrix[:, :, diagonal] += decay.T
             columns = matrix.reshape(nodes * stages, -1).T
-            self._factors.append(
-                lapack.dgbtrf(columns, bandwidth, bandwidth, overwrite_ab=True)[:2]
-            )
+            lu, pivots, _ = lapack.dgbtrf(columns, bandwidth, bandwidth, overwrite_ab=True)
+            self._factors.append((lu, pivots))
 
-    def forward(self, start: Array, source: Array | None = None) -> Array:
-        steps = range(len(self._factors))
-        return self._sweep(steps, start, source, self._time.early, self._time.late, transpose=0)
-
-    def backward(self, end: Array, source: Array | None = None) -> Array:
-        steps = range(len(self._factors))[::-1]
-        return self._sweep(steps, end, source, self._time.late, self._time.early, transpose=1)
-
-    def _sweep(
-        self,
-        steps: range,
-        carried: Array,
-        source: Array | None,
-        enter: Array,
-        leave: Array,
-        transpose: int,
-    ) -> Array:
-        field, bandwidth = np.empty(self._shape), self._bandwidth
-        for step in steps:
+    def sweep(self, carried: Array, source: Array | None = None, backward: bool = False) -> Array:
+        """q from its value at t = 0, or ``backward`` p from its value at t = 1."""
+        field, bandwidth, order = np.empty(self._shape), self._bandwidth, -1 if backward else 1
+        enter, leave = (self._time.early, self._time.late)[::order]
+        for step in range(len(self._factors))[::order]:
             known = carried[:, None] * enter
             if source is not None:
                 known += source[step].T
             lu, pivots = self._factors[step]
-            solved = lapack.dgbtrs(lu, bandwidth, bandwidth, known.ravel(), pivots, transpose)[0]
+            solved = lapack.dgbtrs(lu, bandwidth, bandwidth, known.ravel(), pivots, backward)[0]
             field[step] = solved.reshape(known.shape).T
             carried = leave @ field[step]
         return field
@@ -81,16 +66,10 @@ class EvenSweeps(Sweeps):
         self._scale = np.append(math.sqrt(2), np.ones(self._middle))
         super().__init__(half, time, diffusion, potential[..., self._middle :])
 
-    def forward(self, start: Array, source: Array | None = None) -> Array:
+    def sweep(self, carried: Array, source: Array | None = None, backward: bool = False) -> Array:
         folded = None if source is None else self._fold(source)
-        return self._unfold(super().forward(self._fold(start), folded))
-
-    def backward(self, end: Array, source: Array | None = None) -> Array:
-        folded = None if source is None else self._fold(source)
-        return self._unfold(super().backward(self._fold(end), folded))
+        half = super().sweep(self._fold(carried), folded, backward)
+        return np.concatenate([half[..., :0:-1], half * self._scale], axis=-1)
 
     def _fold(self, field: Array) -> Array:
         return field[..., self._middle :] / self._scale
-
-    def _unfold(self, half: Array) -> Array:
-        return np.concatenate([half[..., :0:-1], half * self._scale], axis=-1)

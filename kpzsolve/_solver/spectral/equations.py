@@ -13,9 +13,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from kpzsolve._solver.frame import choose_frame
-from kpzsolve._solver.spectral.grid import ADVANCE, EARLY, LATE, Space, Time
+from kpzsolve._solver.spectral.grid import ADVANCE, EARLY, LATE, STAGES, Space, time_elements
+from kpzsolve._solver.time_steps import Time
 from kpzsolve.arrays import Array
 
 
@@ -35,7 +37,9 @@ class Equations:
         """The steps in time are ``finer`` times as many as H and S need on these nodes."""
         self.Lambda, self.age = Lambda, age
         self.frame = choose_frame(Lambda, age)
-        self.space, self.time = Space(self.frame, nodes), Time(self.frame, round(finer * nodes))
+        edges, self.time_grading = time_elements(self.frame, round(finer * nodes))
+        self.space = Space(self.frame, nodes)
+        self.time = Time(self.frame, edges, STAGES, self.time_grading)
         now, dt = self.time.now, self.time.weights
 
         self.diffusion = (dt / now.X**2)[..., None]
@@ -47,13 +51,13 @@ class Equations:
         self.start = start / self._start_overlap
 
     def first_guess(self) -> Fields:
-        """p and q as equal halves of the frame's rough cloud."""
+        """p and q both as the square root of the frame's rough guess of rho."""
         cloud = self.frame.cloud(self.space.y, self.time.now) * self.space.weights
         half = np.sqrt(cloud / cloud.sum(-1, keepdims=True))
         return self.complete(half, half)
 
     def complete(self, q: Array, p: Array) -> Fields:
-        """Scale q and p to the gauge, and give them the mu that would keep them steady."""
+        """Scale q and p so that ∫g q dy = 1, and give them the mu that would keep them steady."""
         overlap = (q @ self.gaussian)[..., None]
         q, p = q / overlap, p * overlap
         energy = self.diffusion * (q @ self.space.stiffness) + self.potential(p * q) * q
@@ -62,36 +66,32 @@ class Equations:
     def potential(self, density: Array) -> Array:
         return self.trap + self.coupling * density
 
-    def jumps(self, fields: Fields) -> tuple[Array, Array]:
-        """What enters each element less its own value there: q from the past, p from the future."""
-        q, p = fields.q, fields.p
-        return (
-            np.vstack([self.start, LATE @ q[:-1]]) - EARLY @ q,
-            np.vstack([EARLY @ p[1:], self.gaussian]) - LATE @ p,
-        )
-
     def fields_at(self, fields: Fields, clock: Array) -> tuple[Array, Array]:
-        """q and p at any clock readings."""
-        time, (q_jump, p_jump) = self.time, self.jumps(fields)
-        return (
-            time.evaluate(fields.q, clock) + time.correction(q_jump, clock, +1),
-            time.evaluate(fields.p, clock) + time.correction(p_jump, clock, -1),
-        )
+        """q and p at a list of clock readings.
+
+        Each has its jump at the element's upwind end closed by a Radau polynomial, which vanishes
+        where the element is superconvergent. That gains an order between the nodes.
+        """
+        time, (element, z) = self.time, self.time.locate(clock)
+        q_jump, p_jump = time.jumps(self.start, fields.q, fields.p, self.gaussian)
+        early, late = legendre.legval([-z, z], [0] * (STAGES - 1) + [0.5, 0.5])[..., None]
+        q = time.evaluate(fields.q, clock) + early * q_jump[element]
+        return q, time.evaluate(fields.p, clock) + late * p_jump[element]
 
     def residual(self, fields: Fields) -> Fields:
         q, p = fields.q, fields.p
         potential = self.potential(p * q) - fields.mu[..., None]
         Aq, Ap = (self.diffusion * (f @ self.space.stiffness) + potential * f for f in (q, p))
-        # A is symmetric, so this is pure rounding. Left in, it would drain a soliton's mass at a
+        # A is symmetric, so this is pure rounding. Left in, it would change a soliton's mass at a
         # rate of kappa² times the machine epsilon.
-        leak = (p * Aq - q * Ap).sum(-1, keepdims=True) / (p * q).sum(-1, keepdims=True)
+        asymmetry = (p * Aq - q * Ap).sum(-1, keepdims=True) / (p * q).sum(-1, keepdims=True)
 
         def change(field: Array, advance: Array, end: Array, jump: Array) -> Array:
             return (advance - np.outer(end, end)) @ field - end[:, None] * jump[:, None]
 
-        q_jump, p_jump = self.jumps(fields)
+        q_jump, p_jump = self.time.jumps(self.start, q, p, self.gaussian)
         return Fields(
-            change(q, ADVANCE, EARLY, q_jump) + (Aq - leak * q),
+            change(q, ADVANCE, EARLY, q_jump) + (Aq - asymmetry * q),
             change(p, ADVANCE.T, LATE, p_jump) + Ap,
             q @ self.gaussian - 1,
         )
@@ -103,9 +103,10 @@ class Equations:
         noise-free frame every term but rho's is then exactly zero, and small H loses no digits.
         """
         now, g = self.time.now, self.gaussian
-        bending = (1 - 1 / now.squeeze) / 2 + (now.trap - 0.25) * (fields.q @ (self.space.y**2 * g))
-        rate = self.diffusion[..., 0] * bending + (self.coupling * fields.p * fields.q**2) @ g
-        start = math.log(self.frame.start_squeeze) / 2
+        second_moment = fields.q @ (self.space.y**2 * g)
+        kinetic = (1 - 1 / now.variance_ratio) / 2 + (now.trap - 0.25) * second_moment
+        rate = self.diffusion[..., 0] * kinetic + (self.coupling * fields.p * fields.q**2) @ g
+        start = math.log(self.frame.start_variance_ratio) / 2
         overlap = math.log(self._start_overlap / (g @ g))
         return float(2 * rate.sum() + start - 2 * overlap)
 

@@ -22,8 +22,9 @@ from kpzsolve._solver.spectral.equations import Equations, Fields
 from kpzsolve._solver.spectral.grid import ADVANCE, EARLY, LATE, STAGES
 from kpzsolve.arrays import Array
 
-#: Steps are sized by the mass that they move at the worst instant. One this small ends the solve.
-CONVERGED = 1e-12
+#: A step's size is the share of ∫pq dy that it moves, at the time where that is greatest. A step
+#: of the first size ends the solve, and one of the second shows that it has diverged.
+CONVERGED, DIVERGED = 1e-12, 10.0
 #: Below this, a step that no longer shrinks has met rounding.
 ROUNDING = 1e-9
 #: Longer steps are cut to this length.
@@ -33,11 +34,12 @@ LONGEST = 0.5
 REUSE_BELOW = 1e-2
 CONTRACTION = 0.3
 #: On so many nodes or more, and within this range of Lambda, factors in single precision are tried
-#: first. They only steer the steps, and the residual sets the answer.
+#: first. They affect only the steps, since the residual alone sets the answer.
 SINGLE_FROM, SINGLE_REACH = 24, (-3e3, 1e6)
-#: A solve that needs more steps than this has lost its way; most take 5 to 15.
+#: A solve that needs more steps than this is given up. Most take 5 to 15.
 MOST_STEPS = 40
 
+#: It carries q from the late end of one element to the early end of the next.
 _HANDOVER = np.outer(EARLY, LATE)
 
 
@@ -122,11 +124,12 @@ def _per_density(equations: Equations, fields: Fields) -> Array:
 
 
 def _take(equations: Equations, fields: Fields, step: Fields, share: float) -> Fields:
+    """Take this share of a step. ``log_factor`` is the change of ½ ln(q/p) in the fluid."""
     q, p, dq, dp = fields.q, fields.p, share * step.q, share * step.p
-    turn = np.clip((p * dq - q * dp) * _per_density(equations, fields) / 2, -1, 1)
+    log_factor = np.clip((p * dq - q * dp) * _per_density(equations, fields) / 2, -1, 1)
     return Fields(
-        np.exp(turn) * (q + dq - turn * q),
-        np.exp(-turn) * (p + dp + turn * p),
+        np.exp(log_factor) * (q + dq - log_factor * q),
+        np.exp(-log_factor) * (p + dp + log_factor * p),
         fields.mu + share * step.mu,
     )
 
@@ -154,7 +157,7 @@ def _iterate(
         step = jacobian.step(residual)
         previous = size
         size = float(np.max(abs(step.q * fields.p).sum(-1) + abs(step.p * fields.q).sum(-1)) / 2)
-        if not size < 10:
+        if not size < DIVERGED:
             break
         fields = _take(equations, fields, step, LONGEST / max(size, LONGEST))
         stalled = size > CONTRACTION * previous

@@ -1,0 +1,98 @@
+"""The optimal path on one spectral grid, and how it is found from a nearby one."""
+
+from contextlib import suppress
+from typing import Self
+
+import numpy as np
+
+from kpzsolve._numerics.errors import ConvergenceError
+from kpzsolve._problem import Problem
+from kpzsolve._solver.solution import FrameSolution
+from kpzsolve._solver.spectral.equations import Equations, Fields
+from kpzsolve._solver.spectral.grid import EARLY
+from kpzsolve._solver.spectral.newton import CONVERGED, newton
+from kpzsolve.arrays import Array
+
+#: The nodes of ever finer grids. Each costs about twice the last, and gains about a digit.
+LADDER = (10, 13, 17, 22, 28, 36, 44, 54, 66, 80, 96)
+#: The coarsest grid that resolves the edge of the cloud, above each of these values of Lambda.
+COARSEST_ABOVE = {1e4: 17, 2e5: 22}
+#: A *seed* is a coarse solution that serves as Newton's first guess. It has at least SEED_NODES,
+#: and its grid is coarser by at least SEED_RATIO. So many are tried, each to this tolerance.
+SEED_NODES, SEED_RATIO, MOST_SEEDS, SEED_TOLERANCE = 17, 1.3, 3, 1e-4
+#: The nodes of each background, and how many times finer than usual its time steps are. Between
+#: the nodes in time, q and p have only half the digits of H and S.
+BACKGROUNDS = {34: 1.0, 42: 1.3, 52: 1.7, 64: 2.2}
+
+
+def ladder(Lambda: float) -> list[int]:
+    coarsest = max((nodes for above, nodes in COARSEST_ABOVE.items() if Lambda > above), default=0)
+    return [nodes for nodes in LADDER if nodes >= coarsest]
+
+
+class SpectralSolution(FrameSolution):
+    """The fields to which Newton's method converges on one grid."""
+
+    _background_resolutions = BACKGROUNDS
+
+    def __init__(
+        self, problem: Problem, equations: Equations, seed: Self | None, goal: float = CONVERGED
+    ) -> None:
+        guess = seed._guess_for(equations) if seed else equations.first_guess()
+        fields, self.iterations, self.residual = newton(equations, guess, goal)
+        self.Lambda, self.problem = equations.Lambda, problem
+        self._equations, self._fields, self.frame = equations, fields, equations.frame
+        self.delta_H, self.S = equations.delta_H(fields), equations.action(fields)
+        self.resolution, self._step_size = equations.space.y.size, fields.q[0].size
+        self.floor = float(self.resolution**2 * np.finfo(float).eps)
+        side = np.append(equations.space.y[1:-1:2], equations.space.reach)
+        self.panels = np.concatenate([-side[::-1], [0], side])
+        inner = equations.time_grading.inverse(equations.time.edges[1:-1])
+        self.steps = np.concatenate([[0], inner, [1]])
+
+    @classmethod
+    def solve(
+        cls, Lambda: float, problem: Problem, nodes: int, seed: Self | None, finer: float = 1.0
+    ) -> Self:
+        """Start from ``seed``. If that fails, start afresh: a parabolic start has one path."""
+        equations = Equations(Lambda, problem.age, nodes, finer)
+        if seed:
+            with suppress(ConvergenceError):
+                return cls(problem, equations, seed)
+        seed_grids = [n for n in ladder(Lambda) if SEED_NODES <= n <= nodes / SEED_RATIO]
+        for coarse in seed_grids[:MOST_SEEDS]:
+            with suppress(ConvergenceError):
+                seed = cls(problem, Equations(Lambda, problem.age, coarse), None, SEED_TOLERANCE)
+                return cls(problem, equations, seed)
+        return cls(problem, equations, None)
+
+    def at(self, clock: Array, y: Array) -> tuple[Array, Array, Array]:
+        equations, basis = self._equations, self._equations.space.basis(y)
+        q, p = equations.fields_at(self._fields, clock)
+        mu = equations.time.evaluate(self._fields.mu / equations.diffusion[..., 0], clock)
+        return q @ basis, p @ basis, mu
+
+    def at_start(self, y: Array) -> tuple[Array, Array]:
+        basis = self._equations.space.basis(y)
+        return self._equations.start @ basis, EARLY @ self._fields.p[0] @ basis
+
+    def continued(self, Lambda: float) -> Self:
+        return self.solve(Lambda, self.problem, self.resolution, self)
+
+    def _pq(self, t: Array, clock: Array, y: Array) -> Array:
+        fields = np.stack(self._equations.fields_at(self._fields, clock), axis=1)
+        return self._equations.space.evaluate(fields, y).prod(axis=1)
+
+    def _background(self, resolution: int, previous: Self | None) -> Self:
+        """Every ladder passes through ``SEED_NODES``, so no background depends on ``rtol``."""
+        seed = previous or self._rung(SEED_NODES)
+        if seed.resolution == resolution:
+            return seed
+        usable = seed if seed.resolution >= SEED_NODES else None
+        return self.solve(self.Lambda, self.problem, resolution, usable, BACKGROUNDS[resolution])
+
+    def _guess_for(self, other: Equations) -> Fields:
+        """These fields on another grid."""
+        fields = self._equations.fields_at(self._fields, other.time.clock.ravel())
+        q, p = (self._equations.space.transfer(field, other.space) for field in fields)
+        return other.complete(*np.reshape([q, p], (2, *other.trap.shape)))
