@@ -1,4 +1,4 @@
-"""The array type, the checks on numeric input, and the inversion that every graded grid needs."""
+"""The array type, the checks on numeric input, and the inversion of a monotone function."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence

@@ -1,9 +1,16 @@
-"""A smooth change of coordinate that crowds a grid's nodes around given points."""
+"""A smooth change of coordinate that crowds a grid's nodes around given points, and its inverse."""
+
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kpzsolve.arrays import Array, invert
+from kpzsolve.arrays import Array
+
+#: From a table as fine as those here, so many of Newton's steps invert a function to rounding.
+NEWTON_STEPS = 3
+#: A grading's table has so many evenly spaced points, and points at these z around each asinh.
+EVEN_POINTS, NEAR_CENTRE = 400, np.sinh(np.linspace(-40, 40, 801))
 
 
 class Grading:
@@ -30,6 +37,9 @@ class Grading:
         self._origin = self._sum(np.array(ends[0]))
         #: By how much that sum rises between the ends.
         self.span = float(self._sum(np.array(ends[1])) - self._origin)
+        near = [] if lorentzian else (self._centres + np.outer(NEAR_CENTRE, self._widths)).ravel()
+        x = np.unique(np.append(np.linspace(*ends, EVEN_POINTS), near).clip(*ends))
+        self._table = self(x), x
 
     def __call__(self, x: Array) -> Array:
         return (self._sum(x) - self._origin) / self.span
@@ -40,8 +50,23 @@ class Grading:
         return (self._uniform + bumps @ (self._weights / self._widths)) / self.span
 
     def inverse(self, u: Array) -> Array:
-        return invert(self._sum, self._origin + self.span * u, *self.ends)
+        return invert_by_newton(lambda x: (self(x), self.slope(x)), u, self._table)
 
     def _sum(self, x: Array) -> Array:
         steps = self._step((x[..., None] - self._centres) / self._widths)
         return self._uniform * x + steps @ self._weights
+
+
+def invert_by_newton(
+    increasing: Callable[[Array], tuple[Array, Array]], values: Array, table: tuple[Array, Array]
+) -> Array:
+    """Solve f(x) = values, where ``increasing`` gives f and its slope.
+
+    The first guess is interpolated in a ``table`` of f and x. This takes a tenth of the
+    evaluations of ``arrays.invert``, which needs no slope.
+    """
+    x = np.interp(values, *table)
+    for _ in range(NEWTON_STEPS):
+        reached, slope = increasing(x)
+        x += (values - reached) / slope
+    return x

@@ -31,6 +31,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit
 
+from kpzsolve._numerics.grading import invert_by_newton
 from kpzsolve.arrays import Array
 
 Width = TypeVar("Width", float, Array)
@@ -49,9 +50,8 @@ ROUNDED = 1.2
 #: That cloud is a fluid where its density exceeds this many of those thicknesses.
 FLUID = 0.3
 
-#: The values of ln(r/(1 - r)) that give first guesses for inverting t(r), and the number of Newton
-#: steps that then reach a relative error of 1e-12.
-FIRST_GUESSES, NEWTON_STEPS = np.linspace(-36, 36, 289), 3
+#: The values of ln(r/(1 - r)) from which first guesses are interpolated, for inverting t(r).
+FIRST_GUESSES = np.linspace(-36, 36, 289)
 #: A time that is nearer than this to t = 0 or to t = 1 is taken to be this far from it.
 LEAST_TIME = 1e-34
 
@@ -104,11 +104,7 @@ def choose_frame(Lambda: float, age: float) -> Frame:
 
 
 def clock_at(frame: Frame, t: Array, tau: Array) -> tuple[Array, Array]:
-    """The frame's clock r at the time t = 1 - tau, and 1 - r.
-
-    Both keep their relative precision, down to 1e-34. Bisection, as in ``arrays.invert``, would
-    not give that, and would take ten times as many evaluations of the frame.
-    """
+    """The frame's clock r at the time t = 1 - tau, and 1 - r. Both keep their digits."""
 
     def at(z: Array) -> tuple[Array, Array]:
         """ln(t/tau) and its slope, at z = ln(r/(1 - r)). It is linear in z toward both ends."""
@@ -117,10 +113,7 @@ def clock_at(frame: Frame, t: Array, tau: Array) -> tuple[Array, Array]:
         return np.log(now.t / now.tau), now.rate * r * rest / (now.t * now.tau)
 
     wanted = np.log(t.clip(LEAST_TIME) / tau.clip(LEAST_TIME))
-    z = np.interp(wanted, at(FIRST_GUESSES)[0], FIRST_GUESSES)
-    for _ in range(NEWTON_STEPS):
-        reached, slope = at(z)
-        z += (wanted - reached) / slope
+    z = invert_by_newton(at, wanted, (at(FIRST_GUESSES)[0], FIRST_GUESSES))
     return expit(z), expit(-z)
 
 

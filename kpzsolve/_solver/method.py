@@ -96,12 +96,12 @@ class Method(Costs, Generic[OwnSolution]):
         return Estimate(finest.delta_H, finest.S, finest.order_parameter, error)
 
     def search(self, Lambda: float, problem: Problem) -> OwnSolution:
-        """The path on the ladder's third grid, where ``solve`` would stop at the earliest."""
+        """A coarse path for the prefactor to go on from, by the first four grids of the ladder."""
         coarser, ladder = None, self.ladder(Lambda)
-        for resolution in ladder[:2]:
+        for resolution in ladder[:3]:
             with suppress(ConvergenceError):
                 coarser = self.solve(Lambda, problem, resolution, coarser)
-        return self.solve(Lambda, problem, ladder[2], coarser)
+        return self.solve(Lambda, problem, ladder[3], coarser)
 
     @deprecated("a path keeps its own solution, from which F and the sampler go on")
     @also_for_starts

@@ -21,8 +21,8 @@ COARSEST_ABOVE = {1e4: 17, 2e5: 22}
 #: and its grid is coarser by at least SEED_RATIO. So many are tried, each to this tolerance.
 SEED_NODES, SEED_RATIO, MOST_SEEDS, SEED_TOLERANCE = 17, 1.3, 3, 1e-4
 #: The nodes of each background, and how many times finer than usual its time steps are. Between
-#: the nodes in time, q and p have only half the digits of H and S.
-BACKGROUNDS = {34: 1.0, 42: 1.3, 52: 1.7, 64: 2.2}
+#: the nodes in time, q and p have only half the digits of H and S. Then the nodes of their seed.
+BACKGROUNDS, BACKGROUND_SEED = {34: 1.0, 42: 1.3, 52: 1.7, 64: 2.2}, 22
 
 
 def ladder(Lambda: float) -> list[int]:
@@ -84,8 +84,8 @@ class SpectralSolution(FrameSolution):
         return self._equations.space.evaluate(fields, y).prod(axis=1)
 
     def _background(self, resolution: int, previous: Self | None) -> Self:
-        """Every ladder passes through ``SEED_NODES``, so no background depends on ``rtol``."""
-        seed = previous or self._rung(SEED_NODES)
+        """The first is seeded from one fixed grid, so that it does not depend on a tight rtol."""
+        seed = previous or self._rung(BACKGROUND_SEED)
         if seed.resolution == resolution:
             return seed
         usable = seed if seed.resolution >= SEED_NODES else None
