@@ -1,15 +1,14 @@
 """``site``: a batch system with one queue, "test", for the test's own use.
 
-Slurm and Grid Engine are the real ones, started here on one node. PBS and LSF are stand-ins.
+Slurm and Grid Engine are the real ones, started here: Slurm with a login host and two nodes, and
+Grid Engine on one node. PBS and LSF are stand-ins.
 For one system alone: ``pytest.mark.parametrize("site", ["slurm"], indirect=True)``.
 """
 
 import os
-import random
 import re
 import shlex
 import shutil
-import socket
 import subprocess
 import tempfile
 from contextlib import ExitStack, contextmanager, suppress
@@ -32,17 +31,21 @@ class Site:
     prefix = ()
     #: The ``kpz`` command of the current test, which runs there.
     kpz = None
+    #: The interface by which the workers reach the driver, if the study must name one.
+    interface = "lo"
 
     def __init__(self, stack):
-        self.folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix=self.kind)))
+        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix=self.kind))
+        self.folder = Path(folder).resolve()
         #: The variables that lead to it. During a test they are set in this process too.
         self.env = {}
         self.start(stack)
 
     @property
     def cluster(self):
-        """A study's ``[cluster]`` table. Only ``kind`` differs between the systems."""
-        return {"kind": self.kind, "interface": "lo", "queue": "test", "walltime": "00:10:00"}
+        """A study's ``[cluster]`` table."""
+        table = {"kind": self.kind, "queue": "test", "walltime": "00:10:00"}
+        return table | ({"interface": self.interface} if self.interface else {})
 
     def write_study(self, cluster=(), **keys):
         """Write s.toml, of two quick cells unless told otherwise. Returns its results' folder."""
@@ -59,8 +62,8 @@ class Site:
 
     def call(self, *command, check=True, **options):
         """What a command prints."""
-        command, options = [*self.prefix, *command], {"env": os.environ | self.env} | options
-        done = subprocess.run(command, capture_output=True, text=True, timeout=120, **options)
+        options = {"env": os.environ | self.env, "timeout": 120} | options
+        done = subprocess.run([*self.prefix, *command], capture_output=True, text=True, **options)
         assert not (check and done.returncode), done.stderr + done.stdout
         return done.stdout
 
@@ -80,42 +83,70 @@ class Site:
         return [line.split() for line in lines if line.lstrip()[:1].isdigit()]
 
 
-class OneNode(Site):
-    """A real system, started by one of the scripts in this folder."""
+class RealSite(Site):
+    """A real system, started by one of the scripts in this folder.
 
-    def start(self, stack):
+    It has a network of its own, so several test processes can each start one. This process stays
+    outside that network. ``site.kpz``, ``site.call`` and ``site.prefix`` run a command inside.
+    """
+
+    def require_daemons(self):
         found = [shutil.which(program, path=ADMIN_PATH) for program in self.daemons]
         if not all(found) or os.geteuid() != 0:
             absent(f"there is no {self.kind} to start: that takes root, and .ci/run's packages")
-        self.make_room(stack)
-        script = HERE / self.script
+
+    def start_daemons(self, stack):
+        """Returns what the script prints."""
         # The daemons are stopped when this pipe closes, and so even if the tests are killed.
-        stop = [*self.prefix, "sh", "-c", 'read _; exec "$@"', "sh", script, "stop", self.folder]
-        stack.enter_context(subprocess.Popen(stop, stdin=subprocess.PIPE, start_new_session=True))
-        exports = self.call(script, "start", self.folder)
-        self.env = dict(word.split("=", 1) for word in shlex.split(exports)[1:])
+        stop = [*self.prefix, "sh", "-c", 'read _; exec "$@"', "sh", self.script, "stop"]
+        stack.enter_context(
+            subprocess.Popen([*stop, self.folder], stdin=subprocess.PIPE, start_new_session=True)
+        )
+        return self.call(self.script, "start", self.folder)
 
 
-class Slurm(OneNode):
-    kind, script, daemons = "slurm", "one-node-slurm", ("slurmctld", "slurmd", "munged")
-    listing, canceller = ("squeue", "--all", "--noheader", "--format=%i"), "scancel"
+class Slurm(RealSite):
+    """The hosts "login", "node1" and "node2". Commands run on "login" unless ``on`` says otherwise.
 
-    def make_room(self, stack):
-        self.env["ONE_NODE_PORT"] = str(two_free_ports())
-
-
-class GridEngine(OneNode):
-    """It listens on every address and checks no passwords, so it gets a network of its own.
-
-    This process stays outside. Only ``site.kpz`` and ``site.call`` reach it.
+    This process can call Slurm's commands too, but no worker can reach a scheduler inside it.
     """
 
-    kind, script, daemons = "sge", "one-node-gridengine", ("sge_qmaster", "sge_execd")
+    kind, script, daemons = "slurm", HERE / "two-node-slurm", ("slurmctld", "slurmd", "munged")
+    listing, canceller = ("squeue", "--all", "--noheader", "--format=%i"), "scancel"
+    interface = None
+
+    def start(self, stack):
+        self.require_daemons()
+        with loopback_only():  # This skips the test if no namespace can be made.
+            self.start_daemons(stack)
+        self.prefix = self.on("login")
+        (commands := self.folder / "bin").mkdir()
+        for name in ("sbatch", "squeue", "scancel"):
+            real = shutil.which(name)
+            (commands / name).write_text(
+                f'#!/bin/sh\n[ "$SLURM_CONF" = {self.folder}/slurm.conf ] && exec {real} "$@"\n'
+                f'exec {shlex.join(self.prefix)} {real} "$@"\n'
+            )
+            (commands / name).chmod(0o755)
+        self.env = {"PATH": f"{commands}:{os.environ['PATH']}"}
+
+    def on(self, host):
+        """What a command must be prefixed with, to run on that host."""
+        return str(self.script), "on", str(self.folder), host
+
+
+class GridEngine(RealSite):
+    """One node. It listens on every address and checks no passwords, so it has only loopback."""
+
+    kind, script, daemons = "sge", HERE / "one-node-gridengine", ("sge_qmaster", "sge_execd")
     listing, canceller = ("qstat",), "qdel"
 
-    def make_room(self, stack):
+    def start(self, stack):
+        self.require_daemons()
         self.prefix = stack.enter_context(loopback_only())
         self.env["ONE_NODE_CPUS"] = "9"  # Room for a driver beside a job of 8 slots.
+        exports = self.start_daemons(stack)
+        self.env = dict(word.split("=", 1) for word in shlex.split(exports)[1:])
 
 
 class StandIn(Site):
@@ -147,16 +178,6 @@ def absent(reason):
     if os.environ.get("KPZ_TEST_ALL"):
         pytest.fail(f"KPZ_TEST_ALL is set, and {reason}")
     pytest.skip(reason)
-
-
-def two_free_ports():
-    """The first of two neighbours, below the ports that the kernel hands out by itself."""
-    for port in random.SystemRandom().sample(range(20000, 32000, 2), 100):
-        with suppress(OSError), socket.socket() as first, socket.socket() as second:
-            first.bind(("127.0.0.1", port))
-            second.bind(("127.0.0.1", port + 1))
-            return port
-    raise OSError("no two neighbouring ports are free")
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import socket
 
 import pytest
 
@@ -11,7 +12,7 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
-def orphan(site, wait_for):
+def orphan(site, wait_for, monkeypatch):
     """The folder of a killed run, whose one job is still in the queue."""
     out = site.write_study({"prologue": ["sleep 600"]})
     driver = site.kpz.start("run", "s.toml", "--no-report")
@@ -19,6 +20,8 @@ def orphan(site, wait_for):
     driver.kill()
     driver.communicate()
     assert len(site.queued()) == 1
+    host = site.call("hostname").strip()
+    monkeypatch.setattr(socket, "gethostname", lambda: host)  # This process acts for that host.
     return out
 
 

@@ -3,7 +3,6 @@
 import os
 import re
 import shutil
-import subprocess
 import sys
 
 import pytest
@@ -134,7 +133,7 @@ def test_a_job_that_cannot_be_cancelled_is_named(site, wrap, one_job, capsys):
 def test_a_job_whose_id_never_came_is_cancelled(site, wrap, tmp_path, monkeypatch, command, then):
     monkeypatch.setattr(commands, "TIMEOUT", 2)
     wrap("sbatch", f'$real "$@" >{tmp_path}/id; {then}')
-    out = site.write_study({"directives": "--hold"})
+    out = site.write_study({"directives": "--hold", "interface": "lo"})
     with pytest.raises(workflow.ClusterError, match=r"no answer|timed out"):
         getattr(workflow, command)(site.kpz.folder / "s.toml", out)
     assert int((tmp_path / "id").read_text())
@@ -143,12 +142,12 @@ def test_a_job_whose_id_never_came_is_cancelled(site, wrap, tmp_path, monkeypatc
 
 def test_workers_that_never_connect_are_given_up_on(site, monkeypatch):
     monkeypatch.setattr(jobs, "NO_WORKER_TIMEOUT", 0.5)
-    out = site.write_study({"prologue": "sleep 600"})
+    out = site.write_study({"prologue": "sleep 600", "interface": "lo"})
     with pytest.raises(workflow.ClusterError, match="cancelled before any worker connected"):
         workflow.run(site.kpz.folder / "s.toml", out)
 
 
 def test_the_worked_example_gives_its_numbers_on_the_cluster(site, example, tmp_path):
     script, check = example(tmp_path, site.cluster | {"jobs": 2})
-    check(subprocess.check_output([sys.executable, script], cwd=tmp_path, text=True))
+    check(site.call(sys.executable, script, cwd=tmp_path, timeout=600))
     assert len(list(tmp_path.glob("results/front/logs/*"))) >= 2
