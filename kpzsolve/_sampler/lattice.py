@@ -94,19 +94,17 @@ class Lattice:
             variance = math.log1p(weak / (1 - min(MISSED_CONTACTS * CELL * weak, 0.5)))
             guess = _shares(p[0] * q[0])
             self.kicks.append(Kick(now.tau[n], now.X[n] * y, guess, np.sqrt(weak), variance))
-        self._first_time = 0.0 if background.problem.is_rough else float(now.t[0])
         #: What Itô's rule takes from ln Z.
         self.drift = sum(kick.variance for kick in self.kicks) / 2
         #: The variance of the sum of the kicks' means, which is independent of the rest of ln Z.
         self.uniform_variance = sum(kick.variance / kick.x.size for kick in self.kicks)
 
-    def log_start(self) -> Array:
-        """ln of the bridges' weight in each cell of the first kick."""
-        first, background = self.kicks[0], self.background
+        first, first_time = self.kicks[0], 0.0 if background.problem.is_rough else now.t[0]
         x = first.x + background.centre * first.tau
-        h = background.problem.noise_free(x, np.array(self._first_time))
+        h = background.problem.noise_free(x, np.array(first_time))
         cell = math.log((x[1] - x[0]) / math.sqrt(4 * math.pi * first.tau))
-        return cell - h / 2 - x**2 / (4 * first.tau)
+        #: ln of the bridges' weight in each cell of the first kick.
+        self.log_start = cell - h / 2 - x**2 / (4 * first.tau)
 
 
 def kernel(before: Kick, after: Kick) -> Array:

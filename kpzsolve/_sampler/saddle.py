@@ -19,7 +19,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import cholesky, lapack
 
 from kpzsolve._numerics.errors import ConvergenceError
 from kpzsolve._sampler.lattice import Kick, Lattice, kernel
@@ -59,7 +59,6 @@ class Leg:
 class Saddle:
     legs: list[Leg]
     power: float
-    log_Z: float
     #: S/ε.
     action: float
     #: ln of the product of the spreads' determinants, without a rough start's.
@@ -68,14 +67,17 @@ class Saddle:
     #: respond. It diverges at the lattice's transition.
     softness: float
     damping: float
+    #: Newton's next step in each kick's unit normals.
+    steps: list[Array]
 
 
 def find_saddle(lattice: Lattice, dampings: Sequence[float] = DAMPINGS) -> Saddle:
     """Newton's method, from the solver's rho, with the least damping that is enough."""
-    kicks, log_start, power = lattice.kicks, lattice.log_start(), lattice.power
+    kicks, power = lattice.kicks, lattice.power
     normals = [power * np.dot(kick.guess, kick.root) for kick in kicks]
     for _ in range(MOST_STEPS):
-        saddle, steps = _damped(kicks, log_start, power, normals, dampings)
+        saddle = _damped(lattice, normals, dampings)
+        steps = saddle.steps
         enough = TOLERANCE**2 * 2 * saddle.action + DAMPED_TOLERANCE**2 * (saddle.damping > 0)
         if sum(step @ step for step in steps) <= enough:
             return saddle
@@ -85,19 +87,13 @@ def find_saddle(lattice: Lattice, dampings: Sequence[float] = DAMPINGS) -> Saddl
     raise ConvergenceError("the lattice has no optimal path near the solver's")
 
 
-def _damped(
-    kicks: list[Kick],
-    log_start: Array,
-    power: float,
-    normals: list[Array],
-    dampings: Sequence[float],
-) -> tuple[Saddle, list[Array]]:
-    softest = 1 + max(WIDEST * power, QUARTIC * math.sqrt(max(power, 1)))
+def _damped(lattice: Lattice, normals: list[Array], dampings: Sequence[float]) -> Saddle:
+    softest = 1 + max(WIDEST * lattice.power, QUARTIC * math.sqrt(max(lattice.power, 1)))
     for damping in dampings:
         with suppress(np.linalg.LinAlgError):
-            saddle, steps = _linearise(kicks, log_start, power, normals, damping)
+            saddle = _linearise(lattice, normals, damping)
             if saddle.softness <= softest:
-                return saddle, steps
+                return saddle
     raise ConvergenceError("the lattice's optimal path is too soft for a Gaussian")
 
 
@@ -106,12 +102,11 @@ def hessian_of(C: Array, shares: Array, power: float) -> Array:
     return C + power * (np.diag(shares) - np.outer(shares, shares))
 
 
-def _linearise(
-    kicks: list[Kick], log_start: Array, power: float, normals: list[Array], damping: float
-) -> tuple[Saddle, list[Array]]:
+def _linearise(lattice: Lattice, normals: list[Array], damping: float) -> Saddle:
     """The path that these unit normals drive, and Newton's step in them."""
+    kicks, power = lattice.kicks, lattice.power
     etas = [np.dot(kick.root, normal) for kick, normal in zip(kicks, normals, strict=True)]
-    log_Z, weights, transfers = _forward(kicks, log_start, etas)
+    weights, transfers = _forward(lattice, etas)
 
     legs, offsets, log_volume = [], [], 0.0
     shares, C, gradient = np.ones(1), np.zeros((1, 1)), np.zeros(1)
@@ -123,7 +118,7 @@ def _linearise(
         gain = (1 - damping) * rooted @ spread
         misfit = (np.dot(power * shares + gradient, root) - normals[n]) @ spread
         C, gradient = C + gain @ gain.T, gradient + gain @ misfit
-        log_volume += 0 if root.ndim else np.log(np.diag(spread)).sum()
+        log_volume += 0 if root.ndim else float(np.log(np.diag(spread)).sum())
         legs.append(Leg(kicks[n], etas[n], weights[n], shares, transfer, C, spread))
         offsets.append(spread @ misfit)
 
@@ -135,29 +130,22 @@ def _linearise(
     action = sum(normal @ normal for normal in normals) / 2
     x = kicks[0].x - shares @ kicks[0].x
     softness = 1 + float(x @ C @ x / (power * shares @ x**2)) if power > 0 else 1.0
-    values = log_Z, float(action), float(log_volume), softness, damping
-    return Saddle(legs[::-1], power, *values), steps
+    return Saddle(legs[::-1], power, float(action), log_volume, softness, damping, steps)
 
 
-def _forward(
-    kicks: list[Kick], log_start: Array, etas: list[Array]
-) -> tuple[float, list[Array], list[Array]]:
-    """ln Z, and each leg's ``weights`` and ``transfer``. The last leads to one cell, Z."""
-    log_Z, transfers = float(log_start.max()), []
-    weights = [np.exp(np.maximum(log_start - log_Z, -FLOOR))]
+def _forward(lattice: Lattice, etas: list[Array]) -> tuple[list[Array], list[Array]]:
+    """Each leg's ``weights`` and ``transfer``. The last leads to one cell, Z."""
+    kicks, transfers = lattice.kicks, []
+    weights = [np.exp(np.maximum(lattice.log_start - lattice.log_start.max(), -FLOOR))]
     for kick, after, eta in zip(kicks, [*kicks[1:], None], etas, strict=True):
         kicked = weights[-1] * np.exp(eta)
-        log_Z += math.log(total := kicked.sum())
-        flow = (kernel(kick, after) if after else np.ones((1, 1))) * (kicked / total)
+        flow = (kernel(kick, after) if after else np.ones((1, 1))) * (kicked / kicked.sum())
         weights.append(flow.sum(1))
         flow /= weights[-1][:, None]
         transfers.append(flow * (flow > 1e-17))  # Subnormal numbers would slow every product.
-    return log_Z, weights, transfers
+    return weights, transfers
 
 
 def _inverse_root(hessian: Array) -> Array:
-    """A triangular matrix L with L Lᵀ = hessian⁻¹."""
-    factor, failed = lapack.dpotrf(hessian)
-    if failed:
-        raise np.linalg.LinAlgError("the Hessian is not positive")
-    return lapack.dtrtri(factor)[0]
+    """A triangular matrix L with L Lᵀ = hessian⁻¹. If there is none, it raises LinAlgError."""
+    return lapack.dtrtri(cholesky(hessian, check_finite=False))[0]

@@ -59,8 +59,7 @@ class SolitonWalk(Walk):
         kernels = (kernel(before, after) for before, after in pairwise(kicks))
         self._transfers = [(one * (one > TINY)).astype(dtype) for one in kernels]
         self._transfers.append(np.ones((1, kicks[-1].x.size), dtype))
-        log_start = lattice.log_start()
-        start = np.exp(log_start - log_start.max()) + TINY**2
+        start = np.exp(lattice.log_start - lattice.log_start.max()) + TINY**2
         optimum = _optimum(lattice, self._transfers, start)
         self.action, self._log_Z_shift = optimum.action, -optimum.log_Z
         self._u, self._least_u = start.astype(dtype), TINY**2
