@@ -11,7 +11,6 @@ import numpy as np
 from kpzsolve._numerics.errors import ConvergenceError
 from kpzsolve._problem import Problem
 from kpzsolve._solver.chernykh.grid import Grid
-from kpzsolve._solver.chernykh.start import start_on
 from kpzsolve._solver.chernykh.sweeps import Response, sweep
 from kpzsolve._solver.frame import WEAK
 from kpzsolve.arrays import Array
@@ -33,7 +32,7 @@ class Action:
         """With ``even``, only mirror-symmetric paths compete."""
         self.Lambda, self.problem = Lambda, problem
         self.grid = grid = Grid(Lambda, problem, resolution, even or problem.symmetric(Lambda))
-        self._start = start_on(grid, problem, Lambda)
+        self._start = grid.start(problem, Lambda)
         self._noise_scale = np.sqrt(grid.dt[:, None] * grid.volumes)
         softening = 1 + (SOFTENING / resolution**2 if Lambda < 0 else 0)
         self._slope_scale = (

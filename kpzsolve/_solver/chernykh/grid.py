@@ -54,6 +54,23 @@ class Grid:
         self.dt = np.where(t[1:] < 0.5, np.diff(t), -np.diff(tau))
         self.t, self.tau = (t[1:] + t[:-1]) / 2, (tau[1:] + tau[:-1]) / 2
 
+    def start(self, problem: Problem, Lambda: float) -> Array:
+        """Q(x,0) at the nodes, up to a constant factor.
+
+        Samples of a kink, a jump or a narrow dip have an error that depends on where the nodes
+        happen to fall, and that no ladder of grids can measure. There Q is shared between the two
+        nearest nodes instead, which keeps its mass and its centre.
+        """
+        if problem.is_parabolic or not (landscape := problem.landscape).is_sharp(Lambda):
+            return problem.initial.on_grid(self.x, self.volumes)
+        x, weights = landscape.survey.quadrature(self.x)
+        h = problem.initial.height(x)
+        mass = weights * np.exp((h[np.argmin(h + x**2 / 2)] - h) / 2)
+        cell = np.clip(np.searchsorted(self.x, x) - 1, 0, self.gaps.size - 1)
+        right = mass * (x - self.x[cell]) / self.gaps[cell]
+        shared = np.bincount(cell, mass - right, self.x.size) + np.bincount(cell + 1, right)
+        return shared / self.volumes
+
     def _times(self, clock: Array) -> tuple[Array, Array]:
         """t and 1 - t at equal readings of a clock that runs as the eighth root near a δ."""
 

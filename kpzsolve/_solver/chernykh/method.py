@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.interpolate import RegularGridInterpolator
 
 from kpzsolve._problem import Initial, Problem
 from kpzsolve._solver.chernykh.action import Action
@@ -68,20 +69,11 @@ class GridSolution(Solution):
 
     def density(self, x: Array, t: Array, tau: Array) -> Array:
         """Linear in x and in ln(t/tau), in which the steps' ends are nearly evenly spaced."""
-        grid, last = self._grid, self.resolution - 1
+        grid, steps = self._grid, np.arange(self.resolution)
         with np.errstate(divide="ignore"):
-            place = np.interp(np.log(t / tau), np.log(grid.t / grid.tau), np.arange(last + 1))
-        before = np.minimum(place.astype(int), last - 1)
-        share = (place - before)[:, None]
-        x = abs(x) if grid.half else x
-        cell = np.clip(np.searchsorted(grid.x, x) - 1, 0, grid.x.size - 2)
-        across = (x - grid.x[cell]) / (grid.x[cell + 1] - grid.x[cell])
-        early, late = (
-            (1 - across) * self._rho[step[:, None], cell]
-            + across * self._rho[step[:, None], cell + 1]
-            for step in (before, before + 1)
-        )
-        return np.where((across >= 0) & (across <= 1), (1 - share) * early + share * late, 0)
+            step = np.interp(np.log(t / tau), np.log(grid.t / grid.tau), steps)
+        rho = RegularGridInterpolator((steps, grid.x), self._rho, bounds_error=False, fill_value=0)
+        return rho((step[:, None], abs(x) if grid.half else x))
 
 
 class GridCosts(Costs):
