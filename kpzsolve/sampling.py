@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from kpzsolve._numerics.errors import check_range
 from kpzsolve._problem import Initial, Problem
 from kpzsolve.arrays import Array
 
@@ -43,11 +44,7 @@ def check_point(Lambda: float, epsilon: float, initial: Initial | Problem) -> No
     """Refuse a Lambda or an ε that is out of range."""
     problem = Problem.of(initial)
     check_epsilon(epsilon)
-    low, high = reach(problem)
-    if not low <= Lambda <= high:
-        raise ValueError(
-            f"Lambda = {Lambda:g} is out of range: {problem} is sampled from {low:g} to {high:g}"
-        )
+    check_range(Lambda, reach(problem), f"{problem} is sampled")
 
 
 def check_epsilon(epsilon: float) -> None:

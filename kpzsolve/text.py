@@ -6,13 +6,11 @@ import re
 from itertools import pairwise
 from pathlib import Path
 
-#: Each byte-order mark, with its encoding. UTF-32's comes first, as it begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+#: Each encoding's byte-order marks. UTF-32 comes first, as one of its marks begins with UTF-16's.
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
 #: The typographic minus, and the dashes that stand in for it.
 MINUS_SIGNS = "\u2212\u2010\u2011\u2012\u2013\u2014\uff0d"
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
@@ -54,8 +52,8 @@ def read_text(file: str | os.PathLike[str]) -> str:
 
 def _decode(data: bytes) -> str:
     """By the byte-order mark; as UTF-16 if many bytes are zero; and otherwise line by line."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
+    for encoding, marks in _MARKS.items():
+        if data.startswith(marks):
             return data.decode(encoding, errors="replace")
     if data.count(0) > len(data) / 4:
         order = "le" if data[1::2].count(0) > data[::2].count(0) else "be"

@@ -8,8 +8,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre
+from numpy.polynomial import chebyshev
 
+from kpzsolve._numerics.polynomials import quadrature
 from kpzsolve._numerics.settings import ignoring_float_errors
 from kpzsolve.arrays import Array
 
@@ -40,7 +41,6 @@ LEAST_KINK, KINK_DISTANCE = 1e-6, 1e-5
 _DEGREE = 16
 _SAMPLES = chebyshev.chebpts2(_DEGREE + 1)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_SAMPLES, _DEGREE))
-_GAUSS = legendre.leggauss(_DEGREE)
 
 
 @dataclass(frozen=True)
@@ -70,10 +70,9 @@ def cost_of(x: Array, h: Array) -> Array:
     return h + x**2 / 2
 
 
-def gauss(edges: Array, rule: tuple[Array, Array] = _GAUSS) -> tuple[Array, Array]:
-    """The nodes and weights of a rule for [-1, 1], on each interval between two edges in turn."""
-    half = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + half * (1 + rule[0])).ravel(), (half * rule[1]).ravel()
+def gauss(edges: Array) -> tuple[Array, Array]:
+    """Nodes and weights between each two edges, by the rule that suits a survey's panels."""
+    return quadrature(edges, _DEGREE)
 
 
 @ignoring_float_errors()

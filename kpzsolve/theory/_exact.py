@@ -16,14 +16,14 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import exprel, wrightomega
 
-from kpzsolve._problem.survey import gauss
+from kpzsolve._numerics import polynomials
 from kpzsolve.arrays import Array
 
 #: H and S, after either Lambda or the curve's parameter.
 Point = tuple[float, float, float]
 
-#: The rule on each panel of ``quadrature``, and the e-folds of q that it covers on each side.
-_GAUSS, _E_FOLDS = np.polynomial.legendre.leggauss(20), 45
+#: The Gauss points in each panel of ``quadrature``, and the e-folds of q that it covers each way.
+_POINTS, _E_FOLDS = 20, 45
 #: The powers of z that are kept in a polylogarithm's series, which reach rounding for |z| < 1/2.
 POWERS = np.arange(1, 60)
 _ROOT_4PI = math.sqrt(4 * math.pi)
@@ -63,7 +63,7 @@ def quadrature(knee: float) -> tuple[Array, Array]:
     near = 2.0 ** np.arange(-math.ceil(math.log2(2 + 4 * knee**2)), 1)
     far = np.arange(min(centre, 0) - _E_FOLDS, _E_FOLDS, 0.5)
     edges = np.unique(np.concatenate([centre - near, [centre], centre + near, far]))
-    log_q, weights = gauss(edges, _GAUSS)
+    log_q, weights = polynomials.quadrature(edges, _POINTS)
     return np.exp(log_q), np.exp(log_q) * weights / np.pi
 
 

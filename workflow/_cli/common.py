@@ -1,7 +1,6 @@
 """What the subcommands share."""
 
 import json
-import math
 from pathlib import Path
 from typing import Any
 
@@ -23,13 +22,8 @@ def warn(*messages: object) -> None:
 
 def answer(as_json: bool, document: Any, text: str) -> None:
     """Print a command's result, as ``--json`` asks: the document or the text."""
-    click.echo(json.dumps(_strict(document), indent=2) if as_json else text)
-
-
-def _strict(value: Any) -> Any:
-    """JSON has no NaN and no infinity, so a missing number becomes null."""
-    if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if as_json:
+        # JSON has no NaN and no infinity, so a missing number becomes null.
+        strict = json.loads(json.dumps(document), parse_constant=lambda _: None)
+        text = json.dumps(strict, indent=2)
+    click.echo(text)

@@ -73,11 +73,10 @@ def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("workflow"), autoescape=True, undefined=jinja2.StrictUndefined
     )
+    problem = reporting.problem_of(lattice)
     page = templates.get_template(REPORT).render(
         attrs=attrs,
-        start=problem.initial
-        if (problem := reporting.problem_of(lattice))
-        else attrs["initial"]["kind"],
+        start=problem.initial if problem else attrs["initial"]["kind"],
         parts={n: attrs[n] for n in kpzsolve.Problem.PARTS if n in attrs and n != "initial"},
         further=further,
         has_theory="exponent_theory" in stages["tails"],

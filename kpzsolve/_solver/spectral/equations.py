@@ -35,7 +35,7 @@ class Equations:
 
     def __init__(self, Lambda: float, age: float, nodes: int, finer: float = 1.0) -> None:
         """The steps in time are ``finer`` times as many as H and S need on these nodes."""
-        self.Lambda, self.age = Lambda, age
+        self.Lambda = Lambda
         self.frame = choose_frame(Lambda, age)
         edges, self.time_grading = time_elements(self.frame, round(finer * nodes))
         self.space = Space(self.frame, nodes)
