@@ -1,10 +1,15 @@
 """Sample on two lattices, extrapolate, and keep what is needed to judge the result.
 
 Each logarithm is fine + (fine - coarse)/(COARSE^ORDER - 1), by Richardson's extrapolation.
+
+The samples are drawn in batches. In a run of more than the default number of samples, each batch
+has a random stream of its own. Such a run can be drawn in pieces, anywhere and in any order, and
+the pieces joined give the result of the whole run, to rounding.
 """
 
 import hashlib
 import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,10 +20,9 @@ from kpzsolve._path.path import Path
 from kpzsolve._sampler.estimator import Estimator
 from kpzsolve._sampler.extent import TRUNCATION_ERROR
 from kpzsolve._sampler.progress import shown
-from kpzsolve._sampler.steering import Steering
 from kpzsolve._sampler.tally import Tally
 from kpzsolve.arrays import Array
-from kpzsolve.sampling import LOGS
+from kpzsolve.sampling import LOGS, SAMPLES
 
 #: The second lattice's steps are COARSE times the first's. The error goes as the step^ORDER.
 COARSE, ORDER = 3, 1.5
@@ -31,33 +35,70 @@ SOFT_SHARE = 2.0
 FEWEST_ISLANDS, LARGEST_ISLAND = 40, 100
 #: Samples walked at once: few enough to stay in the processor's cache.
 BATCH = 500
+#: The coarseness of each lattice, by its name.
+LATTICES = {"fine": 1, "coarse": COARSE}
 #: The noise-free heights at these x go into the seed, so that different starts get different noise.
 PROBES = np.array([-0.5, 0.0, 0.3])
 
 
 def run(path: Path, epsilon: float, samples: int, seed: int, progress: bool) -> dict[str, Any]:
     """The record that ``sampling.pool`` takes. Nothing in it has been judged yet."""
-    size = min(max(samples // FEWEST_ISLANDS, 1), LARGEST_ISLAND)
-    islands, at_once = math.ceil(samples / size), BATCH // size
-    batches = range(0, islands, at_once)
-    # Every start, Lambda and ε has a stream of its own, so the cells of a study are independent.
-    shape = " ".join(f"{h:z.6f}" for h in path.problem.noise_free(PROBES, np.array(1.0)))
-    label = f"{path.Lambda:z.9g} {epsilon:.9g} {path.problem.initial.kind} {shape}"
-    rng = np.random.default_rng([seed, int.from_bytes(hashlib.sha256(label.encode()).digest())])
+    return join(path, epsilon, samples, [draw(path, epsilon, samples, seed, progress=progress)])
+
+
+def draw(
+    path: Path,
+    epsilon: float,
+    samples: int,
+    seed: int,
+    piece: int = 0,
+    pieces: int = 1,
+    progress: bool = False,
+) -> dict[str, Array]:
+    """The tallies of one piece of a run, counted from 0, if the run is cut into so many pieces."""
+    if pieces > 1 and samples <= SAMPLES:
+        raise ValueError(f"a run of at most {SAMPLES:,} samples has one stream, and cannot be cut")
+    islands, size = _islands(samples)
+    at_once = BATCH // size
+    count = math.ceil(islands / at_once)
+    batches = range(count * piece // pieces, count * (piece + 1) // pieces)
+    entropy = _entropy(path, epsilon, seed)
+    rng = np.random.default_rng(entropy)
     with one_thread():
         with failure_prefix(f"Lambda = {path.Lambda:g} cannot be sampled: "):
             best = next(path._frame_solution.backgrounds())
-            lattices = {Estimator(best, epsilon, one): Tally(len(LOGS)) for one in (1, COARSE)}
-        for first in shown(batches) if progress else batches:
-            for estimator, tally in lattices.items():
-                tally.add(estimator.islands(min(at_once, islands - first), size, rng))
-        fine, coarse = lattices.values()
+            estimators = {name: Estimator(best, epsilon, one) for name, one in LATTICES.items()}
+        tallies = {name: Tally(len(LOGS)) for name in LATTICES}
+        for batch in shown(batches) if progress else batches:
+            if samples > SAMPLES:
+                rng = np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=[batch]))
+            drawn = min(at_once, islands - batch * at_once)
+            for name, estimator in estimators.items():
+                tallies[name].add(estimator.islands(drawn, size, rng))
+    steerings = [estimator.steerings[0] for estimator in estimators.values()]
+    return {
+        "softness": np.array([one.softness for one in steerings]),
+        "may_be_softer": np.array([one.may_be_softer for one in steerings]),
+        **{key: array for name in LATTICES for key, array in tallies[name].state(name).items()},
+    }
+
+
+def join(
+    path: Path, epsilon: float, samples: int, pieces: Sequence[Mapping[str, Array]]
+) -> dict[str, Any]:
+    """The record of a run, from what ``draw`` gave for each of its pieces."""
+    islands, size = _islands(samples)
+    fine, coarse = Tally(len(LOGS)), Tally(len(LOGS))
+    with one_thread():
+        for piece in pieces:
+            fine.merge(piece, "fine")
+            coarse.merge(piece, "coarse")
         gap, share = fine.log_mean - coarse.log_mean, 1 / (COARSE**ORDER - 1)
         leading = np.array([path.Lambda * path.H - path.S, -path.S, -path.S]) / epsilon
         columns = {
             "": leading + fine.log_mean + share * gap,
             "_error": np.hypot((1 + share) * fine.error, share * coarse.error),
-            "_bias": _bias(gap, *(estimator.steerings[0] for estimator in lattices)),
+            "_bias": _bias(gap, pieces[0]["softness"], bool(pieces[0]["may_be_softer"].any())),
             "_bias_error": GAP_SHARE * np.hypot(fine.error, coarse.error),
             "_tail_index": fine.tail_index,
         }
@@ -74,16 +115,26 @@ def run(path: Path, epsilon: float, samples: int, seed: int, progress: bool) -> 
     }
 
 
-def _bias(gap: Array, fine: Steering, coarse: Steering) -> Array:
-    """The bias that the extrapolation may leave.
+def _islands(samples: int) -> tuple[int, int]:
+    """The number of a run's islands, and their size."""
+    size = min(max(samples // FEWEST_ISLANDS, 1), LARGEST_ISLAND)
+    return math.ceil(samples / size), size
+
+
+def _entropy(path: Path, epsilon: float, seed: int) -> list[int]:
+    """Every start, Lambda and ε has its own, so the cells of a study are independent."""
+    shape = " ".join(f"{h:z.6f}" for h in path.problem.noise_free(PROBES, np.array(1.0)))
+    label = f"{path.Lambda:z.9g} {epsilon:.9g} {path.problem.initial.kind} {shape}"
+    return [seed, int.from_bytes(hashlib.sha256(label.encode()).digest())]
+
+
+def _bias(gap: Array, softness: Array, may_be_softer: bool) -> Array:
+    """The bias that the extrapolation may leave, given the ``softness`` of the two lattices.
 
     Each lattice has a transition at a Lambda of its own, and near it the error is no power of the
     step. The softness tells how much of the gap is of that kind. Where it is unknown, all may be.
     """
-    soft_gap = np.fmax(
-        abs(np.log(fine.softness / coarse.softness)) / 2,
-        abs(gap) * (fine.may_be_softer or coarse.may_be_softer),
-    )
+    soft_gap = np.fmax(abs(np.log(softness[0] / softness[1])) / 2, abs(gap) * may_be_softer)
     linear, rest = GAP_SHARE * gap, SOFT_SHARE * soft_gap**2
     # The sign lets the noise of a small gap cancel between seeds. A soft mode's part must not.
     return np.where(rest > abs(linear), abs(linear) + rest, linear + np.sign(linear) * rest)

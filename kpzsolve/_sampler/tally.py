@@ -1,5 +1,7 @@
 """Means of the islands' estimates, in logarithms and in constant memory."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from kpzsolve.arrays import Array
@@ -17,9 +19,25 @@ class Tally:
         self._greatest = np.empty((0, quantities))
 
     def add(self, logs: Array) -> None:
-        self._count += len(logs)
-        self._log_sums = np.logaddexp(self._log_sums, np.logaddexp.reduce([logs, 2 * logs], 1))
-        self._greatest = np.sort(np.vstack([self._greatest, logs]), axis=0)[-MOST_KEPT - 1 :]
+        self._include(len(logs), np.logaddexp.reduce([logs, 2 * logs], 1), logs)
+
+    def state(self, name: str) -> dict[str, Array]:
+        """All that it holds, in arrays whose names begin with ``name``."""
+        return {
+            f"{name}_count": np.array(self._count),
+            f"{name}_log_sums": self._log_sums,
+            f"{name}_greatest": self._greatest,
+        }
+
+    def merge(self, state: Mapping[str, Array], name: str) -> None:
+        """Add the islands of another tally, given its ``state``."""
+        count = int(state[f"{name}_count"])
+        self._include(count, state[f"{name}_log_sums"], state[f"{name}_greatest"])
+
+    def _include(self, count: int, log_sums: Array, greatest: Array) -> None:
+        self._count += count
+        self._log_sums = np.logaddexp(self._log_sums, log_sums)
+        self._greatest = np.sort(np.vstack([self._greatest, greatest]), axis=0)[-MOST_KEPT - 1 :]
 
     @property
     def log_mean(self) -> Array:

@@ -15,6 +15,8 @@ from kpzsolve.quantities._quantity import Column, Point, Quantity, Status, Store
 
 #: Roughly what a history adds to a cell's time, in seconds.
 HISTORY_SECONDS = 0.05
+#: H and S have an error bar once they are known on so many grids.
+GRIDS_FOR_ERROR = 3
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,9 @@ class Paths(Quantity):
     def seconds(self, point: Point, /, resolution: int) -> float:
         solving = METHODS[self.method].seconds(point.Lambda, point.problem, resolution)
         return solving + HISTORY_SECONDS * self.histories
+
+    def is_refinement(self, resolution: int) -> bool:
+        return sum(other < resolution for other in self.resolution) >= GRIDS_FOR_ERROR
 
     def incomplete(self, stored: Stored) -> np.ndarray:
         return self.histories & ~stored("has_history")

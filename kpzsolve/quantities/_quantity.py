@@ -3,7 +3,7 @@
 import enum
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -84,6 +84,9 @@ class Quantity(ABC):
 
     A study stores it if its ``quantities`` list that key. It has a cell for each Lambda, for each
     value of the problem's own axes, and for each label on its ``axes``.
+
+    If a long cell consists of independent parts, also write ``pieces``, ``compute_piece`` and
+    ``join``. The pieces then run on many workers, and each is stored as it finishes.
     """
 
     #: Every quantity by its key.
@@ -134,6 +137,27 @@ class Quantity(ABC):
     def seconds(self, point: Point, /, *_: Any, **labels: Any) -> float:
         """Roughly how long one cell takes on one core, for scheduling."""
         return 1.0
+
+    def is_refinement(self, *_: Any, **labels: Any) -> bool:
+        """Whether the other cells of its point are of use without this one. If so, it waits."""
+        return False
+
+    def pieces(self, point: Point, /, *_: Any, **labels: Any) -> int:
+        """The number of pieces, of about equal cost, that a cell is cut into. 1 leaves it whole."""
+        return 1
+
+    def compute_piece(self, point: Point, piece: int, /, *_: Any, **labels: Any) -> dict[str, Any]:
+        """What a worker runs for one piece, counted from 0: numbers or small arrays, by name.
+
+        It may depend on nothing but its arguments and the fields that are not ``axes``.
+        """
+        raise NotImplementedError(f"{type(self).__name__} has pieces, but no compute_piece")
+
+    def join(
+        self, point: Point, pieces: Sequence[Mapping[str, np.ndarray]], /, *_: Any, **labels: Any
+    ) -> dict[str, Any]:
+        """What ``compute`` would return, from the values of all of a cell's pieces, in order."""
+        raise NotImplementedError(f"{type(self).__name__} has pieces, but no join")
 
     def incomplete(self, stored: Stored) -> np.ndarray | bool:
         """Where a finished cell holds less than is now asked for. It is computed again."""

@@ -1,7 +1,7 @@
 """Samples of the noisy equation. A cell is one seed's run at one Lambda and one ε."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -9,7 +9,7 @@ import numpy as np
 
 import kpzsolve.sampling as sampling
 from kpzsolve._problem import Problem
-from kpzsolve._sampler import run
+from kpzsolve._sampler import draw, join, run
 from kpzsolve.estimate import estimate
 from kpzsolve.quantities._quantity import Column, Point, Quantity, Stored
 from kpzsolve.sampling import LOGS
@@ -40,6 +40,12 @@ RUN = {
 } | {name + end: title.format(name) for name in LOGS for end, title in _OF_EACH_LOG.items()}
 #: Those two are stored under this prefix, since nobody has yet asked whether enough samples count.
 RAW = "raw_"
+
+#: A piece takes about so many seconds, or as long as a run of the default size if that is longer.
+#: Longer pieces lose more when a job ends, and shorter ones build the lattices more often.
+PIECE_SECONDS = 5.0
+#: A cell has at most so many pieces, since each is a file until the cell is stored.
+MOST_PIECES = 1000
 
 #: Roughly the Lambda at which the stationary start's mirror symmetry breaks.
 STATIONARY_TRANSITION = -6.13
@@ -75,9 +81,30 @@ class Samplings(Quantity):
     samples: int = sampling.SAMPLES
 
     def compute(self, point: Point, /, epsilon: float, seed: int) -> dict[str, Any]:
+        record = run(point.path, epsilon, self.samples, seed, progress=False)
+        return self._beside_weak_noise(record, point, epsilon)
+
+    def pieces(self, point: Point, /, epsilon: float, seed: int) -> int:
+        by_time = self.seconds(point, epsilon, seed) / PIECE_SECONDS
+        return math.ceil(min(by_time, self.samples / sampling.SAMPLES, MOST_PIECES))
+
+    def compute_piece(
+        self, point: Point, piece: int, /, epsilon: float, seed: int
+    ) -> dict[str, Any]:
+        pieces = self.pieces(point, epsilon, seed)
+        return draw(point.path, epsilon, self.samples, seed, piece, pieces)
+
+    def join(
+        self, point: Point, pieces: Sequence[Mapping[str, np.ndarray]], /, epsilon: float, seed: int
+    ) -> dict[str, Any]:
+        record = join(point.path, epsilon, self.samples, pieces)
+        return self._beside_weak_noise(record, point, epsilon)
+
+    @staticmethod
+    def _beside_weak_noise(record: dict[str, Any], point: Point, epsilon: float) -> dict[str, Any]:
         path, weak = point.path, estimate(point.path, epsilon)
         weak_log_mgf = (path.Lambda * path.H - path.S) / epsilon + weak.F
-        values = run(path, epsilon, self.samples, seed, progress=False) | {
+        values = record | {
             **{name: getattr(path, name) for name in ("H", "H_error", "S", "S_error")},
             "weak_log_mgf": math.nan if math.isnan(weak.log_density) else weak_log_mgf,
             "weak_log_density": weak.log_density,
