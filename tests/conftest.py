@@ -103,16 +103,17 @@ def store():
         with open_for_writing(folder) as writer:
             plan = Plan.make(study, writer.found)
             plan.prepare(writer, solving=True)
-            solved = dict(list(plan.costs.items())[:most])
-            sharing = Sharing(solved)
-            jobs = deque(sharing.ready)
+            solved = list(plan.costs)[:most]
+            sharing = Sharing(plan, solved)
+            jobs = deque(sorted(sharing.ready, key=sharing.order))
             while jobs:
-                job = jobs.popleft()
+                if not sharing.is_needed(job := jobs.popleft()):
+                    continue
                 ended, ready = sharing.finish(job, attempt(sharing.call(job)))
                 jobs.extend(ready)
-                for (work, cell), outcome in ended:
-                    for record in work.records(cell, outcome):
-                        writer.record(record)
+                for task, outcome in ended:
+                    plan.record(writer, task, outcome)
+            plan.pieces.remove_recorded(published=publish)
             if not publish:  # As if the run were killed here.
                 writer.flush = lambda: None
         return [cell for _, cell in solved]

@@ -15,7 +15,7 @@ from workflow._run.dispatch import GROUP_SECONDS, Backlog
 
 def test_dear_tasks_go_alone_and_groups_shrink_toward_the_end():
     costs = dict(enumerate([3.0] * 5 + [0.02] * 5000))
-    groups = list(Backlog(costs, list(costs)).groups(places=10))
+    groups = list(Backlog(costs, costs, order=lambda job: (0, job)).groups(places=10))
     assert list(itertools.chain(*groups)) == list(costs)
     assert [len(group) for group in groups[:5] + groups[-5:]] == [1] * 10
     assert max(map(len, groups)) * 0.02 <= GROUP_SECONDS

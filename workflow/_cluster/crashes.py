@@ -47,7 +47,10 @@ class CrashTrials(Generic[Job]):
             return True
         self._crashes[task] += 1
         if self._crashes[task] >= MOST_TRIALS:
-            raise ClusterError("something keeps ending the workers, even when they are idle")
+            raise ClusterError(
+                "something keeps ending the workers, even when they are idle; if they are batch "
+                "jobs, is their walltime too short?"
+            )
         now = time.monotonic()
         self._control = now + SETTLING_SECONDS, min(now - self._began, LONGEST_CONTROL)
         self._waiting.appendleft(task)

@@ -94,11 +94,14 @@ def _display() -> _Lines | _TerminalBar | _NotebookBar:
 
 
 class Progress:
-    """A bar that measures cost, not count: the longest cells go first."""
+    """A bar that measures cost, not count. ``pieces`` is the number that the cut cells lack."""
 
-    def __init__(self, costs: Mapping[Any, float]) -> None:
+    def __init__(self, costs: Mapping[Any, float], pieces: int = 0) -> None:
         self._costs, self._total = costs, sum(costs.values())
         self.done, self._spent = 0, 0.0
+        self._pieces, self._pieces_done = pieces, 0
+        #: The cost of the finished pieces of each cell that has not ended.
+        self._spent_on: dict[Hashable, float] = {}
         self._began: float | None = None
         self._display = _display()
 
@@ -115,12 +118,18 @@ class Progress:
 
     @property
     def seconds_left(self) -> float | None:
-        if not (self._began and self.done):
+        if not (self._began and self._spent):
             return None
         return max(time.monotonic() - self._began, 0) * max(self._total / self._spent - 1, 0)
 
     def advance(self, task: Hashable) -> None:
-        self.done, self._spent = self.done + 1, self._spent + self._costs[task]
+        self.done += 1
+        self._spent += self._costs[task] - self._spent_on.pop(task, 0.0)
+
+    def advance_by_piece(self, task: Hashable, cost: float) -> None:
+        self._pieces_done += 1
+        self._spent += cost
+        self._spent_on[task] = self._spent_on.get(task, 0.0) + cost
 
     def show(self, has_workers: bool) -> None:
         """The clock starts with the first worker, so that time in the queue does not count."""
@@ -131,5 +140,6 @@ class Progress:
     def _state(self) -> tuple[float, str]:
         """The share of the cost that is done, and a line on the cells and the time left."""
         line, seconds = f"{self.done:,} of {len(self._costs):,} cells", self.seconds_left
+        line += f", {self._pieces_done:,} of {self._pieces:,} pieces" if self._pieces else ""
         line += f", {clock(seconds)} left" if seconds is not None and self.left else ""
         return self._spent / self._total if self._total else 1.0, line

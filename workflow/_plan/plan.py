@@ -16,8 +16,11 @@ import xarray as xr
 import kpzsolve
 from catalog import faults, lattice, store
 from catalog.store import Layout, Snapshot, Writer
+from kpzsolve.tasks import Attempt
 from workflow._console.progress import note
+from workflow._plan import walltime
 from workflow._plan.folder import continued, wanted_layout
+from workflow._plan.pieces import Pieces
 from workflow._plan.starts import Starts
 from workflow._plan.work import Task, Work
 from workflow._study.model import SHIPPED, Study
@@ -36,13 +39,19 @@ class Plan:
     wanted: Layout
     works: tuple[Work, ...]
     starts: Starts
+    pieces: Pieces
+    #: That of the worker jobs, if the run submits any.
+    walltime: str | None
 
     @classmethod
-    def make(cls, study: Study, found: Snapshot, retry: bool = False) -> "Plan":
+    def make(
+        cls, study: Study, found: Snapshot, retry: bool = False, own_cluster: bool = True
+    ) -> "Plan":
         """It raises StudyError if the study does not belong in the folder.
 
         With ``retry``, cells that did not converge are tried again, and those that a fault of an
-        earlier version may have made wrong are replaced.
+        earlier version may have made wrong are replaced. Without ``own_cluster``, the workers are
+        the user's, and the study's walltime does not hold for them.
         """
         asked, study = study, continued(study, found.attrs)
         wanted = wanted_layout(study, found)
@@ -54,18 +63,44 @@ class Plan:
         starts = Starts(study, found, wanted)
         quantities = study.stored(wanted.subject)
         works = tuple(Work(quantity, wanted, found, retry, starts) for quantity in quantities)
-        plan = cls(study, found, wanted, works, starts)
+        limit = study.cluster.walltime if own_cluster and study.cluster.kind != "local" else None
+        plan = cls(study, found, wanted, works, starts, Pieces(found.folder, starts), limit)
         starts.check(extending=bool(plan.costs))
         return plan
 
     @cached_property
     def costs(self) -> dict[Task, float]:
-        """Each task with a guess of its seconds: quantity by quantity, and the longest first."""
-        costs: dict[Task, float] = {}
-        for work in self.works:
-            seconds = {Task(work, cell): work.seconds(cell) for cell in work.missing()}
-            costs.update(sorted(seconds.items(), key=lambda item: -item[1]))
-        return costs
+        """Each task with a guess of the seconds that it still needs, in the order of the work.
+
+        Whole cells go first, quantity by quantity. Then come the cut ones, and last those that may
+        not fit in the walltime.
+        """
+        seconds = dict(self._whole_seconds)
+        for task, stored in self.cut.items():
+            pieces = task.work.pieces(task.cell)
+            seconds[task] = seconds.pop(task) * max(pieces - len(stored), 1) / pieces
+        for task in self.too_long:
+            seconds[task] = seconds.pop(task)
+        return seconds
+
+    @cached_property
+    def cut(self) -> dict[Task, dict[int, Attempt]]:
+        """The tasks that are cut into pieces, each with those of its pieces that are stored."""
+        tasks = (task for task in self._whole_seconds if task.work.pieces(task.cell) > 1)
+        return {task: self.pieces.stored(task) for task in tasks}
+
+    @cached_property
+    def too_long(self) -> dict[Task, float]:
+        """The tasks that may not fit in the walltime, as ``walltime.too_long`` gives them."""
+        return walltime.too_long(self._whole_seconds, self.walltime) if self.walltime else {}
+
+    @cached_property
+    def pieces_left(self) -> int:
+        return sum(work.pieces(cell) - len(stored) for (work, cell), stored in self.cut.items())
+
+    @cached_property
+    def _whole_seconds(self) -> dict[Task, float]:
+        return {Task(work, cell): s for work in self.works for cell, s in work.costs().items()}
 
     def summary(self) -> str:
         left = Counter(task.work for task in self.costs)
@@ -81,6 +116,14 @@ class Plan:
         gone = {*map(id, replaced)}
         if kept := [fault for fault in self.starts.faults if id(fault) not in gone]:
             remarks.append(faults.report(kept))
+        if self.cut:
+            stored = sum(map(len, self.cut.values()))
+            remarks.append(
+                f"Long cells that are cut into pieces: {len(self.cut):,}, with "
+                f"{self.pieces_left:,} of {self.pieces_left + stored:,} pieces to compute."
+            )
+        if self.walltime and self.too_long:
+            remarks.append(walltime.report(self.too_long, self.walltime))
         return "\n".join([f"{self.study.name}: {cells} to solve, in {self.found.folder}", *remarks])
 
     def prepare(self, writer: Writer, solving: bool) -> None:
@@ -89,6 +132,14 @@ class Plan:
         for work in self.works:
             for record in work.records_without_work():
                 writer.record(record)
+        self.pieces.remove_leftovers(self.works)
+
+    def record(self, writer: Writer, task: Task, attempt: Attempt) -> None:
+        """Store what came of a task. A cut cell that has no answer keeps its pieces."""
+        for record in task.work.records(task.cell, attempt):
+            writer.record(record)
+        if task in self.cut and attempt.failure is None:
+            self.pieces.mark_recorded(task)
 
     def _layout(self) -> Layout:
         """A folder gains this version's new columns and notes only when it has work for them."""

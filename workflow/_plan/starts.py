@@ -5,7 +5,9 @@ its code, so the folder keeps its fingerprint, for each crossing of the further 
 without fingerprints is checked against its own results.
 """
 
+import hashlib
 import itertools
+import json
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -46,12 +48,24 @@ class Starts:
         }
         self._solver, self._problems = study.solver, dict[Cell, Problem]()
         self._taken: dict[Cell, dict[str, Any] | None] = {}
+        self._digests: dict[Cell, str] = {}
 
     def at(self, labels: Mapping[str, Any]) -> Problem:
         """The problem with these labels, which the study need not list, as its method solves it."""
         if (cell := self._cell(labels)) not in self._problems:
             self._problems[cell] = self._solver.pose(self._study.problem_of(self._start(cell)))
         return self._problems[cell]
+
+    def digest(self, labels: Mapping[str, Any]) -> str:
+        """A checksum of the description of the problem with these labels."""
+        if (cell := self._cell(labels)) not in self._digests:
+            described = json.dumps(self.at(labels).describe(), sort_keys=True)
+            self._digests[cell] = hashlib.sha256(described.encode()).hexdigest()
+        return self._digests[cell]
+
+    def fingerprint(self, labels: Mapping[str, Any]) -> dict[str, Any] | None:
+        """That of the start with these labels, if it is the user's own."""
+        return self._fingerprint(self._cell(labels)) if self._is_own else None
 
     @cached_property
     def faults(self) -> list[Fault]:
@@ -103,7 +117,7 @@ class Starts:
 
     def guarded(self, labels: Mapping[str, Any], call: Call) -> Call:
         """A worker imports a start's module by itself, and so may hold an older version of it."""
-        if not self._is_own or not (now := self._fingerprint(self._cell(labels))):
+        if not (now := self.fingerprint(labels)):
             return call
         function, arguments = call
         return Initial.call_if_unchanged, (

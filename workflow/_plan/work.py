@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -49,6 +49,15 @@ class Work:
     def labels(self, cell: Cell) -> Labels:
         return dict(zip(self.axes, cell, strict=True))
 
+    def own_labels(self, cell: Cell) -> Labels:
+        """Its labels on the quantity's own axes."""
+        labels = self.labels(cell)
+        return {name: labels[name] for name in self.quantity.axes}
+
+    def point_labels(self, cell: Cell) -> Cell:
+        """Its other labels, which all the cells of one problem and one Lambda share."""
+        return tuple(itertools.compress(cell, (a not in self.quantity.axes for a in self.axes)))
+
     def point(self, cell: Cell) -> Point:
         labels = self.labels(cell)
         return Point(self._starts.at(labels), labels["Lambda"])
@@ -57,17 +66,42 @@ class Work:
         """The cells that a worker has to compute."""
         return [c for c in self._to_fill if c not in self._beyond and c not in self._held_elsewhere]
 
-    def seconds(self, cell: Cell) -> float:
-        return self.quantity.seconds(self.point(cell), **self._own_labels(cell))
+    def finished(self) -> set[Cell]:
+        """The cells that are stored with all that is asked of them."""
+        places = self._places_where(self._stored(self.status) == Status.CONVERGED)
+        return {*map(self._cell_of, places)} - self._to_fill.keys()
 
-    def call(self, cell: Cell, point: Point | None = None) -> Call:
-        """What a worker runs. ``point`` is the cell's own, if its path has been solved already."""
-        compute = partial(self.quantity.compute, **self._own_labels(cell))
-        return self.guarded(cell, (compute, (point or self.point(cell),)))
+    def failed_with(self, message: str) -> set[Cell]:
+        """The cells that are stored with this message."""
+        places = self._places_where(self._stored(self.quantity.name("message")) == message)
+        return {*map(self._cell_of, places)}
 
-    def guarded(self, cell: Cell, call: Call) -> Call:
-        """The call, but so that it fails in a worker that has other code for the cell's start."""
-        return self._starts.guarded(self.labels(cell), call)
+    def costs(self) -> dict[Cell, float]:
+        """The missing cells, each with a guess of its seconds, and the most useful first.
+
+        The cheapest point goes first, with all the cells that it needs to be of use. Refinements
+        follow, the longest first, so that the workers finish together.
+        """
+        seconds, needed, refinements = {}, defaultdict(list), list[Cell]()
+        for cell in self.missing():
+            seconds[cell] = self.quantity.seconds(self.point(cell), **self.own_labels(cell))
+        for cell in sorted(seconds, key=lambda cell: -seconds[cell]):
+            is_refinement = self.quantity.is_refinement(**self.own_labels(cell))
+            (refinements if is_refinement else needed[self.point_labels(cell)]).append(cell)
+        points = sorted(needed.values(), key=lambda cells: sum(seconds[cell] for cell in cells))
+        return {cell: seconds[cell] for cell in itertools.chain(*points, refinements)}
+
+    def pieces(self, cell: Cell) -> int:
+        """The number of pieces that it is cut into, which is 1 if it is left whole."""
+        if type(self.quantity).pieces is Quantity.pieces:
+            return 1
+        return max(self.quantity.pieces(self.point(cell), **self.own_labels(cell)), 1)
+
+    def call(
+        self, cell: Cell, function: Callable[..., Record], /, *arguments: Any, **named: Any
+    ) -> Call:
+        """What a worker runs. It fails in a worker that has other code for the cell's start."""
+        return self._starts.guarded(self.labels(cell), (partial(function, **named), arguments))
 
     def records(self, cell: Cell, attempt: Attempt) -> list[Record]:
         """What to store of an attempt. A failure never replaces a sound result."""
@@ -113,10 +147,6 @@ class Work:
             if fault.key == self.quantity.key and is_asked_for:
                 replaced[tuple(labels.values())] = fault
         return replaced
-
-    def _own_labels(self, cell: Cell) -> Labels:
-        labels = self.labels(cell)
-        return {name: labels[name] for name in self.quantity.axes}
 
     def _cell_of(self, place: Cell) -> Cell:
         """The cell that fills this one of the store's."""
@@ -220,3 +250,6 @@ class Task(NamedTuple):
 
     work: Work
     cell: Cell
+
+    def __str__(self) -> str:
+        return f"{self.work.quantity.key} at {spell_out(self.work.labels(self.cell))}"

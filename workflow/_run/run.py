@@ -49,7 +49,7 @@ def run(
         store.open_for_writing(folder, note) as writer,
     ):
         killed_driver.clear(folder)
-        plan = Plan.make(study, writer.found, retry)
+        plan = Plan.make(study, writer.found, retry, own_cluster=client is None)
         if plan.found.damaged:
             note(plan.found.damage_report())
         note(plan.summary())
@@ -64,6 +64,7 @@ def run(
                     solve(plan, writer, client, page.prepare if report else None)
             finally:
                 snapshot = writer.flush()
+                plan.pieces.remove_recorded(published=True)
         lattice = store.to_dataset(snapshot)
         if report and not page.is_current(snapshot):
             with interrupts.deferred():  # zarr's threads would go on writing after a stop.
