@@ -92,11 +92,16 @@ def remove(path: Path) -> None:
             path.unlink()
 
 
+def kept_name(like: Path) -> Path:
+    """A new path beside ``like``, whose name shows the time."""
+    now = datetime.datetime.now()
+    name = f"{like.stem}.kept-{now:%Y%m%d-%H%M%S}-{uuid.uuid4().hex[:4]}{like.suffix}"
+    return like.with_name(name)
+
+
 def set_aside(path: Path, like: Path | None = None) -> Path:
     """Rename it to a name of its own that shows the time, and return that."""
-    like, now = like or path, datetime.datetime.now()
-    name = f"{like.stem}.kept-{now:%Y%m%d-%H%M%S}-{uuid.uuid4().hex[:4]}{like.suffix}"
-    return path.rename(like.with_name(name))
+    return path.rename(kept_name(like or path))
 
 
 @contextmanager

@@ -33,7 +33,7 @@ def read_chunk(folder: Path, manifest: Manifest, chunking: Chunking, chunk: Chun
     """The bytes of a chunk's file, or None if no copy is sound."""
     name = chunking.file(chunk)
     checksum = manifest.files[name]
-    for file in _copies(folder, name, checksum):
+    for file in _copies(folder, manifest, name):
         if (data := read_file(file, checksum)) is not None:
             return data
     # When xarray saves a dataset back, it keeps the values, but may cut and name the files in its
@@ -47,19 +47,32 @@ def read_chunk(folder: Path, manifest: Manifest, chunking: Chunking, chunk: Chun
     return blank if checksum.fits(blank) else None
 
 
-def looks_whole(folder: Path, name: str, checksum: Checksum) -> bool:
-    """Whether some copy has the right size."""
-    for file in _copies(folder, name, checksum):
+def looks_whole(folder: Path, manifest: Manifest, name: str) -> bool:
+    """Whether the file has the right size in ``cells``, or in the lattice of format 1.
+
+    The size of a later lattice's file tells nothing, since it may be of another publication.
+    """
+    checksum = manifest.files[name]
+    copies = (
+        _copies(folder, manifest, name) if manifest.version == 1 else [kept_at(folder, checksum)]
+    )
+    for file in copies:
         with suppress(*ABSENT):
             if file.stat().st_size == checksum.size:
                 return True
     return False
 
 
-def _copies(folder: Path, name: str, checksum: Checksum) -> Iterator[Path]:
+def _copies(folder: Path, manifest: Manifest, name: str) -> Iterator[Path]:
+    checksum = manifest.files[name]
     yield kept_at(folder, checksum)
     lattice = lattice_folder(folder)
     yield lattice / name
+    yield from (
+        lattice / other
+        for other, same in manifest.files.items()
+        if same == checksum and other != name
+    )
     # A disk that ignores case has merged the folders of names that differ in nothing else.
     variable, _, key = name.partition("/")
     with suppress(*ABSENT):

@@ -98,7 +98,7 @@ def _decode(line: bytes, layout: Layout) -> dict[str, Any] | None:
     # The empty key lists the line's fields. In format 1, a line has all of them or none.
     for name in cell.pop("", _fields(layout) if arrays else []):
         if name not in layout.variables:
-            return None  # The study was extended after the reader took its layout.
+            return cell | {name: None}  # The line is of a later layout, and has no place in this.
         shape = layout.shape(layout.variables[name].within)
         taken, values = np.split(values, [np.prod(shape)])
         cell[name] = taken.reshape(shape)

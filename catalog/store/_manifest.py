@@ -1,12 +1,14 @@
 """The manifest: which study a folder holds, and the name and checksum of each of its files.
 
-Replacing ``manifest.json`` is the one step that changes a study. The lattice holds a copy.
+Replacing ``manifest.json`` is the one step that changes a study. The lattice holds a copy, and so
+does ``cells``. In a copy of a running study, the three may be of different publications.
 """
 
 import hashlib
 import json
 import zlib
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -21,6 +23,8 @@ FORMAT_VERSION = 2
 MANIFEST, CELLS, LATTICE = "manifest.json", "cells", "lattice.zarr"
 #: The lattice's copy is a zarr group's metadata, so that zarr finds nothing foreign there.
 COPY = "manifest/zarr.json"
+#: The pattern of the name of a copy in ``cells``, which is its digest and this suffix.
+IN_CELLS = "[0-9a-f]" * 32 + ".json"
 
 
 class Checksum(NamedTuple):
@@ -67,6 +71,11 @@ class Manifest:
             for name, variable in self.layout.variables.items()
         }
 
+    def same_study(self, other: "Manifest") -> bool:
+        """Whether both descend from one first run. A study that was begun again is another."""
+        first_runs = [one.attrs.get("runs", [])[:1] for one in (self, other)]
+        return self.layout.subject == other.layout.subject and first_runs[0] == first_runs[1]
+
     def encode(self) -> bytes:
         content = {"layout": self.layout.to_json()} | {
             key: getattr(self, key)
@@ -84,30 +93,50 @@ def lattice_folder(folder: Path) -> Path:
 
 def is_study(folder: Path) -> bool:
     """Whether the folder holds a manifest, sound or not."""
-    return (lattice_folder(folder) / COPY).is_file() or "sha256" in _attributes(folder / MANIFEST)
+    if (lattice_folder(folder) / COPY).is_file():
+        return True
+    return any("sha256" in _attributes(file) for file in (folder / MANIFEST, *_in_cells(folder)))
 
 
-def read_manifest(folder: Path) -> Manifest:
-    """The study's manifest, or the lattice's copy if that is all that is sound."""
+def read_manifests(folder: Path) -> dict[str, Manifest]:
+    """Each different sound manifest, by its path in the folder. The first is the study's newest."""
     if not is_study(folder):
         why = f"it holds no {LATTICE} made by kpz" if folder.is_dir() else "it is not a folder"
         raise StudyError(f"{folder} is not a study: {why}")
-    manifest = load(folder / MANIFEST)
-    if not manifest or manifest.version == 1:  # Format 1 published the lattice's copy first.
-        manifest = load(lattice_folder(folder) / COPY) or manifest
-    if not manifest:
+    found, seen = {}, set()
+    for file in (folder / MANIFEST, lattice_folder(folder) / COPY, *_in_cells(folder)):
+        if (data := _bytes(file)) not in seen and (manifest := _decode(data, file)):
+            found[file.relative_to(folder).as_posix()] = manifest
+        seen.add(data)
+    if not found:
         raise StudyError(
             f"{folder} is damaged beyond repair: neither {MANIFEST} nor {LATTICE}/{COPY} can be "
             "read. xarray.open_zarr may still open its lattice; to solve it again, use another "
             "folder"
         )
     _check_version(folder, _attributes(lattice_folder(folder) / "zarr.json"))
-    return manifest
+    study = next(iter(found.values()))
+
+    def recency(name: str) -> tuple[bool, int, bool]:
+        one = found[name]  # Format 1 has no generations, and published the lattice's copy first.
+        return one.same_study(study), one.generation, one.version == 1 and name != MANIFEST
+
+    return {name: found[name] for name in sorted(found, key=recency, reverse=True)}
+
+
+def _in_cells(folder: Path) -> list[Path]:
+    with suppress(OSError):
+        return sorted((folder / CELLS).glob(IN_CELLS))
+    return []
 
 
 def load(file: Path) -> Manifest | None:
     """None if the file is missing or damaged."""
-    content = _attributes(file)
+    return _decode(_bytes(file), file)
+
+
+def _decode(data: bytes, file: Path) -> Manifest | None:
+    content = _parse(data)
     _check_version(file, content)
     version = content.pop("format_version", None)
     if content.pop("sha256", None) != _digest(content):
@@ -132,12 +161,22 @@ def _check_version(place: Path, attributes: Mapping[str, Any]) -> None:
 
 def _attributes(file: Path) -> dict[str, Any]:
     """A zarr group's attributes, or none if its file is missing or garbled."""
+    return _parse(_bytes(file))
+
+
+def _bytes(file: Path) -> bytes:
     try:
-        return dict(json.loads(file.read_bytes())["attributes"])
+        return file.read_bytes()
     except PermissionError:
         raise
-    except (OSError, ValueError, KeyError, TypeError):
-        return {}
+    except OSError:
+        return b""
+
+
+def _parse(data: bytes) -> dict[str, Any]:
+    with suppress(ValueError, KeyError, TypeError):
+        return dict(json.loads(data)["attributes"])
+    return {}
 
 
 def _digest(content: Mapping[str, Any]) -> str:

@@ -6,7 +6,7 @@ again. Until the manifest is replaced the study is the old one, and from then on
 
 import itertools
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,15 @@ from catalog.store._chunks import Chunk, Chunking, metadata_files
 from catalog.store._errors import StudyError
 from catalog.store._files import DIGEST, kept_at, read_file
 from catalog.store._layout import Layout
-from catalog.store._manifest import CELLS, FORMAT_VERSION, MANIFEST, Checksum, Manifest, load
+from catalog.store._manifest import (
+    CELLS,
+    FORMAT_VERSION,
+    IN_CELLS,
+    MANIFEST,
+    Checksum,
+    Manifest,
+    load,
+)
 from catalog.store._snapshot import Snapshot
 
 #: This replaces a chunk that only an earlier layout had. A reader of that layout then fails, where
@@ -31,10 +39,14 @@ def publish(
     layout: Layout,
     attrs: Mapping[str, Any],
     absorbed: int,
+    earlier: Iterable[Manifest],
     check_lock: Callable[[], None],
     notify: Callable[[str], None],
 ) -> Manifest:
-    """The snapshot holds the cells of the journal's segments up to ``absorbed``."""
+    """The snapshot holds the cells of the journal's segments up to ``absorbed``.
+
+    The files of the ``earlier`` manifests stay, for anyone who is copying the folder.
+    """
     folder, old = now.folder, now.manifest
     attrs = {**attrs, "format_version": FORMAT_VERSION}
     chunkings = {
@@ -54,25 +66,35 @@ def publish(
 
     shapes = {name: chunking.shape for name, chunking in chunkings.items()}
     manifest = Manifest(layout, attrs, shapes, files, old.generation + 1, absorbed)
+    encoded = manifest.encode()
     with disk.replacing(folder / MANIFEST) as draft:
-        disk.write(draft, manifest.encode())
+        disk.write(draft, encoded)
         check_lock()
-    _lattice.rebuild(folder, manifest, notify)
+    # With this copy, any listing of ``cells`` names a whole study.
+    with disk.replacing(cells / _name_in_cells(encoded)) as draft:
+        disk.write(draft, encoded)
+    _lattice.rebuild(folder, manifest, notify, reuse=not now.damaged)
     check_lock()
-    remove_unused(folder, manifest)
+    remove_unused(folder, manifest, earlier)
     return manifest
 
 
-def remove_unused(folder: Path, manifest: Manifest) -> None:
-    """Remove what the manifest has made needless, as far as the disk allows."""
-    needed = {checksum.digest for checksum in manifest.files.values()}
+def remove_unused(folder: Path, manifest: Manifest, earlier: Iterable[Manifest] = ()) -> None:
+    """Remove what neither the manifest nor an ``earlier`` one needs, as far as the disk allows."""
+    needed: set[str | int] = set()
+    for one in (manifest, *earlier):
+        needed |= {_name_in_cells(one.encode()), *(file.digest for file in one.files.values())}
     for file in (folder / CELLS).glob("*"):
-        ours = re.fullmatch(DIGEST, file.name) or file.name.startswith(disk.DRAFT)
-        if ours and file.name not in needed:
+        ours = re.fullmatch(DIGEST, file.name) or file.match(IN_CELLS)
+        if (ours or file.name.startswith(disk.DRAFT)) and file.name not in needed:
             disk.remove(file)
     for number, segment in _journal.segments(folder).items():
         if number <= manifest.absorbed:
             disk.remove(segment)
+
+
+def _name_in_cells(manifest: bytes) -> str:
+    return f"{Checksum.of(manifest).digest}.json"
 
 
 def _chunks(now: Snapshot, chunking: Chunking) -> Iterator[tuple[str, Checksum]]:

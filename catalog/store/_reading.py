@@ -2,8 +2,9 @@
 
 import dataclasses
 import re
-from contextlib import suppress
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,9 +21,10 @@ from catalog.store._manifest import (
     Manifest,
     is_study,
     load,
-    read_manifest,
+    read_manifests,
 )
-from catalog.store._snapshot import Snapshot
+from catalog.store._recovery import OtherPublication, is_lacking
+from catalog.store._snapshot import Entry, Snapshot
 
 #: A read starts again, at most so often, if a run published meanwhile. That is rare, since a run
 #: pauses for far longer than it takes to publish.
@@ -31,11 +33,11 @@ ATTEMPTS = 20
 
 def read(folder: Path, thorough: bool = False) -> Snapshot:
     """Unless ``thorough``, fields are checked by size alone, and spare copies not at all."""
-    manifest = read_manifest(folder)
+    manifests = read_manifests(folder)
     for _ in range(ATTEMPTS):
-        snapshot = _read(folder, manifest, thorough)
-        manifest = read_manifest(folder)
-        if manifest == snapshot.manifest:
+        snapshot = _read(folder, manifests, thorough)
+        manifests = read_manifests(folder)
+        if next(iter(manifests.values())) == snapshot.manifest:
             return snapshot
     raise StudyError(f"{folder} changes faster than it can be read; try again")
 
@@ -68,7 +70,44 @@ def _is_leftover(path: Path) -> bool:
     return disk.is_litter(path.name) or path.name.startswith((LOCK, PULSE, disk.DRAFT, ".staging"))
 
 
-def _read(folder: Path, manifest: Manifest, thorough: bool) -> Snapshot:
+def _read(folder: Path, manifests: Mapping[str, Manifest], thorough: bool) -> Snapshot:
+    """The newest manifest's cells and the journal's, and then those that only older files hold."""
+    (_, manifest), *others = manifests.items()
+    snapshot, layout = _published(folder, manifest, thorough), manifest.layout
+    entered, unplaced = 0, set()
+
+    def enter(name: str, cells: Iterable[tuple[dict[str, Any], Entry]], replace: bool) -> None:
+        nonlocal entered
+        for cell, entry in cells:
+            try:
+                if replace or is_lacking(snapshot, cell):
+                    snapshot.enter(cell, entry)
+                    entered += 1
+            except KeyError:
+                unplaced.add(name)
+
+    segments = _journal.segments(folder)
+    unabsorbed = [number for number in segments if number > manifest.absorbed]
+    for number in (*unabsorbed, *sorted(segments.keys() - unabsorbed, reverse=True)):
+        name = segments[number].relative_to(folder).as_posix()
+        enter(name, _journal.replay(segments[number], layout), replace=number in unabsorbed)
+    for name, other in others:
+        if not other.same_study(manifest):
+            unplaced.add(name)
+        elif thorough or snapshot.lost:
+            source = OtherPublication(_published(folder, other, thorough=False))
+            if thorough and any(source.cells_lacking_in(snapshot)):
+                source = OtherPublication(_published(folder, other, thorough=True))
+            enter(name, source.cells_lacking_in(snapshot), replace=True)
+    _blank_unmarked(layout, snapshot.columns)
+    damaged = {*snapshot.lost, *unplaced, *(_bad_copies(folder, manifest) if thorough else ())}
+    return dataclasses.replace(
+        snapshot, journalled=entered, unplaced=frozenset(unplaced), damaged=frozenset(damaged)
+    )
+
+
+def _published(folder: Path, manifest: Manifest, thorough: bool) -> Snapshot:
+    """The cells in one manifest's files."""
     layout = manifest.layout
     columns = {
         name: variable.blanks(layout.shape(variable.axes))
@@ -80,7 +119,7 @@ def _read(folder: Path, manifest: Manifest, thorough: bool) -> Snapshot:
         for chunk in chunking:
             file, region = chunking.file(chunk), chunking.region(chunk)
             by_size_alone = name not in columns and not thorough
-            if by_size_alone and looks_whole(folder, file, manifest.files[file]):
+            if by_size_alone and looks_whole(folder, manifest, file):
                 continue
             if (data := read_chunk(folder, manifest, chunking, chunk)) is None:
                 lost[file] = chunking.variable.mark, region
@@ -90,21 +129,10 @@ def _read(folder: Path, manifest: Manifest, thorough: bool) -> Snapshot:
         if mark:
             columns[mark][region] = 0
     _blank_unmarked(layout, columns)
-
-    snapshot, journalled = Snapshot(folder, manifest, columns), 0
-    for number, segment in _journal.segments(folder).items():
-        for cell, entry in _journal.replay(segment, layout) if number > manifest.absorbed else ():
-            with suppress(KeyError):
-                snapshot.enter(cell, entry)
-                journalled += 1
-    _blank_unmarked(layout, columns)
-    damaged = {*lost, *(_bad_copies(folder, manifest) if thorough else ())}
-    return dataclasses.replace(
-        snapshot, journalled=journalled, lost=frozenset(lost), damaged=frozenset(damaged)
-    )
+    return Snapshot(folder, manifest, columns, lost=frozenset(lost))
 
 
-def _blank_unmarked(layout: Layout, columns: dict[str, np.ndarray]) -> None:
+def _blank_unmarked(layout: Layout, columns: Mapping[str, np.ndarray]) -> None:
     """Blank each value whose ``mark`` column is 0, or whose mark's own mark is, and so on."""
     for name, column in columns.items():
         mark = layout.variables[name].mark
@@ -116,7 +144,8 @@ def _blank_unmarked(layout: Layout, columns: dict[str, np.ndarray]) -> None:
 def _bad_copies(folder: Path, manifest: Manifest) -> set[str]:
     """The files that are missing or altered, whether or not another copy is sound."""
     bad = _lattice.bad_files(folder)
-    if not load(folder / MANIFEST):
+    stored = load(folder / MANIFEST)
+    if not stored or stored.generation < manifest.generation:
         bad.add(MANIFEST)
     if manifest.version > 1:
         for checksum in set(manifest.files.values()):

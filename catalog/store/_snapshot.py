@@ -4,20 +4,26 @@ import itertools
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from catalog.store._chunks import Chunk
 from catalog.store._errors import StudyError
 from catalog.store._files import read_chunk
-from catalog.store._journal import Entry
 from catalog.store._layout import Axis, Cell, Layout
 from catalog.store._manifest import Checksum, Manifest
 
 
 class StaleSnapshot(StudyError):
     """A file that the snapshot refers to has been replaced or damaged since."""
+
+
+class Entry(Protocol):
+    """Where the fields are of a cell that is not in the manifest's files."""
+
+    def read(self, layout: Layout) -> dict[str, Any] | None:
+        """The fields by name, or None if they have gone."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +36,16 @@ class Snapshot:
     manifest: Manifest = field(default_factory=Manifest)
     #: Each column, with the journal's cells entered.
     columns: Mapping[str, np.ndarray] = field(default_factory=dict)
-    #: For each chunk of a field, its cells that are in the journal, by their index.
+    #: For each chunk of a field, its cells that are not in its file, by their index.
     unpublished: dict[tuple[str, Chunk], dict[tuple[int, ...], Entry]] = field(default_factory=dict)
-    #: The number of cells in the journal.
+    #: The number of cells in the journal, or recovered from another publication.
     journalled: int = 0
     #: The files of which no copy is sound. Their cells are missing.
     lost: frozenset[str] = frozenset()
-    #: Those, and the files of which one copy is bad, if the read was thorough.
+    #: The journal's segments and the manifests that hold cells with no place in this layout, or
+    #: that are of another study.
+    unplaced: frozenset[str] = frozenset()
+    #: Both of those, and the files of which one copy is bad, if the read was thorough.
     damaged: frozenset[str] = frozenset()
 
     @property
@@ -56,10 +65,19 @@ class Snapshot:
 
     def damage_report(self) -> str:
         """A sentence on the ``damaged`` files."""
-        names = sorted(self.lost or self.damaged)
+        names = sorted(self.lost or self.unplaced or self.damaged)
         listed = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if names[3:] else "")
         if self.lost:
-            return f"{self.folder} has damaged or missing files ({listed}); a run repairs them"
+            return (
+                f"{self.folder} has damaged or missing files ({listed}); a run repairs them. Until "
+                "then, their cells are pending unless another file holds them. If this is a copy "
+                "of a study that was running, copy it again"
+            )
+        if self.unplaced:
+            return (
+                f"{self.folder} has files of another study, or of cells that its axes lack "
+                f"({listed}). They are not read, and a run sets them aside"
+            )
         return (
             f"{self.folder} has altered, damaged or missing files ({listed}). No result is lost, "
             "and a run repairs them"
@@ -93,7 +111,7 @@ class Snapshot:
                 held = (part.start <= here) & (here < part.stop)
                 inside[axis] = there[held], here[held] - part.start
             if all(there.size for there, _ in inside.values()):
-                values = self._chunk(name, chunk)[np.ix_(*(inside[axis][1] for axis in own))]
+                values = self.chunk(name, chunk)[np.ix_(*(inside[axis][1] for axis in own))]
                 target = [inside[axis][0] for axis in axes]
                 result[np.ix_(*target)] = values.transpose(order).reshape(
                     *map(len, target), *within
@@ -101,7 +119,7 @@ class Snapshot:
         return result
 
     def enter(self, cell: Mapping[str, Any], entry: Entry) -> None:
-        """Take in a line of the journal. It raises KeyError if the layout has no place for it."""
+        """Take in an unpublished cell. It raises KeyError if the layout has no place for it."""
         variables = self.layout.variables
         names = [name for name in cell if name not in self.layout.axes]
         indices = {
@@ -115,7 +133,8 @@ class Snapshot:
                 chunk = self.manifest.chunkings[name].holding(index)
                 self.unpublished.setdefault((name, chunk), {})[index] = entry
 
-    def _chunk(self, name: str, chunk: Chunk) -> np.ndarray:
+    def chunk(self, name: str, chunk: Chunk) -> np.ndarray:
+        """A variable's values in one of its chunks."""
         chunking = self.manifest.chunkings[name]
         region, mark = chunking.region(chunk), chunking.variable.mark
         if name in self.columns:

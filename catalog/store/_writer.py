@@ -5,8 +5,10 @@ To *publish* is to move the journal's cells into those files, under a new manife
 
 import dataclasses
 import json
+import os
 import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
@@ -19,9 +21,10 @@ from catalog import disk
 from catalog.store import _journal, _lattice
 from catalog.store._layout import Layout
 from catalog.store._lock import RunLock
-from catalog.store._manifest import Manifest
+from catalog.store._manifest import CELLS, COPY, LATTICE, MANIFEST, Manifest, load
 from catalog.store._publish import publish, remove_unused
 from catalog.store._reading import check_writable, preview, read
+from catalog.store._recovery import keep_as_found
 from catalog.store._snapshot import Snapshot
 
 #: Seconds between syncs of the journal: the most that a power cut can lose.
@@ -29,6 +32,8 @@ SYNC = 1.0
 #: Between two publications of the journal pass at least this many seconds, and at least this many
 #: times as long as the last one took.
 PAUSE, THRIFT = 5.0, 40.0
+#: The earlier publications whose files a run keeps. More take room, and let a slower copy be whole.
+EARLIER = 2
 
 
 @contextmanager
@@ -42,10 +47,22 @@ def open_for_writing(
     check_writable(folder)
     folder.mkdir(parents=True, exist_ok=True)
     with RunLock(folder) as lock:
-        for draft in (*folder.glob(f"{disk.DRAFT}*"), *folder.glob(".staging")):
-            disk.remove(draft)
-        with closing(Writer(preview(folder), lock, notify)) as writer:
+        found = preview(folder)
+        _clear_drafts(found, notify)
+        with closing(Writer(found, lock, notify)) as writer:
             yield writer
+
+
+def _clear_drafts(found: Snapshot, notify: Callable[[str], None]) -> None:
+    """In a copy of a running study, a lattice that was being exchanged may have further cells."""
+    folder = found.folder
+    for draft in (*folder.glob(f"{disk.DRAFT}*"), *folder.glob(".staging")):
+        held = load(draft / COPY) if os.access(draft / COPY, os.R_OK) else None
+        if held and (found.lost or held.generation > found.manifest.generation):
+            kept = disk.set_aside(draft, folder / LATTICE)
+            notify(f"{draft} may hold cells that the study lacks. It is kept as {kept}")
+        else:
+            disk.remove(draft)
 
 
 class Writer:
@@ -58,6 +75,7 @@ class Writer:
         self._now = found
         self._segment: _journal.Segment | None = None
         self._last_segment = max([found.manifest.absorbed, *_journal.segments(found.folder)])
+        self._earlier: deque[Manifest] = deque(maxlen=EARLIER)
         self._publisher = ThreadPoolExecutor(1)
         self._publishing: Future[Manifest] | None = None
         self._synced, self._due = time.monotonic(), time.monotonic() + PAUSE
@@ -65,16 +83,21 @@ class Writer:
     def extend(self, wanted: Layout, attrs: Mapping[str, Any]) -> None:
         """Make room for the wanted cells, set the attributes, and repair what is damaged.
 
-        If there is nothing of that to do, nothing is written, whatever the study's format.
+        If there is nothing of that to do, no file's contents change, whatever the study's format.
         """
         found, folder = self.found, self.found.folder
         self._layout = found.layout.extended(wanted)
         self._attrs = json.loads(json.dumps({**found.attrs, **attrs}))  # As they will be read.
         same = found.layout == self._layout and found.attrs == self._attrs
         whole = not (found.journalled or found.damaged)
+        _lattice.separate_from_cells(folder, found.manifest)
         if same and whole and _lattice.is_current(folder, found.manifest):
             remove_unused(folder, found.manifest)
         else:
+            has_no_manifest = not found.manifest.files and any(folder.glob(f"{CELLS}/[!.]*"))
+            if found.lost or found.unplaced or has_no_manifest:
+                kept = keep_as_found(folder)
+                self._notify(f"Part of what {folder} holds cannot be used. It is kept as {kept}")
             self._publish(found, self._last_segment)
             self._now = read(folder)
         self._now = _copy(self._now)
@@ -116,9 +139,13 @@ class Writer:
         return _copy(self._now)
 
     def close(self) -> None:
-        """Publish what is left."""
+        """Publish what is left, and remove the files of earlier publications."""
         try:
             self.flush()
+            folder, manifest = self.found.folder, self._now.manifest
+            if self._earlier and not self._publishing and _is_newest(folder, manifest):
+                self._lock.check()
+                remove_unused(folder, manifest)
         finally:
             self._publisher.shutdown()
             if self._segment:
@@ -141,9 +168,17 @@ class Writer:
 
     def _publish(self, now: Snapshot, absorbed: int) -> Manifest:
         started = time.monotonic()
-        manifest = publish(now, self._layout, self._attrs, absorbed, self._lock.check, self._notify)
+        self._earlier.append(now.manifest)
+        manifest = publish(
+            now, self._layout, self._attrs, absorbed, self._earlier, self._lock.check, self._notify
+        )
         self._due = time.monotonic() + max(PAUSE, THRIFT * (time.monotonic() - started))
         return manifest
+
+
+def _is_newest(folder: Path, manifest: Manifest) -> bool:
+    stored = load(folder / MANIFEST)
+    return stored is not None and stored.files == manifest.files
 
 
 def _copy(snapshot: Snapshot) -> Snapshot:

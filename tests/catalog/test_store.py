@@ -166,7 +166,8 @@ def test_deleting_the_lattice_costs_no_cell(store, original, folder):
 
 
 def test_a_damaged_study_opens_with_a_warning_and_no_false_number(folder):
-    for file in copies(folder, "status/c.0.0"):
+    # Where every cell has converged, has_history holds the same bytes, and is a further copy.
+    for file in (*copies(folder, "status/c.0.0"), *copies(folder, "has_history/c.0.0")):
         file.write_bytes(b"junk")
     with pytest.warns(UserWarning, match="damaged"):
         assert open_study(folder).S.isnull().all()

@@ -76,7 +76,7 @@ def test_a_study_survives_a_visit_to_a_disk_that_ignores_case(
 ):
     folder, keys = either_format
     before = open_study(folder).load()
-    # tar fails to make the hard links there, and leaves those files out.
+    # tar may report that it cannot set the owners there.
     subprocess.run(["tar", "-xf", tmp_path / "flat.tar", "-C", exfat], capture_output=True)
     xr.testing.assert_identical(open_study(exfat / "flat"), before)
     if extended_there:
