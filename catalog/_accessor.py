@@ -98,6 +98,8 @@ class KPZAccessor:
 
         Any other name gets the convergence stage as CSV, to full precision, with a missing number
         left empty. A name that suggests another format, such as ``flat.h5``, gets a warning.
+
+        The result of a stage, as in ``ds.kpz.tails().kpz.export(file)``, is written as it is.
         """
         export(self._lattice, file)
 

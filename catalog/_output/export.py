@@ -1,18 +1,17 @@
-"""A study as one file, for other programs: a CSV table, or netCDF."""
+"""A study, or one stage's result, as one file for other programs: a CSV table, or netCDF."""
 
 import csv
-import json
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from catalog import disk
 from catalog._dataset.further import further_axes, labels
+from catalog._output.netcdf import write_netcdf
 from catalog._output.stored import stages
 from catalog.lattice import SUPPLEMENTS, supplements
 
@@ -21,11 +20,11 @@ NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf")
 TEXT_SUFFIXES = (".csv", ".txt", ".dat", "")
 
 
-def export(lattice: xr.Dataset, file: str | os.PathLike[str]) -> None:
+def export(dataset: xr.Dataset, file: str | os.PathLike[str]) -> None:
     target = Path(file).expanduser()
     write = _netcdf if target.suffix.lower() in NETCDF_SUFFIXES else _csv
     if target.exists() and not target.is_file():  # A pipe or a device cannot be replaced.
-        return write(lattice, target)
+        return write(dataset, target)
     target = target.resolve()
     if target.exists():
         target.open("ab").close()  # Refuse a read-only file, which a rename would replace.
@@ -34,7 +33,7 @@ def export(lattice: xr.Dataset, file: str | os.PathLike[str]) -> None:
             draft.touch()
             if target.exists():
                 draft.chmod(target.stat().st_mode)
-            write(lattice, draft)
+            write(dataset, draft)
             with draft.open("ab") as stream:
                 disk.flush(stream)
     except OSError as error:
@@ -49,55 +48,36 @@ def export(lattice: xr.Dataset, file: str | os.PathLike[str]) -> None:
         )
 
 
-def _csv(lattice: xr.Dataset, file: Path) -> None:
-    table = lattice.kpz.convergence()
-    if {*supplements(lattice.data_vars)} - SUPPLEMENTS.keys():  # A user's own quantity.
-        fitting = [name for name in lattice.data_vars if {*lattice[name].dims} <= {*table.H.dims}]
-        table = table.merge(lattice[[name for name in fitting if name not in table]])
-    further = dict.fromkeys([*further_axes(table), *labels(lattice)])
-    names = [*further, "Lambda", *table.data_vars]
-    columns = [table[name].variable.set_dims(table.H.sizes) for name in names]
+def _is_lattice(dataset: xr.Dataset) -> bool:
+    """Whether it holds a study's cells. A stage's result has neither of these names."""
+    return "resolution" in dataset.variables or "status" in dataset.data_vars
+
+
+def _csv(dataset: xr.Dataset, file: Path) -> None:
+    if not _is_lattice(dataset):
+        widest_first = sorted(dataset.data_vars.values(), key=lambda variable: -variable.ndim)
+        dims = [*(dim for variable in widest_first for dim in variable.dims), *dataset.dims]
+        return _write_table(dataset, [*dims, *dataset.coords], file)
+    table = dataset.kpz.convergence()
+    if {*supplements(dataset.data_vars)} - SUPPLEMENTS.keys():  # A user's own quantity.
+        fitting = [name for name in dataset.data_vars if {*dataset[name].dims} <= {*table.H.dims}]
+        table = table.merge(dataset[[name for name in fitting if name not in table]])
+    _write_table(table, [*further_axes(table), *labels(dataset), "Lambda"], file)
+
+
+def _write_table(table: xr.Dataset, coordinates: Iterable[Hashable], file: Path) -> None:
+    """One row for each point of the dimensions, which are among the leading ``coordinates``."""
+    names = list(dict.fromkeys([*coordinates, *table.data_vars]))
+    sizes = {name: table.sizes[name] for name in names if name in table.dims}
+    columns = [table[name].variable.set_dims(sizes) for name in names]
     cells = [np.where(one.isnull(), "", one.values.astype(object)).ravel() for one in columns]
-    with file.open("w", newline="") as stream:
+    with file.open("w", newline="", encoding="utf-8") as stream:
         csv.writer(stream).writerows([names, *zip(*cells, strict=True)])
 
 
-def _netcdf(lattice: xr.Dataset, file: Path) -> None:
-    """The lattice at the root, and each stage as a group."""
-    import dask
-
-    for group, dataset in [(None, lattice), *stages(lattice).items()]:
-        plain = dataset.drop_encoding().copy()
-        plain.attrs = _storable(plain.attrs)
-        for name, variable in list(plain.variables.items()):
-            variable.attrs = _storable(variable.attrs)
-            if variable.dtype.kind in "OT":
-                plain[name] = variable.dims, _plain_values(variable.values), variable.attrs
-        # One chunk at a time, so that the histories need not fit in memory.
-        with dask.config.set(scheduler="synchronous"):
-            plain.to_netcdf(file, mode="a" if group else "w", group=group, engine="h5netcdf")
-
-
-def _plain_values(values: np.ndarray) -> np.ndarray:
-    """Text, or numbers. An outer merge leaves NaN among strings, and makes objects of booleans."""
-    items = values.ravel().tolist()
-    if not any(isinstance(item, str) for item in items):
-        return values.astype(float)
-    texts = [item if isinstance(item, str) else "" for item in items]
-    texts = [text.replace("\0", " ").encode(errors="backslashreplace").decode() for text in texts]
-    # With pandas 3, older versions of xarray cannot write text that is held as objects.
-    return np.array(texts, str).reshape(values.shape)
-
-
-def _storable(attrs: Mapping[str, Any]) -> dict[str, Any]:
-    """netCDF holds text, numbers and lists of numbers. Anything else becomes JSON text."""
-
-    def fits(value: Any) -> bool:
-        if isinstance(value, list | tuple):
-            return bool(value) and all(type(item) in (int, float) for item in value)
-        return isinstance(value, str | np.number | np.ndarray) or type(value) in (int, float)
-
-    return {
-        key: value if fits(value) else json.dumps(value, default=str)
-        for key, value in attrs.items()
-    }
+def _netcdf(dataset: xr.Dataset, file: Path) -> None:
+    """The dataset at the root and, if it is a lattice, each stage as a group."""
+    groups: dict[str | None, xr.Dataset] = {None: dataset}
+    if _is_lattice(dataset):
+        groups.update(stages(dataset).items())
+    write_netcdf(groups, file)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from catalog.store._attributes import for_xarray
 from catalog.store._errors import StudyError
 from catalog.store._layout import Axis
 from catalog.store._reading import ATTEMPTS, read
@@ -25,7 +26,7 @@ def to_dataset(snapshot: Snapshot) -> xr.Dataset:
         values = fields.lazy(name) if variable.within else snapshot.columns[name].copy()
         home = coords if variable.coordinate else variables
         home[name] = variable.dims, values, dict(variable.attrs)
-    return xr.Dataset(variables, coords, dict(snapshot.attrs))
+    return xr.Dataset(variables, coords, for_xarray(snapshot.attrs))
 
 
 class _Fields:
@@ -41,11 +42,14 @@ class _Fields:
     def lazy(self, name: str) -> Any:
         import dask.array  # It takes half a second, which a study without fields is spared.
 
+        from catalog.store._lazy import evenly_chunked
+
         chunking = self._opened.manifest.chunkings[name]
         shape = chunking.layout.shape(chunking.variable.dims)
         chunks = dask.array.core.normalize_chunks(chunking.shape, shape)
         meta = np.empty((0,) * len(shape))
-        return dask.array.map_blocks(_Fields._read, self, name, chunks=chunks, meta=meta)
+        files = dask.array.map_blocks(_Fields._read, self, name, chunks=chunks, meta=meta)
+        return evenly_chunked(files)
 
     def _read(self, name: str, block_id: tuple[int, ...] = ()) -> np.ndarray:
         opened = self._opened

@@ -5,6 +5,7 @@ import xarray as xr
 import zarr
 
 from catalog import open_study
+from catalog.store import read
 
 # xarray's own writing warns of this.
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
@@ -38,10 +39,32 @@ def test_saving_a_column_of_ones_own_loses_neither_it_nor_a_result(
 @pytest.mark.filterwarnings("ignore:.*It is kept as")
 def test_overwriting_a_variable_does_not_reach_the_results(store, either_format):
     folder, keys = either_format
-    assert (folder / "lattice.zarr/h/c.0.0.0.0").stat().st_nlink == 2
+    assert (folder / "lattice.zarr/h/c.0.0.0.0").stat().st_nlink == 1
     before, ds = open_study(folder).load(), xr.open_zarr(folder / "lattice.zarr").load()
     ds.assign(h=2 * ds.h, H=2 * ds.H).to_zarr(folder / "lattice.zarr", mode="a")
     assert store(folder, **keys) == []
+    assert_holds(folder, before)
+    xr.testing.assert_equal(xr.open_zarr(next(folder.glob("lattice.kept-*"))).h, 2 * before.h)
+
+
+@pytest.mark.parametrize("pristine", [2], indirect=True)
+@pytest.mark.parametrize("linked", [False, True], ids=["new", "linked by an earlier version"])
+@pytest.mark.filterwarnings("ignore:.*unsupported by ZarrsCodecPipeline")
+def test_a_pipeline_that_writes_in_place_changes_no_result(store, either_format, linked):
+    folder, keys = either_format
+    before, file = open_study(folder).load(), folder / "lattice.zarr/h/c.0.0.0.0"
+    if linked:
+        file.unlink()
+        file.hardlink_to(folder / "cells" / read(folder).manifest.files["h/c.0.0.0.0"].digest)
+        assert store(folder, **keys) == []
+    with zarr.config.set({"codec_pipeline.path": "zarrs.ZarrsCodecPipeline"}):
+        with file.open("rb") as held_open:
+            old = file.read_bytes()
+            (2 * before[["h"]]).to_zarr(folder / "lattice.zarr", mode="a")
+            assert held_open.read() != old, "zarrs no longer writes in place"
+        xr.testing.assert_identical(open_study(folder), before)
+        with pytest.warns(UserWarning, match="It is kept as"):
+            assert store(folder, **ANOTHER) == [(1, 10)]
     assert_holds(folder, before)
     xr.testing.assert_equal(xr.open_zarr(next(folder.glob("lattice.kept-*"))).h, 2 * before.h)
 
@@ -85,8 +108,8 @@ def test_the_lattice_is_copied_whole_or_in_part(store, tmp_path, part):
     for n, ds in enumerate(
         [xr.open_zarr(tmp_path / "study/lattice.zarr"), open_study(tmp_path / "study")]
     ):
-        # A range that cuts through files needs the way that docs/store.md shows.
-        cut = isinstance(part.get("Lambda"), slice)
+        # With plain open_zarr, a range that cuts through files must be loaded first.
+        cut = n == 0 and isinstance(part.get("Lambda"), slice)
         chosen = ds.sel(part).load() if cut else ds.sel(part)
         chosen.to_zarr(tmp_path / f"{n}.zarr")
         xr.testing.assert_equal(xr.open_zarr(tmp_path / f"{n}.zarr"), ds.sel(part))
