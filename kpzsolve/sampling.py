@@ -37,7 +37,8 @@ class SamplingWarning(UserWarning):
 
 def reach(initial: Initial | Problem) -> tuple[float, float]:
     """The least and the greatest Lambda that can be sampled, for a start or a problem."""
-    return -40, 100 if Problem.of(initial).is_rough else 300
+    (problem := Problem.of(initial)).check_classic("sampling")
+    return -40, 100 if problem.is_rough else 300
 
 
 def check_point(Lambda: float, epsilon: float, initial: Initial | Problem) -> None:

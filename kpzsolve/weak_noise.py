@@ -42,7 +42,7 @@ class ExpansionWarning(UserWarning):
 
 def prefactor_reach(initial: Initial | Problem) -> tuple[float, float]:
     """The least and the greatest Lambda at which F is computed, for a start or a problem."""
-    problem = Problem.of(initial)
+    (problem := Problem.of(initial)).check_classic("the prefactor")
     return (-100, 1000) if problem.is_parabolic else (-60, 100 if problem.is_rough else 200)
 
 

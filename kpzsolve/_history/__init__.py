@@ -1,5 +1,6 @@
-"""h(x,t) on the whole line, from one more forward solve with rho known."""
+"""h(x,t) on the whole domain, from one more forward solve with rho known."""
 
+from kpzsolve._history.fixed import FixedHistory
 from kpzsolve._history.height import History
 
-__all__ = ["History"]
+__all__ = ["FixedHistory", "History"]

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from kpzsolve._history.cache import compiled
+from kpzsolve._numerics.compiling import compiled
 from kpzsolve.arrays import Array
 
 Row = tuple[float, float, float, float, float, float]

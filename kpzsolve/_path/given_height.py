@@ -1,17 +1,23 @@
-"""Find the Lambda whose optimal path reaches a given H."""
+"""Find the optimal path to a given H.
+
+For h(0,1) on the line, a search in Lambda finds it, unless H(Lambda) jumps over that height. There,
+and for every other problem, S is minimised with H held fixed.
+"""
 
 import dataclasses
 import math
 
 import numpy as np
 
-from kpzsolve._numerics.errors import ConvergenceError
+from kpzsolve._numerics.errors import ConvergenceError, failure_prefix
 from kpzsolve._path.path import Path
 from kpzsolve._path.refinement import Refinement
 from kpzsolve._solver.method import SMALLEST
 
 #: The relative accuracy of the first solves, which only look for the right Lambda roughly.
 FIRST_RTOL = 1e-3
+#: With H held fixed, the default tolerance is no tighter than this.
+HELD_RTOL = 1e-7
 #: A search that needs more solves than this is given up. Most take 3 to 6.
 MOST_SOLVES = 40
 #: Where ln|H - H(0)| climbs STEEP times faster than ln|Lambda| it may have jumped, and at JUMP
@@ -34,11 +40,34 @@ class _Trial:
     S: float
 
 
+class _Jump(ConvergenceError):
+    """No minimum of S - Lambda H has this height."""
+
+
 def find(refinement: Refinement, H: float) -> Path:
-    """The secant method in ln|Lambda| and ln|H - H(0)|, whose slope is mostly within 2/3 to 3."""
-    delta_H = H - refinement.problem.noise_free_H
+    """The path of least action among those that reach H."""
+    problem = refinement.problem
+    delta_H = H - problem.noise_free_H
     if delta_H == 0:
         return refinement.path(0.0, *refinement.solve(0.0, refinement.goal(0)))
+    refinement.method.check_height(delta_H, problem)
+    if not problem.is_height_on_line:
+        return _with_height_held(refinement, math.copysign(max(abs(delta_H), SMALLEST), delta_H))
+    try:
+        return _by_search(refinement, H, delta_H)
+    except _Jump as jump:
+        with failure_prefix(f"{jump}; with H held fixed, "):
+            return _with_height_held(refinement, delta_H)
+
+
+def _with_height_held(refinement: Refinement, delta_H: float) -> Path:
+    held = dataclasses.replace(refinement, at_height=True)
+    solution, best = held.solve(delta_H, max(held.goal(0), 0 if held.rtol else HELD_RTOL))
+    return _at_fixed_height(held.path(solution.Lambda, solution, best), delta_H)
+
+
+def _by_search(refinement: Refinement, H: float, delta_H: float) -> Path:
+    """The secant method in ln|Lambda| and ln|H - H(0)|, whose slope is mostly within 2/3 to 3."""
     low, high = refinement.method.reach(refinement.problem)
     sign, limit = (1, high) if delta_H > 0 else (-1, -low)
     size, slope, accuracy = max(_first_guess(delta_H), SMALLEST), 1.0, FIRST_RTOL
@@ -121,10 +150,10 @@ def _check_no_jump(below: _Trial, above: _Trial, H: float, free_H: float) -> Non
     """Raise if the height is beyond the reach of the paths on both sides of the bracket."""
     if min(below.miss, -above.miss) > JUMP * (above.log_size - below.log_size):
         Lambda = math.copysign(math.exp(below.log_size), below.delta_H)
-        raise ConvergenceError(
+        raise _Jump(
             f"no Lambda gives H = {H:g}: H jumps over it near Lambda = {Lambda:.5g}, from about "
             f"{free_H + below.delta_H:.5g} to {free_H + above.delta_H:.5g}, where two paths "
-            "trade places as the best; ask for a height outside that gap"
+            "trade places as the best"
         )
 
 

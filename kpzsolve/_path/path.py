@@ -19,12 +19,13 @@ from kpzsolve._prefactor.prefactor import Prefactor, find_prefactor
 from kpzsolve._problem import Domain, Initial, Observable, Problem
 from kpzsolve._problem.domains.line import Line
 from kpzsolve._problem.observables.height import Height
+from kpzsolve._solver.elements.fixed.solution import FixedSolution
 from kpzsolve._solver.method import Estimate
 from kpzsolve._solver.solution import FrameSolution, Solution
 from kpzsolve.arrays import Array, real_array
 
 if TYPE_CHECKING:
-    from kpzsolve._history import History
+    from kpzsolve._history import FixedHistory, History
 
 #: ``h`` and ``rho`` take so many points at once. More would cost memory, and fewer would cost time.
 BATCH = 2**15
@@ -85,7 +86,7 @@ class Path:
         return self._solution.problem
 
     def h(self, x: ArrayLike, t: ArrayLike) -> Array:
-        """The height at any real x and 0 <= t <= 1, broadcast together."""
+        """The height at any x of the domain and 0 <= t <= 1, broadcast together."""
         return _in_batches(lambda x, t: self._history.height(x, t), x, t)
 
     def rho(self, x: ArrayLike, t: ArrayLike) -> Array:
@@ -176,13 +177,16 @@ class Path:
     @cached_property
     def _frame_solution(self) -> FrameSolution:
         """What the prefactor and the sampler go on from. As a rule it is ``_solution`` itself."""
+        if isinstance(self._solution, FixedSolution):
+            raise ConvergenceError("this path is no minimum of S - Lambda H, since H jumps over it")
         delta_H = self.H - self.problem.noise_free_H
         values = Estimate(delta_H, self.S, self.order_parameter, self.error)
         return by_best_method(self._solution, self.method, values)
 
     def _rho(self, x: Array, t: Array) -> Array:
+        x = self.domain.wrap(x)
         rho = np.full(x.shape, np.nan if self.Lambda else 0.0)
-        smooth = (t < 1) & ((t > 0) | (self.problem.age != 0))
+        smooth = ~self.problem.is_singular_at(t)
         if self.Lambda and smooth.any():
             rho[smooth] = self._density(x[smooth], t[smooth])
         return rho
@@ -199,9 +203,11 @@ class Path:
         return self._solution.density(table, times, 1 - times)[row, column]
 
     @cached_property
-    def _history(self) -> "History":
-        from kpzsolve._history import History  # It loads a compiler.
+    def _history(self) -> "History | FixedHistory":
+        from kpzsolve._history import FixedHistory, History  # They load a compiler.
 
+        if isinstance(self._solution, FixedSolution):
+            return FixedHistory(self._solution)
         return History(self.Lambda, self._solution)
 
 

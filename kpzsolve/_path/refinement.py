@@ -19,6 +19,8 @@ class Refinement:
     method: Method[Any]
     resolution: int | None
     rtol: float | None
+    #: Whether it is H - H(0) that ``solve`` is given, in place of Lambda.
+    at_height: bool = False
 
     def goal(self, Lambda: float) -> float:
         return self.rtol or self.method.default_rtol(Lambda, self.problem)
@@ -28,7 +30,7 @@ class Refinement:
         if self.resolution is None:
             return self._refine(Lambda, rtol)
         self.method.check_memory(Lambda, self.resolution)
-        grid = self.method.solve(Lambda, self.problem, self.resolution)
+        grid = self._on_one_grid(Lambda, self.resolution, None)
         return grid, Estimate(grid.delta_H, grid.S, grid.order_parameter, math.nan)
 
     def path(self, Lambda: float, solution: Solution, best: Estimate) -> Path:
@@ -55,6 +57,10 @@ class Refinement:
             **self.problem.parts(),
         )
 
+    def _on_one_grid(self, given: float, resolution: int, coarser: Solution | None) -> Solution:
+        solve = self.method.solve_at_height if self.at_height else self.method.solve
+        return solve(given, self.problem, resolution, coarser)
+
     def _refine(self, Lambda: float, rtol: float) -> tuple[Solution, Estimate]:
         solutions: list[Solution] = []
         reached, reason = "", "too few grids fit this problem"
@@ -62,7 +68,7 @@ class Refinement:
             self.method.check_memory(Lambda, resolution)
             coarser = solutions[-1] if solutions else None
             try:
-                solutions.append(self.method.solve(Lambda, self.problem, resolution, coarser))
+                solutions.append(self._on_one_grid(Lambda, resolution, coarser))
             except ConvergenceError as failure:
                 reason = str(failure)
                 if resolution >= self.method.last_chance(Lambda):
@@ -78,4 +84,9 @@ class Refinement:
                     break
         advice = self.method.advice(solutions) or ("raise rtol" if reached else "")
         why = "; ".join(filter(None, [reached, reason, advice]))
-        raise ConvergenceError(f"rtol = {rtol:g} was not met at Lambda = {Lambda:g}: {why}")
+        where = (
+            f"H = {self.problem.noise_free_H + Lambda:g}"
+            if self.at_height
+            else f"Lambda = {Lambda:g}"
+        )
+        raise ConvergenceError(f"rtol = {rtol:g} was not met at {where}: {why}")

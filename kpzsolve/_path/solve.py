@@ -28,12 +28,14 @@ def solve(
     """The optimal path to a rare height, given its multiplier ``Lambda`` or the height ``H``.
 
     It solves h_t = h_xx - h_x²/2 + rho and rho_t = -rho_xx - (rho h_x)_x, with rho(x,1) =
-    Lambda δ(x). Then H = h(0,1), S = ½∬rho², and -ln P(H) ≈ S/ε. The ``domain`` is the infinite
-    line, and the ``observable`` is that height.
+    Lambda δ(x). Then H = h(0,1), S = ½∬rho², and -ln P(H) ≈ S/ε. That is the default problem. The
+    ``domain`` may also be a ``Ring`` or a ``HalfLine``, and the ``observable`` any ``Height``,
+    ``TimeAverage`` or ``SpaceAverage``, or a sum of them.
 
     The grid is refined until ``path.error <= rtol``. By default that is 1e-9 for the flat, droplet
     and parabolic starts (the ``"spectral"`` method), and for any other (``"spectral-elements"``)
-    1e-8 if it is smooth, 1e-7 if it has kinks or is stationary, and 1e-6 if it jumps. The paper's
+    1e-8 if it is smooth, 1e-7 if it has kinks or is stationary, and 1e-6 if it jumps. Any other
+    problem has spectral elements too, and 1e-7, or 1e-6 if its start jumps. The paper's
     method, ``"chernykh-stepanov"``, aims at 1e-5, and up to 1e-3 at its range's ends. For a table,
     ``path.error`` also counts what its rows leave in doubt, and so may exceed ``rtol``.
 

@@ -31,9 +31,18 @@ _MOST_TERMS = 2**18
 #: Terms this many e-folds below the peak are left out of the sum. Fewer would be faster.
 _DEPTH = 80
 
+#: For x, y and t: ln of another domain's heat kernel over the line's.
+LogFactor = Callable[[Array, Array, float], Array]
+
 
 @ignoring_float_errors()
-def diffuse(height: Callable[[Array], Array], survey: Survey, x: Array, t: Array) -> Array:
+def diffuse(
+    height: Callable[[Array], Array],
+    survey: Survey,
+    x: Array,
+    t: Array,
+    log_factor: LogFactor | None = None,
+) -> Array:
     """h(x,t) without noise, for any arrays x and t."""
     x, t = np.broadcast_arrays(x, t)
     places, times, h = x.ravel(), t.ravel(), np.empty(x.size)
@@ -45,7 +54,7 @@ def diffuse(height: Callable[[Array], Array], survey: Survey, x: Array, t: Array
             if (time := times[group[0]]) < INSTANT:
                 h[group] = height(places[group])
             else:
-                h[group] = _average(height, survey, places[group], 2 * math.sqrt(time))
+                h[group] = _average(height, survey, places[group], time, log_factor)
     return h.reshape(x.shape)
 
 
@@ -63,8 +72,15 @@ def _peaks(height: Callable[[Array], Array], x: Array, width: float) -> Array:
     return peaks
 
 
-def _average(height: Callable[[Array], Array], survey: Survey, x: Array, width: float) -> Array:
+def _average(
+    height: Callable[[Array], Array],
+    survey: Survey,
+    x: Array,
+    t: float,
+    log_factor: LogFactor | None,
+) -> Array:
     """The survey's panels resolve h, and more panels round each peak resolve the kernel."""
+    width = 2 * math.sqrt(t)
     peaks = _peaks(height, x, width)
     edges = width * (np.round(peaks / width)[:, None] + _AROUND)
     y, weights = gauss(np.union1d(survey.edges, edges))
@@ -74,7 +90,10 @@ def _average(height: Callable[[Array], Array], survey: Survey, x: Array, width: 
         near = slice(*np.searchsorted(y, [x.min() - reach, x.max() + reach]))
         if x.size > 1 and x.size * y[near].size > _MOST_TERMS:
             return np.concatenate([average(half, reach) for half in np.array_split(x, 2)])
-        return logsumexp(source[near] - ((y[near] - x[:, None]) / width) ** 2, axis=1)
+        terms = source[near] - ((y[near] - x[:, None]) / width) ** 2
+        return logsumexp(
+            terms + log_factor(x[:, None], y[near], t) if log_factor else terms, axis=1
+        )
 
     # No node further than this adds anything to a sum that holds the peak.
     at_peak = -(((peaks - x) / width) ** 2) - height(peaks) / 2

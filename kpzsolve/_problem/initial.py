@@ -1,6 +1,7 @@
 """What the solvers need to know of an initial condition."""
 
 import dataclasses
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
@@ -51,6 +52,23 @@ class Initial(Part):
     def age(self) -> float | None:
         """If Q(x,0) is a Gaussian, exp(-x²/(4 age)), its age. The spectral method needs one."""
         return None
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether ``height`` is known to be 0 everywhere."""
+        owned = is_ours(owner(type(self), "height"))
+        return owned and (self.rough or self.age == math.inf)
+
+    def scaled(self, x: float, t: float, h: float) -> "Initial":
+        """A start with no scale of its own stays as it is. Any other becomes a ``Profile``."""
+        if self.is_flat or self.age == 0:
+            return self
+        profile: Any = Initial.kinds["profile"]
+        return profile(lambda y: _times(h, self.height(y / x)), breaks=x * self.named_breaks())
+
+    def roughness_variance(self) -> float:
+        """σ², if the start is ``rough`` and its slopes cost ∫h_x²/σ² dx. Otherwise 0."""
+        return float(self.rough)
 
     def symmetric(self, Lambda: float) -> bool:
         """Whether the optimal path is known to be even in x."""
@@ -143,3 +161,8 @@ class Initial(Part):
                 "the workers if its module was edited, and let it depend on its fields alone"
             )
         return function(*arguments)
+
+
+def _times(factor: float, h: Array) -> Array:
+    """An infinite height marks a place where there is no interface, whatever its sign."""
+    return np.where(np.isinf(h), np.inf, factor * h)

@@ -37,6 +37,18 @@ class Part(ABC):
             if not (known and known.__bases__ == cls.__bases__ and is_empty):
                 register(cls, cls.kinds)
 
+    def check_range(self) -> None:  # noqa: B027
+        """Raise ValueError unless its keys are in range, as rescaled variables.
+
+        A ``Problem`` asks this. Until then the keys may be in the user's own units.
+        """
+
+    def scaled(self, x: float, t: float, h: float) -> "Part":
+        """The same thing, with its lengths, times and heights multiplied by these factors."""
+        if dataclasses.fields(self):
+            raise ValueError(f"{self!r} does not say what units its keys have; define its `scaled`")
+        return self
+
     def describe(self) -> dict[str, Any]:
         """Its kind and its keys as plain JSON, from which ``rebuild`` makes it again."""
         if not hasattr(self, "kind"):

@@ -82,6 +82,15 @@ class Method(Costs, Generic[OwnSolution]):
     ) -> OwnSolution:
         """The path on one grid. ``coarser`` may serve as a first guess."""
 
+    def solve_at_height(
+        self, delta_H: float, problem: Problem, resolution: int, coarser: OwnSolution | None = None
+    ) -> OwnSolution:
+        """The least S on one grid at this H - H(0), even if no minimum of S - Lambda H has it."""
+        raise ConvergenceError(f"the {self.name} method finds only minima of S - Lambda H")
+
+    def check_height(self, delta_H: float, problem: Problem) -> None:
+        """Refuse an H - H(0) that is known, without a solve, to be beyond ``reach``."""
+
     def estimate(self, solutions: Sequence[OwnSolution]) -> Estimate:
         """Judge a ladder, coarsest first. The error is infinite if it is too short to tell.
 

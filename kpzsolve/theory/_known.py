@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from kpzsolve._numerics.settings import ignoring_float_errors
 from kpzsolve._problem import Initial, Problem
+from kpzsolve._problem.starts.brownian import Brownian, Stationary
 from kpzsolve._problem.starts.parabola import Droplet, Flat
-from kpzsolve._problem.starts.stationary import Stationary
 from kpzsolve.arrays import Array
 from kpzsolve.theory import _exact, _prefactor, inviscid, series, soliton
 from kpzsolve.theory._tail import Tail
@@ -49,7 +49,8 @@ _THEORIES: dict[type, _Theory] = {
 
 def _start_type(given: Initial | Problem) -> type:
     """All of this theory is of h(0,1) on the infinite line, so any other problem has none."""
-    return type(given.initial if isinstance(given, Problem) and given.is_height_on_line else given)
+    start = given.initial if isinstance(given, Problem) and given.is_height_on_line else given
+    return Stationary if start == Brownian(1) else type(start)
 
 
 def has_exact(initial: Initial | Problem) -> bool:

@@ -47,7 +47,7 @@ def test_a_damaged_cache_or_a_full_disk_changes_no_height(tmp_path):
 
 
 SMALL_KERNEL = """
-from kpzsolve._history.cache import compiled
+from kpzsolve._numerics.compiling import compiled
 
 @compiled("(float64,)")
 def twice(x):

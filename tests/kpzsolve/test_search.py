@@ -1,6 +1,5 @@
 """``solve(H=...)`` for every kind of start."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -84,15 +83,21 @@ def test_a_height_past_the_methods_reach_is_refused_with_the_reach(trials):
 
 
 @pytest.mark.slow
-def test_a_height_that_is_jumped_over_is_refused_with_the_gap(trials):
+def test_a_height_that_is_jumped_over_has_the_least_action_of_the_two_branches(trials):
+    """Beside the gap, each branch is a minimum of S - Lambda H. Its Taylor series reaches in."""
     start = Profile(two_dips)
-    with pytest.raises(ConvergenceError, match="no Lambda gives H = -43: H jumps over it") as error:
-        solve(H=-43, initial=start)
-    assert len(trials) <= 10
-    Lambda, near, far = map(float, re.findall(r"-\d+\.\d+", str(error.value)))
-    before, after = (solve(Lambda + step, initial=start, rtol=1e-5).H for step in (0.01, -0.01))
-    assert (before, after) == pytest.approx((near, far), abs=0.05)
-    assert near - far > 1
+    path = solve(H=-43, initial=start)
+    assert len(trials) <= 11
+    assert path.error <= 1e-7
+    branches = []
+    for heights in ((-42.4, -42.2), (-43.7, -43.9)):
+        near, far = (solve(H=H, initial=start, rtol=1e-6) for H in heights)
+        curvature, step = (far.Lambda - near.Lambda) / (far.H - near.H), -43 - near.H
+        branches.append(near.S + near.Lambda * step + curvature * step**2 / 2)
+    assert abs(branches[0] - branches[1]) > 0.01
+    assert path.S == pytest.approx(min(branches), abs=2e-3)
+    with pytest.raises(ConvergenceError, match="H jumps over it"):
+        _ = path.F
 
 
 @pytest.mark.slow

@@ -1,20 +1,33 @@
 """The height at one place and one time."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
+from kpzsolve._problem.domain import Domain
+from kpzsolve._problem.observable import Observable, Patch
+from kpzsolve.arrays import real_number
 
-from kpzsolve._problem.observable import Observable
-from kpzsolve.arrays import Array
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Height(Observable):
-    """H = h(0,1): the paper's observable, and the default."""
+    """H = h(x,t), for 0 < t ≤ 1. By default t is the end, and h(0,1) is the paper's observable."""
 
     kind = "height"
-    is_even = True
+    x: float
+    t: float
 
-    def value(self, h: Callable[[Array, Array], Array]) -> float:
-        return float(h(np.zeros(()), np.ones(())))
+    def __init__(self, x: float = 0.0, t: float | None = None) -> None:
+        object.__setattr__(self, "x", real_number("x", x) + 0.0)
+        object.__setattr__(self, "t", 1.0 if t is None else real_number("t", t))
+        # With no t it is the height at the end, in any unit of time.
+        object.__setattr__(self, "_is_at_end", t is None)
+
+    def scaled(self, x: float, t: float, h: float) -> "Height":
+        # Rounding must not carry the last time past the end.
+        return Height(x * self.x, None if vars(self)["_is_at_end"] else round(t * self.t, 15))
+
+    def check_range(self) -> None:
+        if not 0 < self.t <= 1:
+            raise ValueError(f"t must lie in 0 < t ≤ 1, not {self.t:g}")
+
+    def patches(self, domain: Domain) -> list[Patch]:
+        return [Patch(self.x, self.x, self.t, self.t)]

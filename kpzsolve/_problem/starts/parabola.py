@@ -53,6 +53,10 @@ class Parabola(_Gaussian):
                 "one that opens downward is a Profile"
             )
 
+    def scaled(self, x: float, t: float, h: float) -> Initial:
+        opens_upward = type(self) is Parabola and h > 0
+        return Parabola(x**2 / h * self.L) if opens_upward else super().scaled(x, t, h)
+
     @property
     def age(self) -> float:
         return self.L / 2

@@ -78,6 +78,12 @@ class Profile(Initial):
     def height(self, x: Array) -> Array:
         return _call(self.function, x) if self.function else self._spline(x)
 
+    def scaled(self, x: float, t: float, h: float) -> Initial:
+        if self.function:
+            return super().scaled(x, t, h)
+        places, breaks = (x * np.array(values) for values in (self.x, self.breaks))
+        return Profile(places, h * np.array(self.h) + 0.0, breaks=breaks)
+
     def knots(self) -> Array:
         return super().knots() if self.function else self._spline.knots
 

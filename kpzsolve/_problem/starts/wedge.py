@@ -35,6 +35,9 @@ class Wedge(Initial):
     def height(self, x: Array) -> Array:
         return self.slope * abs(x)
 
+    def scaled(self, x: float, t: float, h: float) -> Initial:
+        return Wedge(h / x * self.slope) if type(self) is Wedge else super().scaled(x, t, h)
+
     def named_breaks(self) -> Array:
         return np.zeros(1 if self.slope else 0)
 

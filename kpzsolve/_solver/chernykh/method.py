@@ -99,7 +99,7 @@ class ChernykhStepanov(GridCosts, Method[GridSolution]):
     error_rule = ErrorRule(order=2, iteration_error=5 * TOLERANCE, least_order_parameter=UNBROKEN)
 
     def takes(self, problem: Problem) -> bool:
-        return problem.is_height_on_line
+        return problem.is_classic
 
     def posed(self, initial: Initial) -> Initial:
         """Stored cells of a table were solved on one spline, and new ones must match them."""

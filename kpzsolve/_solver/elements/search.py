@@ -46,7 +46,7 @@ def minima(Lambda: float, problem: Problem, degree: int, budget: Budget) -> list
     if problem.is_rough:
         starts = [x0 * (abs(x0) > NEAR_AXIS) for x0 in problem.footholds(Lambda)]
     else:
-        starts = _dips(Lambda, problem)
+        starts = dips(Lambda, problem)
     first, *others = (FramedProblem.around(Lambda, problem, x0) for x0 in starts)
     found = [minimise(first, degree, budget)]
     for framed in others:
@@ -90,7 +90,7 @@ def _continued(minimum: Minimum, Lambda: float, degree: int, tries: int = 2) -> 
     return _continued(between, Lambda, degree, tries - 1)
 
 
-def _dips(Lambda: float, problem: Problem) -> list[float]:
+def dips(Lambda: float, problem: Problem) -> list[float]:
     """The local minima of the blurred cost, the lowest first.
 
     A free soliton weights the start by sech(kappa x), and one that a dip holds by its square.

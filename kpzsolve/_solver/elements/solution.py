@@ -49,7 +49,8 @@ class ElementSolution(FrameSolution):
             self._roughness = best.added_height, np.append(0, framed.x(space.edges))
             # An x0 that is nearer to 0 than this moves H by less than the grid can tell.
             broken = best.x0**2 > tolerance_of(self.resolution) / 100
-            self.order_parameter = abs(self.Lambda * best.x0) / 2 * broken
+            variance = self.problem.initial.roughness_variance()
+            self.order_parameter = variance * abs(self.Lambda * best.x0) / 2 * broken
             self.has_mirror_image = self.order_parameter > 0
 
     def __getstate__(self) -> dict[str, Any]:

@@ -162,7 +162,7 @@ class Start:
 
 
 class RoughStart(Start):
-    """The slopes of h(x, 0) cost ∫h_x² dx, so -2 h_xx = rho(x, 0) but at x = 0, where h = 0."""
+    """The slopes of h(x, 0) cost ∫h_x²/σ² dx, so -2 h_xx = σ² rho(x, 0). At x = 0, h is 0."""
 
     def __init__(self, framed: FramedProblem, space: Space) -> None:
         super().__init__(framed, space)
@@ -174,14 +174,16 @@ class RoughStart(Start):
         self._factor = cholesky_banded(matrix, lower=True)
 
     def at(self, weights: Array) -> tuple[Array, float]:
-        log_factor = -self._setting.Lambda * self.roughness(weights) / 2
-        greatest = float(log_factor.max())
-        return self._q * np.exp(log_factor - greatest), self._log_scale + greatest
+        """In the frame, a steep ramp is level. So its two parts are added before any rounding."""
+        framed, space = self._setting, self._space
+        log_q = framed.log_q(space.y) - framed.Lambda * self.roughness(weights) / 2
+        return space.roots * np.exp(log_q - log_q.max()), float(log_q.max())
 
     def roughness(self, weights: Array) -> Array:
         roots = self._space.roots
         h = cho_solve_banded((self._factor, True), weights / roots, check_finite=False) / roots
-        return (self._setting.width * (h - h[self._anchor]) + self._ramp * weights.sum()) / 2
+        h = self._setting.width * (h - h[self._anchor]) + self._ramp * weights.sum()
+        return self._setting.problem.initial.roughness_variance() / 2 * h
 
     def projection_error(self, p: Array) -> Array:
         return np.zeros_like(self._space.widths)

@@ -1,0 +1,180 @@
+"""One linear solve for each time step, compiled. All of it is in this file, for numba's cache.
+
+A step's unknowns are the values at each node and each stage. Neighbouring elements share only one
+node, so the elements are eliminated in turn from the left, each as one small dense block:
+
+    [ its left node, its inner nodes | its right node, the border ]
+
+The part before the bar is eliminated, and what that leaves of the rest is added to the next block.
+On a ring the *border* is the node at which the ends join. Otherwise it is empty.
+
+No pivoting is needed, since each step's matrix is positive but for a shift of the order of 1.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba.extending import register_jitable
+
+from kpzsolve._numerics.compiling import compiled
+from kpzsolve.arrays import Array
+
+_helper: Any = register_jitable(
+    error_model="numpy", no_cpython_wrapper=True, fastmath={"reassoc", "contract"}
+)
+_1, _2, _3, _4 = (f"float64[{':, ' * n}::1]" for n in range(4))
+
+
+@_helper
+def _eliminate(block: Array, pivots: int) -> None:
+    """An LU factorisation of the first rows, in place. The diagonal keeps the pivots' inverses."""
+    size = block.shape[0]
+    for k in range(pivots):
+        block[k, k] = 1 / block[k, k]
+        pivot_row = block[k, k + 1 :]
+        for i in range(k + 1, size):
+            if block[i, k] != 0:
+                block[i, k] = factor = block[i, k] * block[k, k]
+                row = block[i, k + 1 :]
+                for j in range(row.size):
+                    row[j] -= factor * pivot_row[j]
+
+
+@_helper
+def _dot(a: Array, b: Array) -> float:
+    total = 0.0
+    for j in range(a.size):
+        total += a[j] * b[j]
+    return total
+
+
+@_helper
+def _subtract(target: Array, factor: float, row: Array) -> None:
+    for j in range(row.size):
+        target[j] -= factor * row[j]
+
+
+@_helper
+def _reduce(block: Array, pivots: int, known: Array, transposed: bool) -> None:
+    """Apply the inverse of L, or of the transpose of U."""
+    for i in range(pivots if transposed else known.size):
+        if transposed:
+            known[i] *= block[i, i]
+            _subtract(known[i + 1 :], known[i], block[i, i + 1 :])
+        else:
+            known[i] -= _dot(block[i, : min(i, pivots)], known)
+
+
+@_helper
+def _substitute(block: Array, pivots: int, known: Array, transposed: bool) -> None:
+    """Apply the inverse of U, or of the transpose of L. The values past ``pivots`` are solved."""
+    for i in range((known.size if transposed else pivots) - 1, -1, -1):
+        if transposed:
+            _subtract(known, known[i], block[i, : min(i, pivots)])
+        else:
+            known[i] = (known[i] - _dot(block[i, i + 1 :], known[i + 1 :])) * block[i, i]
+
+
+@compiled(f"void({_4}, {_3}, {_2}, {_2}, {_1}, {_2}, {_2}, {_3}, {_4})")
+def factorise(
+    blocks: Array,
+    last: Array,
+    advance: Array,
+    stiffness: Array,
+    half_widths: Array,
+    slope: Array,
+    dt: Array,
+    decay: Array,
+    drift: Array,
+) -> None:
+    """Fill ``blocks`` (step, element, row, column), and ``last`` for the node that is left over.
+
+    ``stiffness`` is that of the element [-1, 1], with its Lobatto weights as one more row.
+    ``decay`` (step, stage, node) stands on the diagonal. ``drift`` (step, stage, element, node)
+    multiplies ``slope``, if it is not empty. Both carry their quadrature weights.
+    """
+    stages, degree = advance.shape[0], stiffness.shape[1] - 1
+    inner, size = degree * stages, blocks.shape[2]
+    own = inner + stages
+    for step in range(blocks.shape[0]):
+        for e in range(blocks.shape[1]):
+            block, half = blocks[step, e], half_widths[e]
+            block[:] = 0
+            # On a ring, the first element's left node is the border.
+            first = own if e == 0 and size > own else 0
+            for i in range(degree + 1):
+                row = i * stages if i else first
+                for a in range(stages):
+                    for b in range(stages):
+                        block[row + a, row + b] = half * stiffness[-1, i] * advance[a, b]
+                    if i or not e:
+                        block[row + a, row + a] += decay[step, a, e * degree + i]
+                    flow = drift[step, a, e, i] if drift.size else 0.0
+                    for j in range(degree + 1):
+                        entry = dt[step, a] * stiffness[i, j] / half + flow * slope[i, j]
+                        block[row + a, (j * stages if j else first) + a] += entry
+            for a in range(stages if first else 0):
+                block[a, a] = 1
+            for i in range(size - inner if e else 0):
+                for j in range(size - inner):
+                    row, column = i + inner * (i >= stages), j + inner * (j >= stages)
+                    block[row, column] += blocks[step, e - 1, inner + i, inner + j]
+            _eliminate(block, inner)
+        last[step] = 0
+        for i in range(size - inner):
+            for j in range(size - inner):
+                last[step, i % stages, j % stages] += blocks[step, -1, inner + i, inner + j]
+        _eliminate(last[step], stages)
+
+
+@compiled(f"void({_3}, {_4}, {_3}, {_1}, {_1}, {_1}, {_1}, boolean)")
+def sweep(
+    field: Array,
+    blocks: Array,
+    last: Array,
+    masses: Array,
+    weights: Array,
+    enter: Array,
+    leave: Array,
+    backward: bool,
+) -> None:
+    """Replace the sources in ``field`` (step, stage, node) by the solution.
+
+    ``masses`` enter the first step. Going ``backward`` in time solves the exact transpose.
+    """
+    steps, stages, nodes = field.shape
+    elements, size = blocks.shape[1], blocks.shape[2]
+    inner = (nodes - 1) // elements * stages
+    own = inner + stages
+    values, local, carried = np.empty(nodes * stages), np.empty(size), masses.copy()
+    for count in range(steps):
+        step = steps - 1 - count if backward else count
+        for i in range(nodes):
+            for a in range(stages):
+                values[i * stages + a] = field[step, a, i] + enter[a] * carried[i]
+        for a in range(size - own):
+            local[own + a], values[a] = values[a], 0
+        for e in range(elements):
+            for i in range(own):
+                local[i] = values[e * inner + i]
+            _reduce(blocks[step, e], inner, local, backward)
+            for i in range(own):
+                values[e * inner + i] = local[i]
+        end = values[-stages:]
+        for a in range(size - own):
+            end[a] += local[own + a]
+        _reduce(last[step], stages, end, backward)
+        _substitute(last[step], stages, end, backward)
+        for e in range(elements - 1, -1, -1):
+            for i in range(size):
+                local[i] = values[e * inner + i] if i < own else end[i - own]
+            _substitute(blocks[step, e], inner, local, backward)
+            for i in range(inner):
+                values[e * inner + i] = local[i]
+        for a in range(size - own):
+            values[a] = end[a]
+        for i in range(nodes):
+            carried[i] = 0
+            for a in range(stages):
+                field[step, a, i] = values[i * stages + a]
+                carried[i] += leave[a] * weights[i] * values[i * stages + a]
