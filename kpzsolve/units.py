@@ -6,12 +6,15 @@ the paper's Eq. (1). Its section 1 rescales that, and its Eq. (6) is -ln P = S(H
 
 import math
 from dataclasses import dataclass, field, fields, replace
+from typing import overload
 
 from scipy.special import log_ndtr, ndtri_exp
 
 from kpzsolve import theory
 from kpzsolve._path.solve import solve
-from kpzsolve._problem import Initial
+from kpzsolve._problem import Domain, Initial, Observable, Part, Problem
+from kpzsolve._problem.domains.line import Line
+from kpzsolve._problem.observables.height import Height
 from kpzsolve._problem.starts.parabola import Flat
 from kpzsolve._problem.starts.profile import Profile
 from kpzsolve.arrays import real_number
@@ -37,7 +40,7 @@ class Probability:
     minus_log_p: float
     #: The noise strength ε.
     epsilon: float
-    #: The rescaled height.
+    #: The rescaled height, less its value without noise.
     H: float
     #: The action of the optimal path to it.
     S: float
@@ -99,21 +102,38 @@ class Interface:
         """The rescaled height, -λ height/ν. Its 5/2 tail lies against the direction of growth."""
         return 0.0 - self.lambda_ * real_number("height", height) / self.nu
 
-    def rescaled(self, profile: Profile) -> Profile:
-        """A table of heights against x, in your units, as a start for ``solve`` or for a study.
+    @overload
+    def rescaled(self, profile: Profile) -> Profile: ...
+    @overload
+    def rescaled(self, profile: Initial) -> Initial: ...
+    @overload
+    def rescaled(self, profile: Domain) -> Domain: ...
+    @overload
+    def rescaled(self, profile: Observable) -> Observable: ...
 
-        Lengths are divided by √(νT), and heights become -λh/ν.
+    def rescaled(self, profile: Part) -> Part:
+        """A start, a domain or an observable in your units, as ``solve`` or a study takes it.
 
-        >>> Interface(nu=2, lambda_=1, D=1, T=2).rescaled(Profile([-8, -2, 2, 8], [0, 1, 1, 0])).h
-        (0.0, -0.5, -0.5, 0.0)
+        Lengths are divided by √(νT) and times by T, and heights become -λh/ν. What this interface
+        has rescaled already is returned as it is.
+
+        >>> from kpzsolve import Ring
+        >>> interface = Interface(nu=2, lambda_=1, D=1, T=2)
+        >>> interface.rescaled(Profile([-8, -2, 2, 8], [0, 1, 1, 0])).h, interface.rescaled(Ring(6))
+        ((0.0, -0.5, -0.5, 0.0), Ring(length=3.0))
         """
-        if not isinstance(profile, Profile) or profile.function:
-            raise ValueError("only a table can be rescaled: Profile(x, h) or Profile.read(file)")
+        if not isinstance(profile, Part):
+            raise ValueError(
+                f"only a start, a domain or an observable is rescaled, not {profile!r}"
+            )
         if not self.lambda_:
             raise ValueError("with lambda = 0 the height is Gaussian, and has no rescaled form")
-        length = math.sqrt(self.nu * self.T)
-        x, breaks = ([place / length for place in part] for part in (profile.x, profile.breaks))
-        return Profile(x, [self.H(height) for height in profile.h], breaks=breaks)
+        if vars(profile).get("_rescaled_by") == self:
+            return profile
+        part = profile.scaled(1 / math.sqrt(self.nu * self.T), 1 / self.T, self.H(1))
+        if part is not profile:
+            vars(part)["_rescaled_by"] = self
+        return part
 
     def cumulants(self, initial: Initial = Flat()) -> dict[int, float]:
         """Cumulants 2, 3 and 4 of the height, to leading order in ε, as in Eq. (39)."""
@@ -124,23 +144,36 @@ class Interface:
             for n, value in theory.cumulants(initial).items()
         }
 
-    def probability(self, height: float, initial: Initial = Flat()) -> Probability:
-        """How unlikely this height is at x = 0, from a flat, a droplet or a stationary start."""
-        if not theory.has_exact(initial):
-            raise ValueError(
-                f"a {initial.kind} start has a scale of its own. Rescale it by x/√(νT) and -λh/ν, "
-                "as Interface.rescaled does a table; solve it, and take the path's log_tail "
-                "at epsilon"
-            )
+    def probability(
+        self,
+        height: float,
+        initial: Initial = Flat(),
+        domain: Domain = Line(),
+        observable: Observable = Height(),
+    ) -> Probability:
+        """How unlikely it is that the observable is this much above its value without noise.
+
+        The start, the domain and the observable are in your units too.
+        """
         height = real_number("height", height)
+        is_at_end = (
+            isinstance(observable, Height) and observable.scaled(1, 1 / self.T, 1) == Height()
+        )
+        if theory.has_exact(initial) and domain == Line() and is_at_end:  # It has no scale.
+            problem = Problem(initial)
+        else:
+            problem = Problem(
+                self.rescaled(initial), self.rescaled(domain), self.rescaled(observable)
+            )
         H = self.H(height)
-        if abs(H) < GAUSSIAN:
+        if abs(H) < GAUSSIAN and theory.has_exact(problem):
             minus_log_p = height * height / (2 * self.cumulants(initial)[2])
             S, error = minus_log_p * self.epsilon, 0.0
             found = self._near_zero(height, minus_log_p, initial)
         else:
-            path = solve(H=H, initial=initial)
+            path = solve(H=problem.noise_free_H + H, **problem.parts())
             minus_log_p, S, error = path.S / self.epsilon, path.S, path.error
+            error = max(error, path.S_error / S) if S else error
             found = estimate(path, self.epsilon)
             jacobian = abs(self.lambda_) / self.nu
             found = replace(found, log_density=found.log_density + math.log(jacobian))

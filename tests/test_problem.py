@@ -6,30 +6,35 @@ from dataclasses import dataclass
 
 import pytest
 import xarray as xr
+from click.testing import CliRunner
 
 from catalog import StudyError, open_study
 from kpzsolve import (
+    Brownian,
     Domain,
     Flat,
+    HalfLine,
     Height,
     Line,
     Observable,
     Parabola,
     Problem,
+    Ring,
+    SpaceAverage,
     Wedge,
     sample,
     solve,
     theory,
 )
-from kpzsolve.methods import METHODS
 from workflow import Study
+from workflow._cli import main
 
 CHEAP = {"Lambda": 1, "resolution": 10, "histories": False}
 
 
 @pytest.fixture
 def strip(monkeypatch):
-    """A domain that no method solves."""
+    """A user's own domain, between two level walls. It is written for a flat start."""
     monkeypatch.setattr(Domain, "kinds", dict(Domain.kinds))
 
     @dataclass(frozen=True)
@@ -37,8 +42,15 @@ def strip(monkeypatch):
         kind = "strip"
         width: float = 2.0
 
+        @property
+        def extent(self):
+            return -self.width / 2, self.width / 2
+
+        def walls(self):
+            return dict.fromkeys(self.extent, 0.0)
+
         def noise_free(self, initial, x, t):
-            return initial.noise_free(x, t) + self.width
+            return initial.noise_free(x, t)
 
     return Strip
 
@@ -62,7 +74,6 @@ def test_a_description_leaves_the_defaults_out_and_rebuilds_the_problem(strip):
     assert Problem(Parabola(2)).describe() == {"initial": {"kind": "parabola", "L": 2}}
     problem = Problem(Parabola(2), strip(3))
     assert Problem.rebuild(json.loads(json.dumps(problem.describe()))) == problem
-    assert problem.noise_free_H == pytest.approx(Parabola(2).noise_free_H() + 3)
 
 
 @pytest.mark.parametrize("base", [Domain, Observable])
@@ -71,27 +82,23 @@ def test_a_kind_that_is_taken_is_reported(base):
         type("Mine", (base,), {"kind": base.default_kind})
 
 
-def test_another_domain_gets_neither_the_methods_nor_the_theory_of_the_line(strip):
+def test_a_users_own_domain_is_solved_but_gets_no_theory(strip):
+    """Between two level walls, the middle's height is that of a ring, while the path is even."""
     assert theory.has_exact(Problem())
-    assert not theory.has_exact(Problem(domain=strip()))
     with pytest.raises(ValueError, match="no exact solution"):
         theory.tails(Problem(domain=strip()))
-    for attempt in (lambda: solve(1, domain=strip()), lambda: Study(**CHEAP, domain="strip")):
-        with pytest.raises(
-            ValueError, match="no method can solve a flat start with a strip"
-        ):
-            attempt()
+    assert solve(3, domain=strip(2)).S == pytest.approx(solve(3, domain=Ring(2)).S, rel=1e-7)
 
 
-def test_a_folder_refuses_the_cells_of_another_domain(strip, store, tmp_path, monkeypatch):
-    monkeypatch.setattr(METHODS["spectral"], "takes", lambda problem: True)
-    store(tmp_path / "line", **CHEAP)
-    with pytest.raises(StudyError, match="its domain is line, not strip with width = 2"):
-        store(tmp_path / "line", **CHEAP, domain="strip")
-    store(tmp_path / "strip", **CHEAP, domain={"kind": "strip", "width": 3})
-    assert open_study(tmp_path / "strip").domain == {"kind": "strip", "width": 3}
-    with pytest.raises(StudyError, match="its domain is strip with width = 3, not line"):
-        store(tmp_path / "strip", **CHEAP)
+def test_a_folder_refuses_the_cells_of_another_domain(store, tmp_path):
+    keys, ring = CHEAP | {"resolution": 6, "method": "spectral-elements"}, Ring(3)
+    store(tmp_path / "line", **keys)
+    with pytest.raises(StudyError, match="its domain is line, not ring"):
+        store(tmp_path / "line", **keys, domain=ring)
+    store(tmp_path / "ring", **keys, domain={"kind": "ring", "length": 3})
+    assert open_study(tmp_path / "ring").domain == {"kind": "ring", "length": 3}
+    with pytest.raises(StudyError, match="its domain is ring"):
+        store(tmp_path / "ring", **keys)
 
 
 def test_a_study_that_names_the_defaults_is_the_one_that_does_not(store, tmp_path):
@@ -110,3 +117,29 @@ def test_the_commands_take_the_domain_and_the_observable(kpz):
     flags = "solve", "--Lambda", 3, "--json", "--observable", "height", "--domain"
     assert json.loads(kpz(*flags, "line").stdout)["S"] == pytest.approx(theory.exact(3)[1])
     assert "kind 'torus' is not one of" in kpz(*flags, "torus", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "parts"),
+    [
+        ("--domain half-line --slope 2 --x 1 --t 0.5", (Flat(), HalfLine(2), Height(1, 0.5))),
+        (
+            "--initial wedge --slope 1 --domain half-line --domain-slope -1",
+            (Wedge(1), HalfLine(-1)),
+        ),
+        (
+            "--initial brownian --sigma 2 --domain ring --length 3 --observable space-average",
+            (Brownian(2), Ring(3), SpaceAverage()),
+        ),
+    ],
+)
+def test_each_key_is_a_flag(flags, parts):
+    printed = CliRunner().invoke(main, ["solve", "--Lambda", "2", "--json", *flags.split()]).stdout
+    assert json.loads(printed)["S"] == solve(2, **Problem(*parts).parts()).S
+
+
+def test_a_probability_takes_the_problem_in_physical_units():
+    flags = "--nu 2 --lambda -0.5 --D 0.01 --T 50 --height 3 --domain ring --length 20"
+    arguments = ["probability", *flags.split(), "--observable", "space-average", "--json"]
+    found = json.loads(CliRunner().invoke(main, arguments).stdout)
+    assert found["minus_log_p"] == pytest.approx(3**2 / (2 * 0.01 * 50 / 20), rel=1e-7)

@@ -5,7 +5,22 @@ import pytest
 from scipy.integrate import simpson
 from scipy.stats import norm
 
-from kpzsolve import Droplet, Flat, Parabola, Profile, Stationary, solve, theory
+from kpzsolve import (
+    Brownian,
+    Droplet,
+    Flat,
+    HalfLine,
+    Height,
+    Parabola,
+    Profile,
+    Ring,
+    SpaceAverage,
+    Stationary,
+    TimeAverage,
+    Wedge,
+    solve,
+    theory,
+)
 from kpzsolve.units import Interface, Probability
 
 
@@ -130,8 +145,6 @@ def test_the_released_constructor_call_works():
 def test_bad_constants_are_refused():
     with pytest.raises(ValueError, match="nu must be positive"):
         Interface(0, 1, 1, 1)
-    with pytest.raises(ValueError, match="scale of its own"):
-        Interface(1, 1, 1, 1).probability(1, Parabola(1))
 
 
 @pytest.mark.parametrize("lambda_", [-3, 3])
@@ -145,9 +158,9 @@ def test_a_rescaled_table_grows_as_the_physical_parabola_does(lambda_):
     assert start.breaks == pytest.approx([5 / math.sqrt(nu * T)])
 
 
-def test_only_a_table_with_a_nonlinearity_is_rescaled():
-    with pytest.raises(ValueError, match="only a table"):
-        Interface(1, 1, 1, 1).rescaled(Profile(np.cos))
+def test_only_a_part_of_a_problem_with_a_nonlinearity_is_rescaled():
+    with pytest.raises(ValueError, match="only a start"):
+        Interface(1, 1, 1, 1).rescaled(np.cos)
     with pytest.raises(ValueError, match="Gaussian"):
         Interface(1, 0, 1, 1).rescaled(Profile([0, 1, 2, 3], [0, 0, 0, 0]))
 
@@ -156,3 +169,42 @@ def test_a_height_of_zero_has_no_density_where_the_noise_is_too_strong():
     found = Interface(nu=1, lambda_=-10, D=1, T=1).probability(height=0)
     assert math.isnan(found.log_density)
     assert math.isnan(found.log_tail)
+
+
+def test_every_part_of_a_problem_is_rescaled_once():
+    interface = Interface(nu=2, lambda_=-0.5, D=1, T=50)  # Lengths shrink by 10, and heights by 4.
+    pairs = [
+        (Ring(300), Ring(30)),
+        (HalfLine(2), HalfLine(5)),
+        (Height(x=10), Height(1, 1)),
+        (Height(t=25) - 2 * TimeAverage(20), Height(t=0.5) - 2 * TimeAverage(2)),
+        (SpaceAverage(-10, 20), SpaceAverage(-1, 2)),
+        (SpaceAverage(), SpaceAverage()),
+        (Wedge(0.4), Wedge(1)),
+        (Brownian(2), Brownian(2)),
+    ]
+    for given, expected in pairs:
+        assert (
+            interface.rescaled(given) == interface.rescaled(interface.rescaled(given)) == expected
+        )
+    x = np.linspace(-3, 3, 7)
+    for start in (Parabola(40), Profile(np.cos)):
+        for one in (interface, Interface(nu=2, lambda_=0.5, D=1, T=50)):
+            assert one.rescaled(start).height(x) == pytest.approx(one.H(1) * start.height(10 * x))
+
+
+def test_the_mean_over_a_ring_is_gaussian_in_the_users_units():
+    """The uniform path has the variance D T/length, whatever ν and λ are."""
+    interface = Interface(nu=2, lambda_=-0.5, D=0.01, T=50)
+    found = interface.probability(3, domain=Ring(20), observable=SpaceAverage())
+    assert found.minus_log_p == pytest.approx(3**2 / (2 * 0.01 * 50 / 20), rel=1e-7)
+    assert math.isnan(found.log_tail)
+    assert "Only the leading order" in found.notes[0]
+
+
+def test_a_start_with_a_scale_has_its_height_counted_from_the_noise_free_one():
+    interface, start = Interface(nu=2, lambda_=-0.5, D=0.01, T=50), Parabola(40)
+    twin = interface.rescaled(start)
+    path = solve(H=twin.noise_free_H() + interface.H(3), initial=twin)
+    for given in (start, twin):
+        assert interface.probability(3, given).log_tail == path.log_tail(interface.epsilon)

@@ -1,6 +1,7 @@
 """``kpz solve``, ``sample`` and ``probability``: one optimal path, with no study."""
 
 import dataclasses
+import functools
 import math
 import warnings
 from collections.abc import Callable, Sequence
@@ -11,7 +12,7 @@ import click
 from workflow._cli.common import answer, json_flag
 
 if TYPE_CHECKING:
-    from kpzsolve import Initial, Problem
+    from kpzsolve import Problem
 
 #: A sampled probability is printed to within so many standard errors, plus the lattice's bias.
 STANDARD_ERRORS = 2
@@ -32,32 +33,48 @@ def _number(flag: str, help: str, name: str = "", **options: Any) -> Callable[[A
     return click.option(flag, name or flag[2:], type=_finite, metavar="X", help=help, **options)
 
 
-_POINT_OPTIONS = (
-    _number("--Lambda", "The multiplier."),
-    _number("--H", "The rescaled height; Lambda is then searched for."),
+_PROBLEM_OPTIONS = (
     click.option(
         "--initial",
         metavar="KIND",
-        help="flat (the default), droplet, parabola, wedge, stationary or profile.",
+        help="flat (the default), droplet, parabola, wedge, stationary, brownian or profile.",
     ),
-    click.option("--domain", metavar="KIND", help="line (the default)."),
-    click.option("--observable", metavar="KIND", help="height (the default), which is h(0,1)."),
     _number("--L", "A parabola is h(x,0) = x²/L."),
-    _number("--slope", "A wedge is h(x,0) = slope |x|."),
+    _number("--slope", "A wedge is h(x,0) = slope |x|. With no wedge, it is the wall's slope."),
+    _number("--sigma", "A brownian start's roughness, over that of the stationary one."),
     click.option("--file", metavar="TABLE", help="A profile's table of x and h."),
     _number("--break", "The x of a kink or a jump; repeatable.", "breaks", multiple=True),
+    click.option("--domain", metavar="KIND", help="line (the default), ring or half-line."),
+    _number("--length", "A ring's length."),
+    _number("--domain-slope", "The slope of h at the wall of a half-line.", "domain_slope"),
+    click.option(
+        "--observable", metavar="KIND", help="height (the default), time-average or space-average."
+    ),
+    _number("--x", "Where the height or its time average is taken; 0 by default."),
+    _number("--t", "When the height is taken; at the end by default."),
+    _number("--left", "Where a space average begins. A ring needs no ends."),
+    _number("--right", "Where it ends."),
 )
-_START_KEYS = ("L", "slope", "file", "breaks")
+_POINT_OPTIONS = (
+    _number("--Lambda", "The multiplier."),
+    _number("--H", "The rescaled height; Lambda is then found."),
+    *_PROBLEM_OPTIONS,
+)
+#: The options that are keys of each part of the problem.
+_KEYS = {
+    "initial": ("L", "slope", "sigma", "file", "breaks"),
+    "domain": ("length", "domain_slope"),
+    "observable": ("x", "t", "left", "right"),
+}
 
 
-def _point_options(command: Callable[..., None]) -> Callable[..., None]:
-    for option in reversed(_POINT_OPTIONS):
-        command = option(command)
-    return command
+def _with(options: Sequence[Callable[[Any], Any]]) -> Callable[[Any], Any]:
+    """One decorator for several options."""
+    return lambda command: functools.reduce(lambda f, option: option(f), reversed(options), command)
 
 
 @click.command()
-@_point_options
+@_with(_POINT_OPTIONS)
 @click.option("--method", metavar="NAME", help="spectral, spectral-elements or chernykh-stepanov.")
 @_number("--rtol", "The relative error to refine to.")
 @click.option("--resolution", type=int, help="Solve one grid, with no error estimate.")
@@ -70,10 +87,10 @@ def solve(epsilon: float | None, as_json: bool, **options: Any) -> None:
 
     if epsilon is not None:
         kpzsolve.weak_noise.checked_epsilon(epsilon)
-    problem = _problem(options)
+    problem = kpzsolve.Problem(**_parts(options))
     path = kpzsolve.solve(**problem.parts(), **options)
     names = ["Lambda", "H", "S", "error", "resolution", "method"]
-    names += ["order_parameter"] * problem.is_rough
+    names += ["order_parameter"] * (not math.isnan(path.order_parameter))
     values = {name: getattr(path, name) for name in names} | _kinds(problem)
     found = {}
     if epsilon is not None:
@@ -85,14 +102,14 @@ def solve(epsilon: float | None, as_json: bool, **options: Any) -> None:
     values |= {"H": spell_number(path.H, path.H_error), "S": spell_number(path.S, path.S_error)}
     if options["H"] is not None:
         values["Lambda"] = spell_number(path.Lambda, path.error * abs(path.Lambda))
-    if problem.is_rough:
+    if "order_parameter" in values:
         order = path.order_parameter
         values["order_parameter"] = spell_number(order, path.error * order)
     answer(as_json, document, _table(top | values | {"error": error}, found.get("notes", ())))
 
 
 @click.command()
-@_point_options
+@_with(_POINT_OPTIONS)
 @_number("--epsilon", "The noise strength.", required=True)
 @click.option(
     "--samples", type=int, help="How many to draw on each of two grids; 16,000 by default."
@@ -105,7 +122,7 @@ def sample(as_json: bool, **point: Any) -> None:
     from kpzsolve.estimate import spell_probability
     from kpzsolve.sampling import LOGS, SamplingWarning
 
-    problem = _problem(point)
+    problem = kpzsolve.Problem(**_parts(point))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SamplingWarning)
         given = {name: value for name, value in point.items() if value is not None}
@@ -130,19 +147,24 @@ def sample(as_json: bool, **point: Any) -> None:
 @_number("--D", "The strength of the noise.", required=True)
 @_number("--T", "The time of growth.", required=True)
 @_number("--height", "The height, in the moving frame.", required=True)
-@click.option("--initial", metavar="KIND", help="flat (the default), droplet or stationary.")
+@_with(_PROBLEM_OPTIONS)
 @json_flag
-def probability(height: float, initial: str | None, as_json: bool, **constants: float) -> None:
+def probability(height: float, as_json: bool, **options: Any) -> None:
     """Give the probability of a height at least this extreme, in physical units.
 
-    The equation is h_t = ν h_xx + (λ/2) h_x² + √D ξ.
+    The equation is h_t = ν h_xx + (λ/2) h_x² + √D ξ. The problem's keys are in your units too.
     """
+    from kpzsolve import theory
     from kpzsolve.estimate import spell_number
     from kpzsolve.units import Interface
 
-    interface, start = Interface(**constants), _start(initial)
-    values = dataclasses.asdict(interface.probability(height, start))
-    cumulants = interface.cumulants(start)
+    is_default = all(options[name] is None for name in _KEYS["observable"])
+    parts = _parts(options)
+    interface = Interface(**options)
+    values = dataclasses.asdict(interface.probability(height, **parts))
+    is_default &= [parts[name].kind for name in ("domain", "observable")] == ["line", "height"]
+    is_known = is_default and theory.has_exact(parts["initial"])
+    cumulants = interface.cumulants(parts["initial"]) if is_known else {}
     S, minus_log_p = (
         spell_number(values[name], values["error"] * values[name]) for name in ("S", "minus_log_p")
     )
@@ -193,27 +215,27 @@ def _event(name: str, at: float, above: bool) -> str:
     return f"P({name} {'>=' if above else '<='} {at:z.13g})"
 
 
-def _problem(options: dict[str, Any]) -> "Problem":
-    """The problem that these options describe. Its own are removed from them."""
+def _parts(options: dict[str, Any]) -> dict[str, Any]:
+    """The start, the domain and the observable. Their own options are removed from these."""
     from kpzsolve import Problem
 
-    start = _start(options.pop("initial"), **{key: options.pop(key) for key in _START_KEYS})
-    kinds = {name: options.pop(name) for name in ("domain", "observable")}
-    problem = Problem.rebuild({name: {"kind": kind} for name, kind in kinds.items() if kind})
-    return dataclasses.replace(problem, initial=start)
+    has_wall = str(options["domain"]).strip().lower().startswith("half")
+    if has_wall and options["domain_slope"] is None and str(options["initial"]).lower() != "wedge":
+        options["domain_slope"], options["slope"] = options["slope"], None
+    parts = {}
+    for name, base in Problem.PARTS.items():
+        kind = options.pop(name)
+        given = {key: value for key in _KEYS[name] if (value := options.pop(key)) not in (None, ())}
+        if given and not kind and name != "observable":
+            flag = next(iter(given)).replace("_", "-")
+            raise ValueError(f"--{flag} describes a {base.noun}; name its kind with --{name}")
+        keys = {key.removeprefix(f"{name}_"): value for key, value in given.items()}
+        parts[name] = base.rebuild({"kind": kind or base.default_kind, **keys})
+    return parts
 
 
 def _kinds(problem: "Problem") -> dict[str, str]:
     return {name: part.kind for name, part in problem.parts().items()}
-
-
-def _start(kind: str | None, **keys: Any) -> "Initial":
-    from kpzsolve import Initial
-
-    given = {key: value for key, value in keys.items() if value not in (None, ())}
-    if given and not kind:
-        raise ValueError(f"--{next(iter(given))} describes a start; name its kind with --initial")
-    return Initial.rebuild({"kind": kind or "flat", **given})
 
 
 def _table(values: dict[str, Any], notes: Sequence[str]) -> str:
