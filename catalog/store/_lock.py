@@ -25,8 +25,8 @@ from catalog.store._errors import StudyError
 LOCK, PULSE = ".lock", ".pulse"
 #: Seconds between heartbeats, and without one before a run is taken to have ended.
 BEAT, SILENCE = 1.0, 12.0
-#: A pulse this many seconds old is of an ended run, however wrong the clocks are.
-STALE = 900.0
+#: A mere look at a study waits this share of SILENCE for a pulse that is old by this host's clock.
+SHORT_WATCH = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -49,13 +49,41 @@ class Pulse:
 
 
 def live_run(folder: Path) -> Pulse | None:
-    """The run that seems to hold the study. This takes no lock and does not wait."""
-    pulse = _read(folder)
-    if pulse is None or pulse.host != socket.gethostname():
-        return pulse if pulse and time.time() - pulse.time < 5 * SILENCE else None
-    with suppress(psutil.Error):
+    """The run that holds the study, if any. This takes no lock.
+
+    The pulse of a run on another host is watched until it changes, which takes about a second. If
+    that run was killed, the answer takes several seconds.
+    """
+    if (pulse := _read(folder)) is None:
+        return None
+    if (alive := _is_alive_here(pulse)) is not None:
+        return pulse if alive else None
+    seems_old = abs(time.time() - pulse.time) > 5 * SILENCE
+    return _next_pulse(folder, pulse, SILENCE * (SHORT_WATCH if seems_old else 1))
+
+
+def _is_alive_here(pulse: Pulse) -> bool | None:
+    """Whether its writer lives, or None if this host's list of processes cannot tell."""
+    if pulse.host != socket.gethostname():
+        return None
+    try:
         process = psutil.Process(pulse.pid)
-        if abs(process.create_time() - pulse.born) < 2 and process.status() != psutil.STATUS_ZOMBIE:
+        if process.status() == psutil.STATUS_ZOMBIE:
+            return False
+        # A different start means another process with that pid, or that the clock has been set.
+        return True if abs(process.create_time() - pulse.born) < 2 else None
+    except psutil.NoSuchProcess:
+        return False
+    except psutil.Error:
+        return None
+
+
+def _next_pulse(folder: Path, first: Pulse, seconds: float) -> Pulse | None:
+    """The pulse that follows ``first``, if one comes in so many seconds."""
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        time.sleep(BEAT / 4)
+        if (pulse := _read(folder)) not in (first, None):
             return pulse
     return None
 
@@ -117,15 +145,10 @@ class RunLock:
     def _wait_for_silence(self, locked: bool) -> None:
         """Return once any earlier run is known to have ended, and raise if it has not."""
         first = _read(self._folder)
-        if not first or time.time() - first.time > STALE:
+        if not first or (locked and first.host == self._mine.host and not _is_alive_here(first)):
             return
-        if locked and first.host == self._mine.host and not live_run(self._folder):
-            return
-        deadline = time.monotonic() + SILENCE
-        while time.monotonic() < deadline:
-            time.sleep(BEAT / 4)
-            if _read(self._folder) not in (first, None):
-                raise self._refusal(first)
+        if holder := _next_pulse(self._folder, first, SILENCE):
+            raise self._refusal(holder)
 
     def _refusal(self, holder: Pulse | None) -> StudyError:
         return StudyError(

@@ -32,8 +32,8 @@ def no_locks(request, monkeypatch):
     monkeypatch.setattr(fcntl, "flock", flock)
 
 
-def beat(folder, host):
-    pulse = _lock.Pulse(host, 1, 0, time.time())
+def beat(folder, host, skew=0):
+    pulse = _lock.Pulse(host, 1, 0, time.time() + skew)
     (folder / _lock.PULSE).write_text(json.dumps(dataclasses.asdict(pulse)))
 
 
@@ -51,19 +51,24 @@ def test_a_second_run_is_refused(tmp_path):
     assert b"already running this study" in second.stderr
 
 
-def test_a_run_on_another_host_holds_the_study_only_while_it_beats(tmp_path):
+@pytest.mark.parametrize("skew", [0, -120, -1200, 1200, -1e9])
+def test_a_run_on_another_host_holds_the_study_only_while_it_beats(tmp_path, monkeypatch, skew):
+    monkeypatch.setattr(_lock, "SILENCE", 12.0)  # However busy this machine is, a beat will come.
     dead = threading.Event()
 
     def keep_beating():
         while not dead.wait(0.1):
-            beat(tmp_path, "node7")
+            beat(tmp_path, "node7", skew)
 
-    beat(tmp_path, "node7")
+    beat(tmp_path, "node7", skew)
     (heart := threading.Thread(target=keep_beating, daemon=True)).start()
+    assert str(_lock.live_run(tmp_path)) == "process 1 on node7"
     with pytest.raises(StudyError, match="on node7"):
         record(tmp_path, 1)
     dead.set()
     heart.join()
+    monkeypatch.setattr(_lock, "SILENCE", 0.5)
+    assert _lock.live_run(tmp_path) is None
     assert record(tmp_path, 2) == [False, True]
 
 
