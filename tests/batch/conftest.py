@@ -11,6 +11,7 @@ import shlex
 import shutil
 import subprocess
 import tempfile
+import time
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -204,6 +205,31 @@ def running_site():
 
     with ExitStack() as stack:
         yield get
+
+
+@pytest.fixture(scope="session")
+def skewed(tmp_path_factory):
+    """The variables that put a process's clock so many seconds ahead."""
+    if not shutil.which("faketime"):
+        absent("there is no faketime")
+    library = subprocess.check_output(
+        ["faketime", "-m", "now", "printenv", "LD_PRELOAD"], text=True
+    )
+
+    # Under libfaketime 0.9.10, Python's own sleep fails with "Invalid argument".
+    mended = tmp_path_factory.mktemp("sleep")
+    (mended / "sitecustomize.py").write_text(
+        "import select, time\ntime.sleep = lambda seconds: select.select([], [], [], seconds)"
+    )
+
+    def variables(seconds):
+        shift = {"LD_PRELOAD": library.strip(), "FAKETIME": f"{seconds:+}"}
+        shift |= {"FAKETIME_DONT_FAKE_MONOTONIC": "1", "FAKETIME_FORCE_MONOTONIC_FIX": "0"}
+        clock = subprocess.check_output(["date", "+%s"], env=os.environ | shift)
+        assert int(clock) - time.time() == pytest.approx(seconds, abs=30)
+        return shift | {"PYTHONPATH": str(mended)}
+
+    return variables
 
 
 @pytest.fixture(params=SITES)

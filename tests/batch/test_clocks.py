@@ -2,11 +2,9 @@
 
 import os
 import shlex
-import shutil
 import socket
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
@@ -25,25 +23,6 @@ context.verify_flags &= ~ssl.VERIFY_X509_STRICT
 context.load_cert_chain("cert.pem", "key.pem")
 print(context.wrap_socket(socket.create_connection(("127.0.0.1", sys.argv[1]))).recv(9).decode())
 """
-
-
-@pytest.fixture(scope="module")
-def skewed():
-    """The variables that put a process's clock so many seconds ahead."""
-    if not shutil.which("faketime"):
-        (pytest.fail if os.environ.get("KPZ_TEST_ALL") else pytest.skip)("there is no faketime")
-    library = subprocess.check_output(
-        ["faketime", "-m", "now", "printenv", "LD_PRELOAD"], text=True
-    )
-
-    def variables(seconds):
-        shift = {"LD_PRELOAD": library.strip(), "FAKETIME": f"{seconds:+}"}
-        shift |= {"FAKETIME_DONT_FAKE_MONOTONIC": "1", "FAKETIME_FORCE_MONOTONIC_FIX": "0"}
-        clock = subprocess.check_output(["date", "+%s"], env=os.environ | shift)
-        assert int(clock) - time.time() == pytest.approx(seconds, abs=30)
-        return shift
-
-    return variables
 
 
 def handshake(scheduler, worker, folder, variables):

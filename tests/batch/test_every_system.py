@@ -5,6 +5,7 @@ After each test, ``site`` checks that the queue is empty and that no key is left
 
 import os
 import shlex
+import shutil
 import signal
 import stat
 
@@ -23,6 +24,8 @@ REFUSALS = {
     "pbs": "unknown queue",
     "lsf": "no such queue",
 }
+ARRAYS = {"slurm": "--array=1-2", "sge": "-t 1-2", "pbs": "-J 1-2", "lsf": '-J "w[1-2]"'}
+HOLDS = {"slurm": "--hold", "sge": "-h", "pbs": "-h", "lsf": "-H"}
 #: Far more cells than are solved before a test steps in.
 ENDLESS = {"Lambda": list(range(1, 600)), "resolution": 12}
 #: Python runs this as it starts, if PYTHONPATH has come along. Only a worker is given an address.
@@ -128,3 +131,23 @@ def test_cancelling_the_drivers_job_releases_the_workers_jobs(site, tmp_path, wa
     wait_for(lambda: not site.queued(), 40)
     assert before <= published(out) < len(ENDLESS["Lambda"])
     assert "Traceback" not in log.read_text()
+
+
+@pytest.mark.parametrize("command", ["run", "submit"])
+def test_a_job_array_is_refused_before_anything_is_queued(site, command):
+    site.write_study(cluster={"directives": ARRAYS[site.kind]})
+    assert "asks for a job array" in site.kpz(command, "s.toml", status=2).stderr
+    assert not site.queued()
+
+
+def test_the_status_shows_a_submitted_job_until_it_is_cancelled(site, wait_for):
+    out = site.write_study(cluster={"directives": HOLDS[site.kind]})
+    job, _ = site.submit()
+    assert f"It was submitted as job {job}, whose state is" in site.kpz("status", out).stdout
+    copy = shutil.copytree(out, out.with_name("copy"))
+    listed = site.kpz("list", out.parent).stdout.splitlines()
+    assert [line.partition(":")[0] for line in listed if "queued" in line] == [str(out)]
+    assert any(line.startswith(str(copy)) for line in listed)
+    site.cancel(job)
+    wait_for(lambda: not site.queued())
+    assert "No run is under way" in site.kpz("status", out).stdout

@@ -1,11 +1,13 @@
 """What is peculiar to LSF, against the stand-ins."""
 
 import re
+from pathlib import Path
 
 import pytest
 import xarray as xr
 
 from catalog.store import is_study, read
+from workflow._cluster.systems import SYSTEMS, Phase
 
 from .standins.controls import RUN, hear, stop
 from .standins.controls import switch as switch
@@ -95,3 +97,23 @@ def test_no_job_is_taken_for_dead_while_lsf_is_down(site, switch):
         (site.folder / name).unlink()
     message = driver.communicate(timeout=100)[1]
     assert (driver.returncode, "Submitted" in message) == (0, False), message
+
+
+def test_a_job_that_lsf_has_suspended_gives_the_reason_and_is_cancelled(site, switch):
+    switch("hold")
+    site.write_study()
+    message = site.kpz(*RUN, status=1).stderr
+    assert "held with an error (PSUSP (Job was suspended by LSF" in message
+    assert not site.queued()
+
+
+def test_a_job_that_its_user_holds_is_waiting(site, tmp_path):
+    job = SYSTEMS["lsf"].submit("#BSUB -H\ntrue\n", tmp_path / "log")
+    state = SYSTEMS["lsf"].states([job])[job]
+    site.cancel(job)
+    assert (state.phase, "bresume" in state.text) == (Phase.WAITING, True)
+
+
+def test_the_docs_name_what_a_site_may_change(site):
+    page = (Path(__file__).parents[2] / "docs" / "cluster.md").read_text()
+    assert ("ABS_RUNLIMIT=Y" in page, "10.1.0.2" in page) == (True, True)

@@ -1,11 +1,15 @@
 """What is peculiar to PBS and Torque, against the stand-ins."""
 
 import re
+import time
 from pathlib import Path
 
 import pytest
 
 import catalog
+from workflow import Cluster
+from workflow._cluster.scripts import driver_script, worker_script
+from workflow._cluster.systems import SYSTEMS, Phase
 
 from .standins.controls import RUN, hear, stop
 from .standins.controls import switch as switch
@@ -92,3 +96,55 @@ def test_no_job_is_taken_for_dead_while_the_server_is_down(site, switch):
     message = driver.communicate(timeout=100)[1]
     assert (driver.returncode, "Submitted" in message) == (0, False), message
     assert log.exists()
+
+
+def test_a_job_that_is_rerun_is_followed_through_its_exit(site, tmp_path, wait_for):
+    out = site.write_study(cluster={"prologue": f"mkdir {tmp_path}/first && sleep 600"})
+    driver = site.kpz.start(*RUN)
+    job, number = hear(driver, r"Submitted worker job ((\d+)[\w.]+)").groups()
+    wait_for((tmp_path / "first").exists)
+    (rerun := site.folder / "jobs" / number / "rerun").touch()
+    wait_for(lambda: "job_state = E" in site.call("qstat", "-f", job))
+    assert [state.phase for state in SYSTEMS["pbs"].states([job]).values()] == [Phase.ENDING]
+    time.sleep(3)  # The driver polls the queue meanwhile.
+    rerun.unlink()
+    message = driver.communicate(timeout=200)[1]
+    assert (driver.returncode, "Submitted" in message) == (0, False), message
+    assert (catalog.open_study(out).status == 1).all()
+
+
+def test_a_job_that_depends_on_another_waits_for_it(site):
+    first = site.call("qsub", "-h", "-o", "/dev/null", "-j", "oe", input="true").strip()
+    out = site.write_study(cluster={"directives": f"-W depend=afterok:{first}"})
+    driver = site.kpz.start(*RUN)
+    job = hear(driver, r"Submitted worker job ([\w.]+)")[1]
+    assert "Hold_Types = s" in site.call("qstat", "-f", job)
+    assert f"in the queue: H (it depends on afterok:{first}" in hear(driver, f"Job {job} .*")[0]
+    site.cancel(first)
+    message = driver.communicate(timeout=200)[1]
+    assert (driver.returncode, "Submitted" in message) == (0, False), message
+    assert (catalog.open_study(out).status == 1).all()
+
+
+@pytest.mark.parametrize(
+    ("directives", "select"),
+    [
+        (["-l vmem=8gb"], "1:ncpus=2:mem=4096mb:vmem=8gb"),
+        (["-l arch=linux,cput=5:00", "-lmpiprocs=2"], "1:ncpus=2:mem=4096mb:arch=linux:mpiprocs=2"),
+        (["-l model=ivy -l licence=1"], "1:ncpus=2:mem=4096mb:model=ivy"),
+        (["-l select=1:ncpus=2:mem=1gb", "-l mem=9gb"], "1:ncpus=2:mem=9gb"),
+        (["-l mem=9gb", "-l place=pack"], "1:ncpus=2:mem=9gb"),
+    ],
+)
+def test_the_resources_of_a_chunk_go_inside_select(site, switch, tmp_path, directives, select):
+    switch("busy")
+    cluster = Cluster(kind="pbs", cores=2, memory="4GiB", directives=directives)
+    scripts = (
+        worker_script(cluster, "s", "w", "nowhere", tmp_path),
+        driver_script(cluster, "s", [], tmp_path / "log"),
+    )
+    ids = [SYSTEMS["pbs"].submit(script, tmp_path / "log") for script in scripts]
+    workers, driver = (site.call("qstat", "-fw", id) for id in ids)
+    site.cancel(*ids)
+    assert f"Resource_List.select = {select}\n" in workers
+    assert re.search(r"select = 1:ncpus=1:mem=2862mb(:arch=linux|:model=ivy)?\n", driver)

@@ -6,12 +6,14 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import dask
 import pytest
 
 import workflow
 from workflow import Study
+from workflow._cluster import network
 from workflow._cluster.systems import SYSTEMS
 from workflow._run.submit import preview
 
@@ -200,3 +202,23 @@ def test_a_new_batch_system_is_one_new_file(tmp_path):
     command = [sys.executable, "-m", "workflow", "run", "s.toml", "--dry-run"]
     script = subprocess.check_output(command, cwd=tmp_path, text=True)
     assert "\n#OURS -l walltime=01:00:00\n" in script
+
+
+@pytest.mark.parametrize(
+    ("host_name_is", "address"), [("10.2.0.5", "10.2.0.5"), ("127.0.1.1", "10.1.0.5")]
+)
+def test_the_driver_listens_on_the_default_route_or_else_where_other_hosts_can_reach_it(
+    monkeypatch, tmp_path, host_name_is, address
+):
+    own = {"lo": "127.0.0.1", "off": "10.9.0.5", "a": "10.1.0.5", "b": "10.2.0.5", "c": "10.3.0.5"}
+    links = {name: SimpleNamespace(isup=name != "off") for name in own}
+    monkeypatch.setattr(network, "addresses", lambda: own)
+    monkeypatch.setattr(network, "ROUTES", tmp_path / "route")
+    monkeypatch.setattr(network.psutil, "net_if_stats", lambda: links)
+    monkeypatch.setattr(network.socket, "gethostbyname", lambda _: host_name_is)
+    row = "{}\t{}\t0100030A\t0003\t0\t0\t{}\t{}\t0\t0\t0\n".format
+    network.ROUTES.write_text(subnet := row("a", "0000010A", 0, "00FFFFFF"))
+    assert network.driver_address(workflow.Cluster(kind="slurm")) == address
+    defaults = (row(name, "0" * 8, metric, "0" * 8) for name, metric in [("b", 600), ("c", 90)])
+    network.ROUTES.write_text(subnet + "".join(defaults))
+    assert network.driver_address(workflow.Cluster(kind="slurm")) == "10.3.0.5"

@@ -6,11 +6,11 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 
-import psutil
 from distributed import Client
 
-from workflow._cluster import keys, killed_driver
+from workflow._cluster import keys, killed_driver, network
 from workflow._cluster.errors import explained
+from workflow._cluster.header import refuse_arrays
 from workflow._cluster.jobs import Jobs
 from workflow._cluster.pool import Pool
 from workflow._cluster.scheduler import own_scheduler, quiet_logs
@@ -37,16 +37,13 @@ class _BatchPool(Pool):
 @contextmanager
 def batch(cluster: Cluster, study: str, folder: Path) -> Iterator[Pool]:
     """``folder`` is the study's. The nodes read their keys from it, and write their logs to it."""
-    if cluster.interface not in (None, *(interfaces := psutil.net_if_addrs())):
-        raise ValueError(
-            f"cluster.interface: this host has no {cluster.interface}; it has "
-            f"{', '.join(interfaces)}. If only the nodes have it, use `kpz submit`"
-        )
+    refuse_arrays(cluster)
+    host = network.driver_address(cluster)
     (folder / LOGS).mkdir(exist_ok=True)
     with quiet_logs(), ExitStack() as stack:
         with explained("the scheduler for the worker jobs cannot start"):
             workers = cluster.jobs * (cluster.cores or 1)
-            client = stack.enter_context(own_scheduler(workers, interface=cluster.interface))
+            client = stack.enter_context(own_scheduler(workers, host=host))
         address = client.cluster.scheduler_address
         script = partial(worker_script, cluster, study, scheduler=address, keys=folder / KEYS)
         jobs = Jobs(SYSTEMS[cluster.kind], script, folder / LOGS)

@@ -16,6 +16,8 @@ RETRY_SECONDS = 10.0
 FINAL_PAUSES = (0.0, 0.5, 1.5, 3.0)
 #: Seconds for which a failed submission might yet turn up as a job.
 LATE_JOB_SECONDS = 600.0
+#: Seconds for which a job that was listed as finished is watched, in case it is run again.
+RERUN_SECONDS = 60.0
 
 
 class Canceller:
@@ -27,6 +29,8 @@ class Canceller:
         self.ids: set[str] = set()
         #: When each script was submitted, of those that got no id.
         self._unanswered: dict[str, float] = {}
+        #: When each job was listed as finished, of those that are still watched.
+        self._finished: dict[str, float] = {}
         self._next_try = 0.0
         self._error = ""
 
@@ -37,9 +41,14 @@ class Canceller:
         del self._unanswered[script]
         return id
 
+    def watch(self, id: str) -> None:
+        """Cancel this finished job if it comes back into the queue."""
+        self._finished[id] = time.monotonic()
+
     def retry(self) -> None:
         """Call this often. It tries again when that is due."""
-        if (self.ids or self._unanswered) and time.monotonic() >= self._next_try:
+        if (self.ids or self._unanswered or self._finished) and time.monotonic() >= self._next_try:
+            self._find_rerun()
             self._find_unanswered()
             self.cancel()
             self._next_try = time.monotonic() + RETRY_SECONDS
@@ -47,6 +56,7 @@ class Canceller:
     def finish(self, ids: Iterable[str] = ()) -> None:
         """Cancel these too, and name every job that may be left."""
         self.cancel(ids)
+        self._find_rerun()
         started = time.monotonic()
         for pause in FINAL_PAUSES:
             time.sleep(pause)
@@ -62,6 +72,17 @@ class Canceller:
             note(f"The queue cannot be read. If it holds a job named {names}, cancel it by hand.")
         self.ids.clear()
         self._unanswered.clear()
+        self._finished.clear()
+
+    def _find_rerun(self) -> None:
+        with suppress(ClusterError):
+            states = self._system.states(sorted(self._finished)) if self._finished else {}
+            self.ids.update(id for id, state in states.items() if state.phase != Phase.FINISHED)
+            self._finished = {
+                id: since
+                for id, since in self._finished.items()
+                if id not in self.ids and time.monotonic() < since + RERUN_SECONDS
+            }
 
     def _find_unanswered(self) -> bool:
         """Whether the queue could be searched for the jobs that have no id."""

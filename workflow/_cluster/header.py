@@ -37,6 +37,17 @@ def setting_lines(cluster: Cluster, *keys: str) -> list[str]:
     return [line for item in items for line in str(item).splitlines()]
 
 
+def refuse_arrays(cluster: Cluster) -> None:
+    """A run follows and replaces its jobs one by one, which it cannot do for an array's tasks."""
+    system = SYSTEMS[cluster.kind]
+    for option in system.split(*_default_directives(cluster), *_directives(cluster)):
+        if re.match(system.array_pattern, option):
+            raise ValueError(
+                f"cluster.directives: {option} asks for a job array, which a run cannot use. "
+                "Remove it, and set `jobs` to the number of worker jobs"
+            )
+
+
 def worker_header(cluster: Cluster, name: str) -> list[str]:
     cores = cluster.cores or 1
     memory = cluster.memory or f"{GB_PER_CORE * cores}GB"
@@ -58,9 +69,9 @@ def _header(
     cluster: Cluster, name: str, cores: int, memory: str, walltime: str, excluded: set[Role]
 ) -> list[str]:
     """The user's options in the ``excluded`` roles are left out."""
+    refuse_arrays(cluster)
     system = SYSTEMS[cluster.kind]
-    directives = [re.sub(r"^\s*#\S+ +", "", line) for line in cluster.directives]
-    defaults = _default_directives(cluster)
+    directives, defaults = _directives(cluster), _default_directives(cluster)
     from_user = _without(system, defaults, _set_by_study(cluster) | _roles(system, directives))
     from_user = _without(system, [*from_user, *directives], excluded)
 
@@ -86,7 +97,13 @@ def _header(
         if role not in _roles(system, from_user)
         and not (role in _MEMORY and any(text in option for text in skipped))
     ]
-    return [f"{system.prefix} {line}" for line in (*kept, *system.fixed_options, *from_user)]
+    lines = system.arrange([*kept, *system.fixed_options, *from_user])
+    return [f"{system.prefix} {line}" for line in lines]
+
+
+def _directives(cluster: Cluster) -> list[str]:
+    """The study's own, with no prefix."""
+    return [re.sub(r"^\s*#\S+ +", "", line) for line in cluster.directives]
 
 
 def _default_directives(cluster: Cluster) -> list[str]:
@@ -112,10 +129,4 @@ def _roles(system: System, lines: Iterable[str]) -> set[Role]:
 
 
 def _without(system: System, lines: Iterable[str], roles: Collection[Role]) -> list[str]:
-    """A line that loses no option stays as it was written."""
-    left = []
-    for line in lines:
-        options = system.split(line)
-        kept = [option for option in options if system.role(option) not in roles]
-        left += [line] if kept == options else kept
-    return left
+    return system.without(lines, lambda option: system.role(option) in roles)

@@ -12,6 +12,7 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from workflow._cluster import logs
 from workflow._cluster.cancelling import Canceller
 from workflow._cluster.errors import ClusterError
 from workflow._cluster.systems import Phase, State, System
@@ -25,6 +26,9 @@ FIRST_NOTICE = 15.0
 NO_WORKER_TIMEOUT = 300.0
 #: Seconds for which a job may be missing from the listing, which can lag behind a submission.
 UNLISTED_TIMEOUT = 5.0
+#: Seconds for which an ending job is followed, to learn whether it finishes or is requeued. On a
+#: node that does not answer it may stay so, and is then cancelled and replaced.
+ENDING_TIMEOUT = 30.0
 #: The longest pause before another try, after a job has been refused or has died at its start.
 LONGEST_BACKOFF = 600.0
 #: Seconds of one call that go on submitting. The driver stores no cell meanwhile.
@@ -33,8 +37,6 @@ SUBMIT_SECONDS = 1.0
 POLL_SHARE = 0.2
 #: With no worker, a run stops once it has lost two jobs for each that it wants, and at least three.
 LOSSES_PER_JOB, LEAST_LOSSES = 2, 3
-#: So many of a log's last lines are shown when a run stops.
-LOG_LINES = 8
 
 
 @dataclass
@@ -49,6 +51,8 @@ class _Job:
     next_notice: float = FIRST_NOTICE
     #: Since when the listing has lacked it.
     unlisted_since: float | None = None
+    #: Since when it has been listed as ending.
+    ending_since: float | None = None
 
 
 def worker_names() -> Iterator[str]:
@@ -60,8 +64,8 @@ def worker_names() -> Iterator[str]:
 class Jobs:
     """``script`` gives the script of a job whose workers' names begin with its argument."""
 
-    def __init__(self, system: System, script: Callable[[str], str], logs: Path) -> None:
-        self._system, self._script, self._logs = system, script, logs
+    def __init__(self, system: System, script: Callable[[str], str], log_folder: Path) -> None:
+        self._system, self._script, self._logs = system, script, log_folder
         self._names, self._canceller = worker_names(), Canceller(system)
         self._jobs: dict[str, _Job] = {}
         self._next_poll = self._next_submission = 0.0
@@ -83,7 +87,8 @@ class Jobs:
         for job in (self._jobs[name] for name in present & self._jobs.keys()):
             if not job.connected:
                 self._backoff = 0.0
-            job.since, job.running, job.connected, job.unlisted_since = now, True, True, None
+            job.since, job.running, job.connected = now, True, True
+            job.unlisted_since = job.ending_since = None
         absent = self._jobs.keys() - present
         if absent and now > self._next_poll:
             wait = now - max(self._jobs[name].since for name in absent)
@@ -128,7 +133,9 @@ class Jobs:
             job = self._jobs[name]
             state = states.get(job.id, State(Phase.UNLISTED))
             if not self._worth_waiting(job, state):
-                if state.phase != Phase.FINISHED:
+                if state.phase == Phase.FINISHED:
+                    self._canceller.watch(job.id)
+                else:
                     self._canceller.cancel([job.id])
                 del self._jobs[name]
                 self._handle_lost_job(job, state, most_lost)
@@ -137,9 +144,15 @@ class Jobs:
         if state.phase == Phase.UNLISTED:
             job.unlisted_since = job.unlisted_since or time.monotonic()
             return time.monotonic() < job.unlisted_since + UNLISTED_TIMEOUT
+        if state.phase == Phase.ENDING:
+            job.ending_since = job.ending_since or time.monotonic()
+            return time.monotonic() < job.ending_since + ENDING_TIMEOUT
         if state.phase in (Phase.FINISHED, Phase.STUCK):
             return False
-        job.unlisted_since, running = None, state.phase == Phase.RUNNING
+        job.unlisted_since = job.ending_since = None
+        running = state.phase == Phase.RUNNING
+        if job.running and not running:
+            note(f"Job {job.id} is back in the queue, and will run again: {state.text}")
         if running != job.running:
             job.running, job.since, job.next_notice = running, time.monotonic(), FIRST_NOTICE
         waited = time.monotonic() - job.since
@@ -161,8 +174,8 @@ class Jobs:
             lines = [f"{self._lost_in_a_row} worker jobs in a row finished no cell. {event}."]
             if log and state.phase != Phase.STUCK:
                 lines[0] += f" Its log, {log}, ends:"
-                lines += [_tail(log), _advice(job)]
-            elif state.phase in (Phase.FINISHED, Phase.RUNNING):
+                lines += filter(None, [logs.excerpt(log), _advice(job, log)])
+            elif state.phase in (Phase.FINISHED, Phase.ENDING, Phase.RUNNING):
                 lines.append(f"It left no log. If it started, can the nodes write to {self._logs}?")
             raise ClusterError("\n".join(lines))
         note(f"{event}. It will be replaced" + (f"; see {log}" if log else ""))
@@ -189,20 +202,17 @@ def _what_happened(job: _Job, state: State) -> str:
             return f"was held with an error ({state.text})"
         case Phase.UNLISTED:
             return "is not listed in the queue" + ("" if job.connected else ", and had no worker")
-        case Phase.FINISHED:
+        case Phase.FINISHED | Phase.ENDING:
             return f"ended{early} ({state.text})"
     return f"was cancelled{early}, having run for {NO_WORKER_TIMEOUT:.0f} s with no worker"
 
 
-def _advice(job: _Job) -> str:
+def _advice(job: _Job, log: Path) -> str | None:
     if job.connected:
         return "Is the walltime shorter than one cell takes?"
-    return "If the nodes cannot reach this host, set `interface`, or use `kpz submit`."
-
-
-def _tail(log: Path) -> str:
-    try:
-        lines = log.read_text(errors="replace").splitlines()[-LOG_LINES:]
-    except OSError as error:
-        lines = [f"(it cannot be read: {error.strerror})"]
-    return "\n".join(f"  {line}" for line in lines or ["(it is empty)"])
+    if logs.shows_no_connection(log):
+        return (
+            "If the nodes cannot reach this host, set `interface` to this host's name for a "
+            "network that they share, or use `kpz submit`."
+        )
+    return None

@@ -5,6 +5,7 @@ import shlex
 import sys
 from pathlib import Path
 
+from workflow._cluster import network
 from workflow._cluster.header import driver_header, setting, setting_lines, worker_header
 from workflow._cluster.systems import SYSTEMS
 from workflow._cluster.systems.base import SEARCH_PATHS
@@ -33,7 +34,6 @@ def worker_script(cluster: Cluster, study: str, worker: str, scheduler: str, key
 
     ``keys`` is the study's folder of that name. The log is ``worker``.log, in its LOGS.
     """
-    interface = cluster.interface or setting(cluster, "interface")
     arguments = [
         *(scheduler, "--name", worker, "--nthreads", 1, "--nworkers", cluster.cores or 1),
         *("--nanny", "--death-timeout", DEATH_TIMEOUT),
@@ -42,7 +42,6 @@ def worker_script(cluster: Cluster, study: str, worker: str, scheduler: str, key
         *("--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
         # Dask would pause a worker near its limit for ever, since it has no data to move to disk.
         *("--memory-limit", 0),
-        *(("--interface", interface) if interface else ()),
     ]
     command = f"{PYTHON} -m distributed.cli.dask_worker {shlex.join(map(str, arguments))}"
     if scratch := setting(cluster, "local-directory"):
@@ -55,7 +54,11 @@ def worker_script(cluster: Cluster, study: str, worker: str, scheduler: str, key
 def driver_script(cluster: Cluster, study: str, arguments: list[str], log: Path) -> str:
     """A job of one core that runs ``kpz`` with these arguments."""
     header = driver_header(cluster, _job_name(f"driver-{study}", log.stem.removeprefix("driver_")))
-    return _script(cluster, header, log, f"{PYTHON} -m workflow {shlex.join(arguments)}")
+    address = network.addresses().get(cluster.interface or "")
+    variables = {network.SUBMITTED_FROM: address} if address else {}
+    return _script(
+        cluster, header, log, f"{PYTHON} -m workflow {shlex.join(arguments)}", **variables
+    )
 
 
 def _job_name(title: str, unique: str) -> str:
@@ -63,12 +66,13 @@ def _job_name(title: str, unique: str) -> str:
     return re.sub(r"[^\w-]", "_", f"kpz-{title[:LONGEST_TITLE]}-{unique}", flags=re.ASCII)
 
 
-def _script(cluster: Cluster, header: list[str], log: Path, command: str) -> str:
+def _script(cluster: Cluster, header: list[str], log: Path, command: str, **variables: str) -> str:
     lines = [setting(cluster, "shebang") or "#!/usr/bin/env bash", "", *header, ""]
     if SYSTEMS[cluster.kind].output_file(log) != log:
         lines += [f"exec >>{shlex.quote(str(log))} 2>&1", f"cd {shlex.quote(str(log.parent))}"]
     lines += [f'[ -z "${{KPZ_{name}-}}" ] || export {name}="$KPZ_{name}"' for name in SEARCH_PATHS]
     lines += cluster.prologue or setting_lines(cluster, "job-script-prologue", "env-extra")
-    lines.append("export " + " ".join(f"{name}={value}" for name, value in ENVIRONMENT.items()))
+    variables = ENVIRONMENT | variables
+    lines.append("export " + " ".join(f"{name}={value}" for name, value in variables.items()))
     # With exec, the batch system's signals reach the program, and not just a shell above it.
     return "\n".join([*lines, f"exec {command}", ""])

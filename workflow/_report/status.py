@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -11,26 +12,40 @@ from catalog import faults
 from catalog.lattice import Status, counts, supplement_counts, supplements
 from catalog.store import StudyError, is_study, live_run, read, to_dataset
 from kpzsolve import Problem
+from workflow._cluster import submissions
 from workflow._console.progress import clock
 
 #: The text names at most so many failed cells, and so many damaged files.
 MOST_FAILURES, MOST_DAMAGED = 20, 5
+#: A list of studies waits for the pulses of so many at once.
+WATCHED_AT_ONCE = 32
 
 
 def status(folder: Path) -> dict[str, Any]:
     """A study's state, as ``kpz status --json`` prints it."""
-    snapshot, run = read(folder, thorough=True), live_run(folder)
+    return _status(folder, _runner(folder))
+
+
+def _runner(folder: Path) -> dict[str, Any]:
+    """Which process runs the study, and for how long yet. Finding out can take some seconds."""
+    run = live_run(folder)
+    return {"running": str(run) if run else None, "seconds_left": run.seconds_left if run else None}
+
+
+def _status(folder: Path, runner: dict[str, Any]) -> dict[str, Any]:
+    snapshot = read(folder, thorough=True)
     attrs, lattice = snapshot.attrs, to_dataset(snapshot)
+    tallies = {"cells": counts(snapshot), **supplement_counts(snapshot)}
+    has_work = any(tally["pending"] for tally in tallies.values())
     return {
         "folder": str(folder),
         "name": attrs["name"],
         **{name: attrs[name]["kind"] for name in Problem.PARTS if name in attrs},
         "method": attrs["method"],
         "axes": {name: len(axis) for name, axis in snapshot.layout.axes.items() if name != "t"},
-        "cells": counts(snapshot),
-        **supplement_counts(snapshot),
-        "running": str(run) if run else None,
-        "seconds_left": run.seconds_left if run else None,
+        **tallies,
+        **runner,
+        "queued": [] if runner["running"] else submissions.queued(folder, has_work),
         "damaged": sorted(snapshot.damaged),
         "failures": failures(lattice),
         "faults": [fault._asdict() for fault in faults.find(lattice)],
@@ -51,12 +66,14 @@ def failures(lattice: xr.Dataset) -> list[dict[str, Any]]:
 
 def every_status(root: Path) -> Iterator[dict[str, Any]]:
     """Of each study under a folder. One that cannot be read has only ``folder`` and ``error``."""
-    for place in _folders(root):
-        try:
-            if is_study(place):
-                yield status(place)
-        except (StudyError, OSError) as error:
-            yield {"folder": str(place), "error": str(error)}
+    with ThreadPoolExecutor(WATCHED_AT_ONCE) as pool:
+        runners = {place: pool.submit(_runner, place) for place in _folders(root)}
+        for place, runner in runners.items():
+            try:
+                if is_study(place):
+                    yield _status(place, runner.result())
+            except (StudyError, OSError) as error:
+                yield {"folder": str(place), "error": str(error)}
 
 
 def _folders(root: Path) -> Iterator[Path]:
@@ -83,7 +100,8 @@ def one_line(state: dict[str, Any]) -> str:
     cells += f"; {len(state['faults']):,} may be wrong" * bool(state["faults"])
     kinds = (state[key] for key in (*Problem.PARTS, "method") if key in state)
     about = f"{state['name']} ({', '.join(kinds)})"
-    return f"{state['folder']}: {about}: {cells}" + ", running" * bool(state["running"])
+    activity = ", running" * bool(state["running"]) + ", queued" * bool(state["queued"])
+    return f"{state['folder']}: {about}: {cells}{activity}"
 
 
 def _supplements(state: dict[str, Any]) -> dict[str, dict[str, int]]:
@@ -102,6 +120,11 @@ def in_full(state: dict[str, Any]) -> str:
     if state["running"]:
         left = "unknown" if state["seconds_left"] is None else clock(state["seconds_left"])
         lines.append(f"It is run by {state['running']}. Time left: {left}")
+    elif state["queued"]:
+        lines += [
+            f"It was submitted as job {job['job']}, whose state is {job['state']}"
+            for job in state["queued"]
+        ]
     elif any(tally["pending"] for tally in (state["cells"], *_supplements(state).values())):
         lines.append("No run is under way. `kpz run` solves the pending cells that its file lists.")
     if state["damaged"]:

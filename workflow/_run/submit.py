@@ -9,6 +9,7 @@ from pathlib import Path
 
 from catalog import disk, store
 from catalog.store import Cell
+from workflow._cluster import submissions
 from workflow._cluster.cancelling import Canceller
 from workflow._cluster.jobs import worker_names
 from workflow._cluster.scripts import KEYS, LOGS, driver_script, worker_script
@@ -53,15 +54,16 @@ def submit(
     seconds = sum(plan.costs.values()) / (cluster.jobs * (cluster.cores or 1))
     if seconds > seconds_of(cluster.driver_walltime or cluster.walltime) / 2:
         note(f"This may take {clock(seconds)}. Raise driver_walltime, or submit again if it stops.")
-    return Submission(_queue(SYSTEMS[cluster.kind], script, log), log, folder)
+    return Submission(_queue(SYSTEMS[cluster.kind], script, log, folder), log, folder)
 
 
-def _queue(system: System, script: str, log: Path) -> str:
+def _queue(system: System, script: str, log: Path, folder: Path) -> str:
     """If this raises, even for a signal, the user learns no id, and so no job is left."""
     canceller, ids = Canceller(system), []
     try:
         with interrupts.shielded():
             ids.append(canceller.submit(script, log))
+            submissions.record(folder, log, system.kind, ids[0], script)
     except BaseException:
         with interrupts.shielded():
             canceller.finish(ids)

@@ -75,7 +75,8 @@ class Cluster(Table, frozen=True):
     walltime: Walltime = "01:00:00"
     #: Of the job that ``kpz submit`` makes. By default it is ``walltime``.
     driver_walltime: Walltime | None = None
-    #: The network that the driver and the nodes share. By default, the default route's.
+    #: This host's name for the network that it shares with the nodes, which may call it otherwise.
+    #: By default it is that of the default route.
     interface: Word | None = None
     #: The partition or queue.
     queue: Word | None = None

@@ -6,6 +6,7 @@ From IBM's manual of Spectrum LSF 10.1:
     "Runtime limit"                      the form of -W; SIGUSR2, and SIGKILL ten minutes later
     "Send a signal to a job"             bkill's three signals (their order: the guide to LSF 8.0)
     "Using Platform LSF job directories" a job starts where it was submitted
+    JOB_PREPROC_TIMEOUT                  a job that has used up its tries to start becomes PSUSP
     bjobs -o, -p, LSB_BJOBS_FORMAT       the choice of columns
 From output quoted by users, and programs that drive LSF: "No unfinished job found", with status 0
 or 255; "is not found" on stderr (galaxyproject/galaxy, pull request 7007); bkill's two usual
@@ -14,7 +15,8 @@ LSF" (DataBiosphere/toil, report 3097).
 
 Not confirmed: the status for an unknown id; which of two like directives counts, and which sections
 may be repeated; that the whole environment is passed on; the names of bjobs's fields; the report's
-layout; all other wording. The real commands wait for a lost server, where these fail at once.
+layout; the reason given for a job that LSF has suspended; all other wording. The real commands wait
+for a lost server, where these fail at once.
 Not imitated: arrays, several clusters, the padding of columns, bjobs -l.
 """
 

@@ -1,20 +1,24 @@
-"""qsub, qstat, qselect and qdel, as OpenPBS and Torque have them.
+"""qsub, qstat, qselect, qdel and qmgr, as OpenPBS and Torque have them.
 
 From github.com/openpbs/openpbs:
     doc/man1/qsub.1B              options, their precedence, queue@server, -V, -o, -j and -k
     doc/man1/qdel.1B              the form of an id; SIGTERM, then SIGKILL, then the log's delivery
+    doc/man1/pbs_resources.7B     a host's resources go only inside select; place needs select
+    master_resc_def_all.xml       which of the built-in resources are a host's
     src/lib/Libcmds/get_server.c  which server is asked about an id
     src/cmds/qstat.c, qdel.c      a plain qstat asks one server; a failed id does not stop the rest;
                                   exit statuses; the words for a finished job and a lost server
 From github.com/adaptivecomputing/torque:
     src/cmds/qsub_functions.c     -k has no "d"; --version goes to stderr; "submit error (...)"
+From copies of the header of a job's states: a dependency is a hold, and a rerun has exit stages.
 From copies of PBS's header of errors, and output quoted by users: the error numbers, save 15001 and
 15035; the words for an unknown job or queue, a system hold, and mem= beside select=.
 
 Not confirmed: the delays before SIGKILL; that Torque ignores select= in silence (users report only
 that it fails them); the layout of listings, with their cut ids and folded lines; that a job starts
 with a login's environment alone; OpenPBS's --version; Torque's qstat, qdel and error numbers;
-qselect; all other wording. Not imitated: arrays, dependencies, moved jobs, the state E, qstat -u.
+qselect; what qmgr prints; that those stages are listed as E; all other wording.
+Not imitated: arrays, a dependency that fails, moved jobs, qstat -u.
 """
 
 import getopt
@@ -30,7 +34,9 @@ from spool import NODE, QUEUE, USER, Job, fail, header, node_environment, site_i
 TORQUE = site_is("torque")
 #: The default server, and another. Their names are too long for the plain listing.
 SERVERS = ("server.cluster.example", "other.cluster.example")
-RESOURCES = {"select", "place", "nodes", "ncpus", "mem", "pmem", "vmem", "walltime", "cput"}
+#: The resources of a host. The site has defined "model" for hosts, and "licence" for whole jobs.
+OF_A_HOST = {"ncpus", "mem", "vmem", "arch", "host", "vnode", "mpiprocs", "ompthreads", "model"}
+RESOURCES = {"select", "place", "nodes", "pmem", "walltime", "cput", "licence", *OF_A_HOST}
 KILL = [("SIGTERM", 0), ("SIGKILL", 2 if TORQUE else 10)]
 #: A command exits with the server's error number, modulo 256.
 UNKNOWN_JOB, ILLEGAL_VALUE, BAD_STATE, UNKNOWN_QUEUE = 15001, 15014, 15016, 15018
@@ -75,9 +81,11 @@ def resources(lists):
         fail(UNKNOWN_RESOURCE, f"qsub: Unknown resource Resource_List.{unknown[0]}")
     if TORQUE:
         chunk = {}
-    elif "select" in asked and (old := sorted({*asked} & {"nodes", "ncpus", "mem"})):
+    elif {*asked} & {"select", "place"} and (old := sorted({*asked} & {"nodes", *OF_A_HOST})):
         fail(ILLEGAL_VALUE, f'qsub: "-lresource=" cannot be used with "select" or "place", '
              f"resource is: {old[0]}")  # fmt: skip
+    elif wide := sorted({*chunk} - OF_A_HOST):
+        fail(ILLEGAL_VALUE, f'qsub: Resource invalid in "select" specification: {wide[0]}')
     ppn = re.search(r"ppn=(\d+)", asked.get("nodes", ""))
     asked = {"ncpus": ppn[1] if ppn else "1", **asked, **chunk}
     forms = {"ncpus": r"\d+", "mem": r"(?i)\d+[kmgtp]?[bw]?", "walltime": r"\d+(:\d+){0,2}"}
@@ -127,6 +135,7 @@ def qsub(words):
         torque = "submit error (Unknown queue MSG=requested queue not found)"
         fail(UNKNOWN_QUEUE, f"qsub: {torque if TORQUE else 'Unknown queue'}")
     asked = resources(value for option, value in written + given if option == "-l")
+    depend = re.match(r"depend=afterok:(\d+)", options.get("-W", ""))
     clock = reversed(asked.get("walltime", "0").split(":"))
     job, name = Job.new(), options.get("-N", "STDIN")
     id = f"{job.number}.{server}"
@@ -134,6 +143,7 @@ def qsub(words):
     job.submit(
         script,
         held="-h" in options,
+        after=depend and depend[1],
         id=id,
         server=server,
         name=name,
@@ -153,7 +163,7 @@ def qsub(words):
 
 def attributes(job):
     phase, cores = job.phase, int(job["resources"]["ncpus"])
-    states = {"waiting": "Q", "started": "R", "ended": "C" if TORQUE else "F"}
+    states = {"waiting": "Q", "started": "R", "exiting": "E", "ended": "C" if TORQUE else "F"}
     status = int(job.read("ended")) if phase == "ended" and job.read("ended") else None
     slots = "+".join(f"{NODE}/{n}" for n in range(cores)) if TORQUE else f"{NODE}/0*{cores}"
     found = {
@@ -164,7 +174,8 @@ def attributes(job):
         "server": job["server"],
         "Account_Name": job["account"],
         "exec_host": slots if job.has("started") else None,
-        "Hold_Types": {"faulty": "s", "held": "u"}.get(phase, "n"),
+        "Hold_Types": {"faulty": "s", "dependent": "s", "held": "u"}.get(phase, "n"),
+        "depend": job["after"] and f"afterok:{job['after']}.{job['server']}@{job['server']}",
         "Output_Path": f"{NODE}:{job['streams'][0]['path']}",
         **{f"Resource_List.{name}": value for name, value in job["resources"].items()},
         "comment": f"Job run on ({NODE}:ncpus={cores})"
@@ -251,10 +262,17 @@ def qdel(words):
     return status
 
 
+def qmgr(words):
+    if words != ["-c", "print server"]:
+        fail(1, "qmgr: Syntax error")
+    for name, flag in [] if TORQUE else [("model", "h"), ("licence", "q")]:
+        print(f"create resource {name}\nset resource {name} flag = {flag}")
+
+
 if __name__ == "__main__":
     command, *words = sys.argv[1:]
     if words != ["--version"]:
-        sys.exit({"qsub": qsub, "qstat": qstat, "qselect": qselect, "qdel": qdel}[command](words))
+        sys.exit({f.__name__: f for f in (qsub, qstat, qselect, qdel, qmgr)}[command](words))
     elif TORQUE:
         print("Version: 6.1.3", file=sys.stderr)
     else:

@@ -13,7 +13,8 @@ A test changes the site, even in mid-run, by making an empty file in the spool:
     exit-255   bjobs fails when it finds no job
     direct     LSF has LSB_STDOUT_DIRECT=y
 
-and ends a job's walltime early by making jobs/NUMBER/expired.
+It ends a job's walltime early by making jobs/NUMBER/expired. With jobs/NUMBER/rerun the job is
+killed, is listed as exiting for as long as that file exists, and then runs again.
 """
 
 import contextlib
@@ -71,6 +72,7 @@ class Job:
     streams                   for stdout, and stderr unless joined: path, direct, append
     walltime                  in seconds, or None
     cancelled, expired        the signals that follow either event, each with its delay
+    after                     the number of a job that must end first, or None
     report                    text that the system adds to stdout's file at the end
     """
 
@@ -106,14 +108,19 @@ class Job:
 
     @property
     def phase(self):
-        return next(filter(self.has, ("ended", "started", "faulty", "held")), "waiting")
+        return next(filter(self.has, ("ended", "exiting", "started", "faulty", "held")), self._wait)
+
+    @property
+    def _wait(self):
+        return "dependent" if self["after"] and not Job(self["after"]).has("ended") else "waiting"
 
     def submit(self, script, held, **record):
         self.mark("script", script)
         (self.folder / "script").chmod(0o700)
         if held or site_is("hold"):
             self.mark("held" if held else "faulty")
-        self.mark("record", json.dumps({"submitted": time.time(), "report": "", **record}))
+        defaults = {"submitted": time.time(), "after": None, "report": ""}
+        self.mark("record", json.dumps(defaults | record))
         with (self.folder / "shepherd.log").open("w") as log:
             subprocess.Popen(
                 [sys.executable, "-BES", __file__, str(self.number)],
@@ -142,7 +149,12 @@ def shepherd(job):
         while job.has("record") and not job.has("cancelled"):
             if job.phase == "waiting" and not site_is("busy"):
                 status = str(run(job))
-                break
+                if not job.has("exiting"):
+                    break
+                while job.has("rerun") and not job.has("cancelled"):
+                    time.sleep(TICK)
+                for mark in ("started", "exiting"):
+                    (job.folder / mark).unlink()
             time.sleep(TICK)
     finally:
         job.mark("ended", status)
@@ -186,6 +198,9 @@ def watch(job, process):
     start, walltime = time.monotonic(), job["walltime"]
     events, due = {event: job[event] for event in ("cancelled", "expired")}, []
     while process.poll() is None and job.has("record"):
+        if job.has("rerun"):
+            job.mark("exiting")
+            return
         now = time.monotonic()
         if walltime and now - start > walltime:
             job.mark("expired")

@@ -8,7 +8,7 @@ import enum
 import os
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import takewhile
@@ -18,8 +18,8 @@ from typing import ClassVar, Literal
 from workflow._cluster.errors import ClusterError
 from workflow._cluster.systems.commands import call
 
-#: What an option of a job's header decides. ``extent`` is whatever else makes a job large: nodes,
-#: GPUs, an array.
+#: What an option of a job's header decides. ``extent`` is whatever else makes a job large: nodes
+#: or GPUs.
 Role = Literal[
     "name", "log", "queue", "account", "walltime",
     "cores", "one node", "memory", "memory limit", "extent",
@@ -36,6 +36,8 @@ class Phase(enum.Enum):
     RUNNING = enum.auto()
     #: Held with an error: it stays in the queue, and will not start by itself.
     STUCK = enum.auto()
+    #: Its processes are being stopped. It may then finish, or go back into the queue.
+    ENDING = enum.auto()
     FINISHED = enum.auto()
     #: The batch system answers, and does not know the job.
     UNLISTED = enum.auto()
@@ -85,6 +87,8 @@ class System(ABC):
     #: For each role, a pattern for the start of the options that have it. The three roles of
     #: ``labels`` need one only if their options can be written in another way too.
     roles: ClassVar[Mapping[Role, str]]
+    #: A pattern for the start of an option that makes the job an array.
+    array_pattern: ClassVar[str] = r"(?!)"
     #: Options that every job has, unless the user's say otherwise.
     fixed_options: ClassVar[Sequence[str]] = ()
     #: The options that its own keys in dask-jobqueue's settings stand for.
@@ -103,6 +107,10 @@ class System(ABC):
     @abstractmethod
     def resources(self, request: Request) -> dict[Role, list[str]]:
         """The options that ask for cores, memory and walltime."""
+
+    def arrange(self, lines: list[str]) -> list[str]:
+        """A whole header, with no prefixes, in a form that the system accepts."""
+        return lines
 
     def warning(self, seconds: int) -> list[str]:
         """The options by which a job of this walltime gets a signal before it is killed."""
@@ -157,6 +165,15 @@ class System(ABC):
                 else:
                     options.append(word)
         return [part for option in options for part in self.parts(option)]
+
+    def without(self, lines: Iterable[str], unwanted: Callable[[str], bool]) -> list[str]:
+        """These lines of a header, less some options. A line that loses none stays as written."""
+        left = []
+        for line in lines:
+            options = self.split(line)
+            kept = [option for option in options if not unwanted(option)]
+            left += [line] if kept == options else kept
+        return left
 
     def parts(self, option: str) -> list[str]:
         """An option that asks for several resources, as one option for each."""

@@ -1,4 +1,4 @@
-"""IBM Spectrum LSF 10.1 or later, which takes a unit after an amount of memory."""
+"""IBM Spectrum LSF 10.1.0.2 or later, which takes a unit after an amount of memory."""
 
 import math
 import re
@@ -31,6 +31,7 @@ class LSF(System):
         "one node": r"-R .span\[",
         "extent": r"-x$|-(gpu|nnodes) |-R .affinity\[|-R .rusage\[ngpus",
     }
+    array_pattern = r"-J.*\[\d"
     # Those that hide bsub's answer, change the listing's columns, or describe an enclosing job.
     dropped_variables = (
         r"BSUB_(QUIET.*|BLOCK)|LSB_(BJOBS_.*|JOB(ID|INDEX|NAME|FILENAME)|HOSTS|MCPU_HOSTS|DJOB_.*)"
@@ -59,10 +60,7 @@ class LSF(System):
     def states(self, ids: Collection[str]) -> dict[str, State]:
         codes = dict(self._listing(*ids))
         reasons = self._reasons([id for id, code in codes.items() if code in ("PEND", "PSUSP")])
-        return {
-            id: State(_PHASES.get(code, Phase.WAITING), code + reasons.get(id, ""))
-            for id, code in codes.items()
-        }
+        return {id: _state(code, reasons.get(id, "")) for id, code in codes.items()}
 
     def find(self, script: str) -> list[str]:
         return [id for id, _ in self._listing("-J", self.name(script))]
@@ -76,3 +74,13 @@ class LSF(System):
         answer = self.ask("bjobs", "-w", "-p", *ids, harmless=_GONE) if ids else ""
         rows = re.findall(r"(?m)^(\d+) .*\n((?: .*\n)+)", answer)
         return {id: f" ({' '.join(reason.split()).rstrip(';')})" for id, reason in rows}
+
+
+def _state(code: str, reason: str) -> State:
+    """LSF itself suspends a job that it has failed to start, in the same state as a held one."""
+    if code == "PSUSP":
+        phase = Phase.WAITING if "by the user" in reason or not reason else Phase.STUCK
+        return State(phase, f"{code}{reason}; bhist -l shows why, and bresume releases it")
+    if "never satisfied" in reason:
+        return State(Phase.STUCK, code + reason)
+    return State(_PHASES.get(code, Phase.WAITING), code + reason)

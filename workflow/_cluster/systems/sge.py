@@ -25,8 +25,9 @@ class GridEngine(QsubSystem):
         "walltime": r"-l h_rt=",
         "cores": r"-pe ",
         "memory": r"-l (\w*mem\w*|[hs]_(rss|data)|virtual_free|vf|mf|ram\w*)=",
-        "extent": r"-(t|tc|binding) |-l (excl(usive)?\b|\w*gpu|slots=)",
+        "extent": r"-binding |-l (excl(usive)?\b|\w*gpu|slots=)",
     }
+    array_pattern = r"-tc? "
     fixed_options = ("-S /bin/bash", "-j y", "-V")
     # Those that describe an enclosing job.
     dropped_variables = (

@@ -10,9 +10,10 @@ from typing import ClassVar
 from workflow._cluster.systems.base import Phase, Request, Role, State, System, last_match
 
 _FINISHED = (
-    "BOOT_FAIL|CANCELLED|COMPLETED|COMPLETING|DEADLINE|FAILED|NODE_FAIL|OUT_OF_MEMORY|PREEMPTED"
-    "|TIMEOUT"
+    "BOOT_FAIL|CANCELLED|COMPLETED|DEADLINE|FAILED|NODE_FAIL|OUT_OF_MEMORY|PREEMPTED|TIMEOUT"
 )
+#: A job that is requeued passes through these too.
+_ENDING = "COMPLETING|STAGE_OUT"
 #: States, and reasons for waiting, that only a person can end. A hold by a user is waiting.
 _STUCK = (
     "SPECIAL_EXIT|requeued.held|JobHoldMaxRequeue|DependencyNeverSatisfied|BadConstraints"
@@ -42,9 +43,10 @@ class Slurm(System):
         "walltime": r"-t|--time(?!-min)",
         "cores": r"-c|--cpus-per-(task|gpu)",
         "memory": r"--mem(?!-bind)",
-        "extent": r"-[nNaGB]|--(ntasks|tasks-per|nodes|mincpus|exclusive|array|gres|gpus"
+        "extent": r"-[nNGB]|--(ntasks|tasks-per|nodes|mincpus|exclusive|gres|gpus"
         r"|sockets-per|cores-per|extra-node-info)",
     }
+    array_pattern = r"-a|--ar"
     fixed_options = ("-n 1", "--export=ALL")
     jobqueue_options: ClassVar = {"job-mem": "--mem={}"}
     # Those that filter squeue and scancel, override every header, or describe an enclosing job.
@@ -69,7 +71,8 @@ class Slurm(System):
         return [f"--signal=B:TERM@{self.warning_seconds(seconds)}"] if seconds > _SHORT_JOB else []
 
     def submit_options(self, log: Path) -> list[str]:
-        return ["--parsable", f"--output={log}".replace("%", "%%")]
+        # A job that is run again would otherwise empty its log.
+        return ["--parsable", "--open-mode=append", f"--output={log}".replace("%", "%%")]
 
     def job_environment(self, script: str) -> dict[str, str]:
         """A default such as SBATCH_ACCOUNT holds only where the script is silent."""
@@ -113,6 +116,8 @@ class Slurm(System):
 def _phase(text: str) -> Phase:
     if re.match(_FINISHED, text):
         return Phase.FINISHED
+    if re.match(_ENDING, text):
+        return Phase.ENDING
     if re.search(_STUCK, text):
         return Phase.STUCK
     return Phase.RUNNING if text.startswith("RUNNING") else Phase.WAITING
