@@ -16,13 +16,12 @@ PAUSE = """
 import time
 from kpzsolve.quantities import {quantity}
 
-real = {quantity}.{method}
-
-def paused(self, point, *arguments, **labels):
+def paused(self, point, *arguments, real={quantity}.{method}, **labels):
     time.sleep({seconds})
     return real(self, point, *arguments, **labels)
 
-{quantity}.{method} = paused
+if {quantity}.{method}.__name__ != "paused":  # Dask runs this file more than once.
+    {quantity}.{method} = paused
 """
 
 

@@ -136,9 +136,9 @@ def test_a_failure_of_F_alone_leaves_the_path(
     assert to_do(tmp_path, retry=True, **CHEAP) == [("prefactors", (1,))]
 
 
-def test_paths_go_first_then_the_longest_prefactor_and_a_dry_run_counts_it(tmp_path):
+def test_paths_go_first_then_the_cheapest_prefactor_and_a_dry_run_counts_it(tmp_path):
     keys = CHEAP | {"Lambda": [-100, 1, 1000], "resolution": [16, 48]}
-    assert to_do(tmp_path, **keys)[6:] == [("prefactors", (L,)) for L in (-100, 1000, 1)]
+    assert to_do(tmp_path, **keys)[6:] == [("prefactors", (L,)) for L in (1, 1000, -100)]
     on, off = (
         submit.preview(Study(**keys | {"prefactor": wanted}), tmp_path, False, False, True)
         for wanted in (True, False)

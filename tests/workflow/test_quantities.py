@@ -143,7 +143,9 @@ def test_a_failure_of_F_is_found_once_and_leaves_the_samples(store, tmp_path, mo
     store(tmp_path, **BOTH | {"Lambda": 3})
     ds = open_study(tmp_path)
     assert len(calls) == 1
-    assert {*ds.prefactor_message.values.flat} == {"F diverges"}
+    assert {*ds.prefactor_message.values.flat} == {
+        "there is no prefactor at Lambda = 3: F diverges"
+    }
     assert ds.raw_log_mgf.count() == 4
 
 

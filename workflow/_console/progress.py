@@ -11,6 +11,9 @@ from rich.console import Console
 
 #: Where there is no terminal, as in a job's log, a line is written every so many seconds.
 LINE_EVERY = 20.0
+#: The time left is stated once this share of the cost is done, or so many seconds of it. The first
+#: cells are the cheapest, and their time is mostly that of the workers' start.
+LEAST_SHARE, LEAST_SECONDS = 0.01, 3.0
 
 
 class _Console(Console):
@@ -118,7 +121,7 @@ class Progress:
 
     @property
     def seconds_left(self) -> float | None:
-        if not (self._began and self._spent):
+        if not self._began or self._spent <= min(LEAST_SHARE * self._total, LEAST_SECONDS):
             return None
         return max(time.monotonic() - self._began, 0) * max(self._total / self._spent - 1, 0)
 

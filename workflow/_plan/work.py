@@ -82,7 +82,8 @@ class Work:
         The cheapest point goes first, with all the cells that it needs to be of use. Refinements
         follow, the longest first, so that the workers finish together.
         """
-        seconds, needed, refinements = {}, defaultdict(list), list[Cell]()
+        seconds, refinements = {}, list[Cell]()
+        needed: dict[Cell, list[Cell]] = defaultdict(list)
         for cell in self.missing():
             seconds[cell] = self.quantity.seconds(self.point(cell), **self.own_labels(cell))
         for cell in sorted(seconds, key=lambda cell: -seconds[cell]):
