@@ -49,7 +49,7 @@ class Method(Costs, Generic[OwnSolution]):
     #: The least and the greatest resolution.
     resolutions: tuple[int, int]
     #: How the errors of its single grids behave.
-    error_rule: ErrorRule
+    error_rule = ErrorRule()
     # Errors change sign, so two grids can agree by chance. The gap before counts by this share.
     _earlier_gap_share = 1 / 10
 

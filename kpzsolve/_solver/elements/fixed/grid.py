@@ -153,14 +153,14 @@ class Sweeps:
         if 8 * math.prod(shape) > MOST_BYTES:
             raise ConvergenceError("the path has more detail than a grid can hold in memory")
         grid.budget.spend(FACTORING * math.prod(shape) * size + 8 * PER_NODE * decay.size)
-        self._factors = np.empty(shape), np.empty((count, stages, stages))
+        self._factors = blocks, last = np.empty(shape), np.empty((count, stages, stages))
         stiffness = np.vstack([rule.slope.T @ (rule.weights[:, None] * rule.slope), rule.weights])
         drift = np.empty((0, 0, 0, 0))
         if velocity is not None:
             drift = np.ascontiguousarray(-velocity * dt[..., None, None] * rule.weights)
         half = grid.space.widths / 2
         kernel.factorise(
-            *self._factors, grid.rule.advance, stiffness, half, rule.slope, dt, decay, drift
+            blocks, last, grid.rule.advance, stiffness, half, rule.slope, dt, decay, drift
         )
 
     def forward(self, masses: Array, source: Array | None = None) -> Array:
