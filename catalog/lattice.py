@@ -1,14 +1,14 @@
 """What a study's cells hold, in the terms of ``catalog.store``.
 
-The lattice's dimensions are the further axes, which are keys of the problem, then Lambda, then the
-axes of each quantity.
+The lattice's dimensions are the further axes, which are keys of the problem, then Lambda or H,
+then the axes of each quantity.
 """
 
 import dataclasses
 import enum
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from typing_extensions import deprecated
 from catalog import faults, store
 from catalog.store import Axis, Layout, Snapshot, Variable
 from kpzsolve.quantities import Paths, Prefactors, Quantity, Samplings, Status, SupplementStatus
+from kpzsolve.quantities.axes import is_reserved
 from kpzsolve.quantities.nodes import LEAST_MARGIN, NODES, TIMES, feet_of, nodes
 
 __all__ = [
@@ -32,6 +33,7 @@ __all__ = [
     "counts",
     "feet_of",
     "further_axes",
+    "given_axis",
     "layout",
     "layout_of",
     "nodes",
@@ -45,17 +47,13 @@ __all__ = [
 RAW = Samplings.prefix
 #: By its key, what a quantity is called where its cells are counted. Any other goes by its key.
 SUPPLEMENTS = {"prefactor": "prefactors", "sampling": "sampling"}
-#: The variables of the convergence stage, on which the other stages build.
-_DERIVED = {"H_error", "S_error", "order", "verdict", "order_parameter_error"}
+#: The title of H, unless it is h(0,1) on the line.
+_ANY_HEIGHT = {"long_name": "value of the observable"}
 
 
 def check_axis_name(name: str) -> None:
     """Refuse a name that the results reserve. Those of axes must differ by more than their case."""
-    axes, variables = {"lambda", "t", "node", "manifest"}, {*Paths.fields, "x", *_DERIVED}
-    for quantity in Quantity.kinds.values():
-        axes.update(map(str.casefold, quantity.axes))
-        variables.update(quantity.stored_columns())
-    if name in variables or name.casefold() in axes:
+    if is_reserved(name):
         raise ValueError(
             f"{name} cannot list several values, since a study's results reserve that name for "
             "a variable or an axis; rename the start's field"
@@ -64,17 +62,25 @@ def check_axis_name(name: str) -> None:
 
 def layout_of(
     further: Mapping[str, Axis],
-    Lambda: tuple[float, ...],
-    quantities: Iterable[Quantity],
+    given: tuple[float, ...],
+    quantities: Sequence[Quantity],
     subject: Mapping[str, Any],
 ) -> Layout:
-    """The cells of these quantities. ``subject`` tells this study from any other."""
-    axes = {**further, "Lambda": Axis(Lambda, {"long_name": "Lagrange multiplier"})}
+    """The cells of these quantities, which include the paths, at the ``given`` Lambda or H.
+
+    ``subject`` tells this study from any other.
+    """
+    paths = next(quantity for quantity in quantities if isinstance(quantity, Paths))
+    title = _ANY_HEIGHT if paths.given == "H" else {"long_name": "Lagrange multiplier"}
+    axes = {**further, paths.given: Axis(given, title)}
     result = Layout(axes, subject=subject)
     for quantity in quantities:
         result = _with_columns(result, quantity, tuple(axes))
-        if isinstance(quantity, Paths):
-            result = _with_histories(result, quantity)
+        if quantity is paths:
+            result = _with_histories(result, paths)
+    if "H" in result.variables and subject.keys() & {"domain", "observable"}:
+        H = dataclasses.replace(result.variables["H"], attrs=_ANY_HEIGHT)
+        result = dataclasses.replace(result, variables={**result.variables, "H": H})
     return result
 
 
@@ -110,8 +116,9 @@ def _with_histories(before: Layout, paths: Paths) -> Layout:
         name: Variable(cell, "float64", {"long_name": title}, "has_history", ("t", "node"))
         for name, title in paths.fields.items()
     }
-    position = {"long_name": "position"}
-    fields["x"] = Variable(("Lambda",), "float64", position, within=("node",), coordinate=True)
+    fields["x"] = dataclasses.replace(fields["x"], within=("node",), coordinate=True)
+    if paths.margin is not None:  # All the cells of one Lambda share their x.
+        fields["x"] = dataclasses.replace(fields["x"], axes=("Lambda",), mark=None)
     axes = {**before.axes, "t": Axis(tuple(TIMES.tolist()), {"long_name": "time"})}
     variables = {**before.variables, **fields}
     return dataclasses.replace(before, axes=axes, variables=variables, sizes={"node": NODES})
@@ -147,7 +154,14 @@ def supplements(variables: Iterable[Any]) -> list[str]:
 def further_axes(stored: Layout) -> dict[str, Axis]:
     """The axes that are keys of the problem."""
     axes = stored.axes_of("status") if stored.variables else {}
-    return {name: axis for name, axis in axes.items() if name not in ("Lambda", "resolution")}
+    return {
+        name: axis for name, axis in axes.items() if name not in (given_axis(stored), "resolution")
+    }
+
+
+def given_axis(stored: Layout) -> str:
+    """Whether the study is over ``"Lambda"`` or over ``"H"``."""
+    return "H" if "H" in stored.axes else "Lambda"
 
 
 def counts(snapshot: Snapshot) -> dict[str, int]:

@@ -14,7 +14,8 @@ from kpzsolve._numerics.errors import ConvergenceError
 from kpzsolve._problem import Initial, Problem
 from kpzsolve.arrays import Array
 from kpzsolve.quantities import Point, Prefactors, Samplings
-from kpzsolve.quantities._paths import on_one_grid
+from kpzsolve.quantities._histories import history
+from kpzsolve.quantities._paths import numbers
 
 #: A function that returns values by name, and its arguments.
 Call = tuple[Callable[..., dict[str, Any]], tuple[Any, ...]]
@@ -29,6 +30,8 @@ class Attempt(NamedTuple):
     failure: str | None = None
     #: Whether the failure is that an iteration did not converge. ``values`` says where it stopped.
     gave_up: bool = False
+    #: Whether it is that the Lambda of a given H has turned out to be beyond the quantity's reach.
+    out_of_reach: bool = False
 
 
 def attempt(call: Call) -> Attempt:
@@ -58,7 +61,8 @@ def attempt_in_turn(calls: Iterable[Call], seconds: float) -> list[Attempt]:
 def solve_grid(
     initial: Initial, method: str, Lambda: float, resolution: int, t: Array, x: Array | None
 ) -> dict[str, Any]:
-    return on_one_grid(Point(Problem(initial), Lambda), method, resolution, t, x)
+    path = Point(Problem(initial), Lambda).solve(method=method, resolution=resolution)
+    return numbers(path) | ({} if x is None else history(path, t, x))
 
 
 @deprecated("use kpzsolve.quantities.Prefactors().compute, which meets every rtol that this did")

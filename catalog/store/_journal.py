@@ -84,7 +84,7 @@ def replay(file: Path, layout: Layout) -> Iterator[tuple[dict[str, Any], Entry]]
 
 
 def _fields(layout: Layout) -> list[str]:
-    return [name for name, one in layout.variables.items() if one.within and not one.coordinate]
+    return [name for name, one in layout.variables.items() if one.within and not one.is_derived]
 
 
 def _decode(line: bytes, layout: Layout) -> dict[str, Any] | None:

@@ -55,8 +55,13 @@ class Variable:
     mark: str | None = None
     #: The dimensions of one cell of a field.
     within: tuple[str, ...] = ()
-    #: Whether it is a field that follows from the labels, and is never recorded.
+    #: Whether it is a field that xarray shows as a coordinate.
     coordinate: bool = False
+
+    @property
+    def is_derived(self) -> bool:
+        """Whether it is a coordinate with no mark. That follows from the labels, unrecorded."""
+        return self.coordinate and self.mark is None
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -91,7 +96,7 @@ class Layout:
     sizes: Mapping[str, int] = field(default_factory=dict)
     #: JSON that tells this study from any other. The first layout of a folder sets it permanently.
     subject: Mapping[str, Any] = field(default_factory=dict)
-    #: For each coordinate, a function from a cell's labels to its array. It is not stored.
+    #: For each derived variable, a function from a cell's labels to its array. It is not stored.
     derive: Mapping[str, Callable[..., np.ndarray]] = field(default_factory=dict, compare=False)
     #: JSON that is kept with the study, outside its dataset. A later layout may replace a key.
     notes: Mapping[str, Any] = field(default_factory=dict)
@@ -141,7 +146,7 @@ class Layout:
             axes[name] = dataclasses.replace(old, labels=tuple(sorted({*old.labels, *axis.labels})))
 
         def widened(variable: Variable) -> Variable:
-            names = {*variable.axes, *(() if variable.coordinate else joining)}
+            names = {*variable.axes, *(() if variable.is_derived else joining)}
             return dataclasses.replace(variable, axes=tuple(a for a in axes if a in names))
 
         new = {name: one for name, one in wanted.variables.items() if name not in self.variables}

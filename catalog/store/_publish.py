@@ -7,6 +7,7 @@ again. Until the manifest is replaced the study is the old one, and from then on
 import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ from catalog.store._manifest import (
     Manifest,
     load,
 )
-from catalog.store._snapshot import Snapshot
+from catalog.store._snapshot import Snapshot, StaleSnapshot
 
 #: This replaces a chunk that only an earlier layout had. A reader of that layout then fails, where
 #: a missing file would be read as blank cells.
@@ -120,9 +121,14 @@ def _values(now: Snapshot, chunking: Chunking, chunk: Chunk) -> np.ndarray:
     name, layout, variable = chunking.name, chunking.layout, chunking.variable
     axes = chunking.axes_in(chunk)
     shape = (*map(len, axes.values()), *layout.shape(variable.within))
-    if variable.coordinate:
+    if variable.is_derived:
         cells = itertools.product(*(axis.labels for axis in axes.values()))
-        return np.reshape([layout.derive[name](*cell) for cell in cells], shape)
+        values = np.reshape([layout.derive[name](*cell) for cell in cells], shape)
+        # Stored values stay, since another processor may round the same formula differently.
+        with suppress(StaleSnapshot):
+            stored = now.take(name, axes) if name in now.layout.variables else values
+            values = np.where(np.isnan(stored), values, stored)
+        return values
     return now.take(name, axes) if name in now.layout.variables else variable.blanks(shape)
 
 

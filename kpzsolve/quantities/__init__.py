@@ -4,7 +4,7 @@ The plan of a run, the layout of the store, ``kpz status`` and the workers' task
 these descriptions. They live here so that a worker needs nothing but this package.
 """
 
-from kpzsolve.quantities._paths import Paths
+from kpzsolve.quantities._paths import Paths, PathsAtHeight
 from kpzsolve.quantities._prefactors import Prefactors
 from kpzsolve.quantities._quantity import Column, Point, Quantity, Status, SupplementStatus
 from kpzsolve.quantities._samplings import Samplings
@@ -12,6 +12,7 @@ from kpzsolve.quantities._samplings import Samplings
 __all__ = [
     "Column",
     "Paths",
+    "PathsAtHeight",
     "Point",
     "Prefactors",
     "Quantity",

@@ -42,7 +42,7 @@ class Prefactors(Quantity):
         return prefactor_reach(problem)
 
     def seconds(self, point: Point, /) -> float:
-        Lambda = point.Lambda
+        Lambda = point.rough_Lambda
         growth = (Lambda / NEGATIVE_DOUBLING) ** 3 if Lambda < 0 else Lambda / POSITIVE_DOUBLING
         return (PARABOLA_SECONDS if point.problem.is_parabolic else OTHER_SECONDS) * (1 + growth)
 

@@ -13,6 +13,8 @@ import numpy as np
 from kpzsolve._path.path import Path
 from kpzsolve._path.solve import solve
 from kpzsolve._problem import Problem
+from kpzsolve._solver.elements.fixed.newton import Goal
+from kpzsolve._solver.elements.fixed.search import rough_Lambda
 from kpzsolve.estimate import estimate
 
 #: It gives a stored column, by its name, over the cells that a study asks for.
@@ -58,17 +60,36 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True)
 class Point:
-    """One problem at one Lambda. All the cells of a study that lie at it share its path."""
+    """One problem at one Lambda or one H. All of a study's cells that lie at it share its path."""
 
     #: What is solved.
     problem: Problem
-    #: The multiplier.
-    Lambda: float
+    #: The value of Lambda or of H.
+    label: float
+    #: Which of the two that is: ``"Lambda"`` or ``"H"``.
+    given: str = "Lambda"
+
+    @property
+    def Lambda(self) -> float:
+        """The multiplier. If H is given, the path is solved to find it."""
+        return self.label if self.given == "Lambda" else self.path.Lambda
+
+    @property
+    def rough_Lambda(self) -> float:
+        """Lambda without a solve, for scheduling. If H is given, it may be off several times."""
+        if self.given == "Lambda":
+            return self.label
+        delta_H = self.label - self.problem.noise_free_H
+        return delta_H and rough_Lambda(self.problem, Goal(delta_H, is_height=True))
 
     @cached_property
     def path(self) -> Path:
         """The optimal path, to the default tolerance. It is solved on first use."""
-        return solve(self.Lambda, **self.problem.parts())
+        return self.solve()
+
+    def solve(self, **options: Any) -> Path:
+        """The optimal path, with these further arguments of ``kpzsolve.solve``."""
+        return solve(**{self.given: self.label}, **self.problem.parts(), **options)
 
     def solved(self, with_prefactor: bool) -> dict[str, "Point"]:
         """A task that returns this point with its path, and perhaps F, for other workers."""
@@ -82,8 +103,8 @@ class Point:
 class Quantity(ABC):
     """A subclass needs a ``key``, its ``columns`` and ``compute``.
 
-    A study stores it if its ``quantities`` list that key. It has a cell for each Lambda, for each
-    value of the problem's own axes, and for each label on its ``axes``.
+    A study stores it if its ``quantities`` list that key. It has a cell for each Lambda (or H), for
+    each value of the problem's own axes, and for each label on its ``axes``.
 
     If a long cell consists of independent parts, also write ``pieces``, ``compute_piece`` and
     ``join``. The pieces then run on many workers, and each is stored as it finishes.
@@ -101,8 +122,9 @@ class Quantity(ABC):
     axes: ClassVar[Mapping[str, str]] = {}
     #: Axes of the paths along which it is stored too, although it is computed only once.
     repeated_along: ClassVar[tuple[str, ...]] = ()
-    #: Whether ``compute`` uses ``point.path``, and whether it uses that path's F.
+    #: Whether ``compute`` uses ``point.path``.
     uses_path: ClassVar[bool] = True
+    #: Whether it uses that path's F.
     uses_prefactor: ClassVar[bool] = False
     #: The values of its status.
     statuses: ClassVar[type[enum.IntEnum]] = SupplementStatus
@@ -131,7 +153,10 @@ class Quantity(ABC):
         """What a worker runs for one cell. ``labels`` has one for each of its ``axes``."""
 
     def reach(self, problem: Problem) -> tuple[float, float]:
-        """The least and the greatest Lambda. The cells beyond are marked as out of reach."""
+        """The least and the greatest Lambda. The cells beyond are marked as out of reach.
+
+        It raises ValueError for a problem that has no such quantity, and the study is refused.
+        """
         return -math.inf, math.inf
 
     def seconds(self, point: Point, /, *_: Any, **labels: Any) -> float:

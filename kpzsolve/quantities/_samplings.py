@@ -61,12 +61,15 @@ class Samplings(Quantity):
     """Independent runs of the sampler, each beside the weak-noise values of its Lambda and ε."""
 
     key, subject, keeps = "sampling", "the noise is sampled", "its fewer samples"
-    uses_prefactor, revision = True, 2
+    #: The weak-noise values need F.
+    uses_prefactor = True
+    revision = 2
     axes: ClassVar = {"epsilon": "noise strength", "seed": "seed of an independent run"}
     #: What the names of its values begin with.
     prefix: ClassVar = RAW
-    #: Those of its values that come from the optimal path alone, and those of one seed's run.
+    #: Those of its values that come from the optimal path alone.
     unsampled: ClassVar = UNSAMPLED
+    #: Those that come from one seed's run.
     of_a_run: ClassVar = RUN
     columns: ClassVar = {
         RAW + name: Column(f"{title} (one seed, not judged: use kpz.sampled)")
@@ -118,7 +121,7 @@ class Samplings(Quantity):
         return sampling.reach(problem)
 
     def seconds(self, point: Point, /, epsilon: float, seed: int) -> float:
-        return sampling.seconds(point.Lambda, epsilon, self.samples)
+        return sampling.seconds(point.rough_Lambda, epsilon, self.samples)
 
     def incomplete(self, stored: Stored) -> np.ndarray:
         return stored(f"{RAW}samples") < self.samples

@@ -48,14 +48,14 @@ def nodes(margin: float, Lambda: float, feet: Sequence[Sequence[float]] = ()) ->
     return _following(margin, Lambda, places[:, None])
 
 
-def _spread(Lambda: float) -> float:
+def spread(Lambda: float) -> float:
     """How much further than at Lambda = 0 a cloud reaches, or a soliton's fronts."""
     return 1.3 * max(Lambda, 0) ** (1 / 3) + 2.2 * (max(-Lambda, 0) / 8)
 
 
 def _following(margin: float, Lambda: float, feet: Array) -> Array:
     """Crowd the nodes where each straight path, from a foot to x = 0, is at the stored times."""
-    kappa, reach = max(-Lambda, 0) / 8, margin + _spread(Lambda)
+    kappa, reach = max(-Lambda, 0) / 8, margin + spread(Lambda)
     low, high = min(feet.min(), 0) - reach, max(feet.max(), 0) + reach
     core = 1 / math.hypot(2, kappa)
     times = np.array(FRONT_TIMES)
@@ -77,7 +77,7 @@ def _following(margin: float, Lambda: float, feet: Array) -> Array:
 
 def _symmetric(margin: float, Lambda: float) -> Array:
     kappa = max(-Lambda, 0) / 8
-    reach = margin + _spread(Lambda)
+    reach = margin + spread(Lambda)
     core = 1 / math.hypot(12 / reach, kappa)
     fronts = kappa * np.array(FRONT_TIMES)[:, None]
     near = core * np.sinh(np.linspace(-5, 5, 81))

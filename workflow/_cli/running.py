@@ -48,8 +48,8 @@ def init(file: Path) -> None:
 def run(file: str | None, output: Path | None, dry_run: bool, **options: Any) -> None:
     """Solve what is missing, analyse, and write the report.
 
-    With no file, this is the paper's study. The words flat, droplet, stationary, crossover and
-    noise name the studies that ship with the package.
+    With no file, this is the paper's study. The words flat, droplet, stationary, crossover,
+    noise, ring, wall and averages name the studies that ship with the package.
     """
     from workflow._plan import plan
     from workflow._report import page, status

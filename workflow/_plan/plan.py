@@ -158,15 +158,14 @@ class Plan:
         """The dataset's attributes that change. A run is recorded only if it is ``solving``."""
         old, described = self.found.attrs, self.study.describe()
         further = lattice.further_axes(self.found.layout.extended(self.wanted))
-        initial = described["initial"] | {name: list(axis.labels) for name, axis in further.items()}
+        parts = self.study.problems.describe({name: one.labels for name, one in further.items()})
         if old and not self.costs:
-            return {"initial": initial} if further else {}
+            return parts if further else {}
         return {
             "format_version": store.FORMAT_VERSION,
             "name": described["name"],
             "method": described["method"],
-            **self.study.problem.describe(),
-            "initial": initial,
+            **parts,
             "study": described,
             "solver_version": kpzsolve.__version__,
             "runs": [*old.get("runs", []), *([_this_run()] if solving else [])],
@@ -188,10 +187,10 @@ def asked_for(study: Study, results: xr.Dataset) -> xr.Dataset:
     study = continued(study, results.attrs)
     quantities = study.stored()
     others = {*lattice.supplements(results.data_vars)} - {quantity.key for quantity in quantities}
-    labels = {"Lambda": list(study.Lambda)}
+    labels = {study.given: list(getattr(study, study.given))}
     labels |= {axis: list(getattr(one, axis)) for one in quantities for axis in one.axes}
     further = map(str, results.status.dims)
-    labels |= {axis: list(study.family.labels(axis)) for axis in further if axis not in labels}
+    labels |= {axis: list(study.problems.labels(axis)) for axis in further if axis not in labels}
     return results.drop_vars([f"{key}_status" for key in others]).sel(labels)
 
 

@@ -38,7 +38,7 @@ class Starts:
     """The starts of a study and of its folder, each known by its labels on the further axes."""
 
     def __init__(self, study: Study, found: Snapshot, wanted: Layout) -> None:
-        self._study, self._found, self._first = study, found, study.family.first
+        self._family, self._found, self._first = study.problems, found, study.family.first
         self._asked = lattice.further_axes(wanted)
         self._axes = lattice.further_axes(found.layout.extended(wanted))
         self._is_own = type(self._first) not in BUILT_IN
@@ -53,7 +53,8 @@ class Starts:
     def at(self, labels: Mapping[str, Any]) -> Problem:
         """The problem with these labels, which the study need not list, as its method solves it."""
         if (cell := self._cell(labels)) not in self._problems:
-            self._problems[cell] = self._solver.pose(self._study.problem_of(self._start(cell)))
+            problem = self._family.at(dict(zip(self._axes, cell, strict=True)))
+            self._problems[cell] = self._solver.pose(problem)
         return self._problems[cell]
 
     def digest(self, labels: Mapping[str, Any]) -> str:
@@ -131,10 +132,7 @@ class Starts:
         return tuple(labels.get(name, axis.implied) for name, axis in self._axes.items())
 
     def _start(self, cell: Cell) -> Initial:
-        if not cell:
-            return self._first
-        keys = {key: value for key, value in self._first.describe().items() if key != "kind"}
-        return self._first.from_keys(**keys | dict(zip(self._axes, cell, strict=True)))
+        return self._family.part("initial", dict(zip(self._axes, cell, strict=True)))
 
     def _fingerprint(self, cell: Cell) -> dict[str, Any] | None:
         """A start that raises has none. Its cells fail one by one, and the others go on."""

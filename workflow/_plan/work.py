@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from catalog.faults import Fault
+from catalog.lattice import given_axis
 from catalog.store import Axis, Cell, Layout, Snapshot
+from kpzsolve import Problem
 from kpzsolve.quantities import Point, Quantity
 from kpzsolve.quantities import SupplementStatus as Status
 from kpzsolve.tasks import Attempt, Call
@@ -35,6 +37,8 @@ class Work:
     ) -> None:
         self.quantity, self.status = quantity, quantity.name("status")
         self._wanted, self._found, self._retry, self._starts = wanted, found, retry, starts
+        #: The axis that the study lists: Lambda or H.
+        self.given = given_axis(wanted)
         self._stored_axes = wanted.axes_of(self.status)
         self.axes = {
             name: axis
@@ -55,12 +59,23 @@ class Work:
         return {name: labels[name] for name in self.quantity.axes}
 
     def point_labels(self, cell: Cell) -> Cell:
-        """Its other labels, which all the cells of one problem and one Lambda share."""
+        """Its other labels, which all the cells of one problem and one Lambda or H share."""
         return tuple(itertools.compress(cell, (a not in self.quantity.axes for a in self.axes)))
 
     def point(self, cell: Cell) -> Point:
         labels = self.labels(cell)
-        return Point(self._starts.at(labels), labels["Lambda"])
+        return Point(self._starts.at(labels), labels[self.given], self.given)
+
+    @property
+    def awaits_Lambda(self) -> bool:
+        """Whether it takes a cell's path to tell if the cell is within reach."""
+        return self.given == "H" and self._has_limit
+
+    def limit_passed(self, problem: Problem, Lambda: float) -> str:
+        """The quantity's range in words if Lambda is beyond it, and otherwise ""."""
+        low, high = self.quantity.reach(problem)
+        is_beyond = Lambda < low or Lambda > high
+        return f"{self.quantity.subject} for Lambda from {low:g} to {high:g}" * bool(is_beyond)
 
     def missing(self) -> list[Cell]:
         """The cells that a worker has to compute."""
@@ -107,6 +122,8 @@ class Work:
     def records(self, cell: Cell, attempt: Attempt) -> list[Record]:
         """What to store of an attempt. A failure never replaces a sound result."""
         places, status = self._to_fill[cell], Status.CONVERGED
+        if attempt.out_of_reach:
+            return self._records(places, Status.OUT_OF_REACH, attempt.failure or "", {})
         if attempt.failure is None and (unknown := attempt.values.keys() - self._names):
             attempt = Attempt({}, attempt.seconds, f"{min(unknown)!r} is not among its columns")
         if attempt.failure is not None:
@@ -236,14 +253,27 @@ class Work:
     def _beyond(self) -> dict[Cell, str]:
         """The cells that are out of reach, each with the limit in words."""
         beyond: dict[Cell, str] = {}
-        if type(self.quantity).reach is Quantity.reach:  # It has no limit.
+        if not self._has_limit:
             return beyond
         for cell in itertools.product(*(axis.labels for axis in self.axes.values())):
             point = self.point(cell)
-            low, high = self.quantity.reach(point.problem)
-            if not low <= point.Lambda <= high:
-                beyond[cell] = f"{self.quantity.subject} for Lambda from {low:g} to {high:g}"
+            Lambda = self._Lambdas[self.point_labels(cell)] if self.awaits_Lambda else point.Lambda
+            if limit := self.limit_passed(point.problem, Lambda):
+                beyond[cell] = limit
         return beyond
+
+    @property
+    def _has_limit(self) -> bool:
+        return type(self.quantity).reach is not Quantity.reach
+
+    @cached_property
+    def _Lambdas(self) -> dict[Cell, float]:
+        """In a study over H, each point's Lambda on its finest stored grid, or NaN."""
+        axes = self._wanted.axes_of("Lambda")
+        *points, grids = (axis.labels for axis in axes.values())
+        rows = self._stored("Lambda", axes).reshape(-1, len(grids))
+        finest = ([math.nan, *row[np.isfinite(row)]][-1] for row in rows)
+        return dict(zip(itertools.product(*points), finest, strict=True))
 
 
 class Task(NamedTuple):

@@ -1,6 +1,7 @@
 """How far studies have got. This only reads, and works during a run."""
 
 import os
+import re
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -19,6 +20,8 @@ from workflow._console.progress import clock
 MOST_FAILURES, MOST_DAMAGED = 20, 5
 #: A list of studies waits for the pulses of so many at once.
 WATCHED_AT_ONCE = 32
+#: It does not look in zarr stores, or in what a run has set aside.
+_NO_STUDIES = re.compile(r"\.zarr$|^study\.kept-\d{8}-")
 
 
 def status(folder: Path) -> dict[str, Any]:
@@ -86,7 +89,7 @@ def _folders(root: Path) -> Iterator[Path]:
                 children.clear()
                 continue
             seen.add(real)
-            children[:] = sorted(name for name in children if not name.endswith(".zarr"))
+            children[:] = sorted(name for name in children if not _NO_STUDIES.search(name))
             links = (folder / name for name in children if os.path.islink(folder / name))  # noqa: PTH114
             trees += [link for link in links if link.resolve() not in real.parents]
             yield folder
@@ -152,6 +155,7 @@ def within(cell: dict[str, Any]) -> str:
 
 
 def _axes(cell: dict[str, Any]) -> tuple[list[str], list[str]]:
-    """The axes of a failed cell's problem and Lambda, and those of its quantity."""
+    """The axes of a failed cell's problem and its Lambda or H, and those of its quantity."""
     axes = [name for name in cell if name not in ("status", "message")]
-    return axes[: axes.index("Lambda") + 1], axes[axes.index("Lambda") + 1 :]
+    end = axes.index("H" if "H" in axes else "Lambda") + 1
+    return axes[:end], axes[end:]

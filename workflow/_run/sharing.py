@@ -2,7 +2,8 @@
 
 F and the samples of every ε and seed start from the path of their problem and their Lambda. If
 several jobs need that path, it is a job of its own. The driver sends its result on to them, and
-drops it when they are done.
+drops it when they are done. In a study over H, that path's Lambda also tells which of them are
+within reach.
 
 A cell that is cut has a job for each piece that is not stored yet. When all of them are stored, the
 cell's own job joins them.
@@ -70,9 +71,13 @@ class Sharing:
         self.done, self.left = 0, sum(max(self._lacking(task), 1) for task in self._rank)
 
         users = defaultdict(list)
-        for task in (task for task in self._rank if task.work.quantity.uses_path):
+        for task in (task for task in self._rank if _waits_for_path(task)):
             users[task.work.point_labels(task.cell)].append(task)
-        shared = [SharedPath(own) for own in users.values() if len(own) > 1 or own[0] in plan.cut]
+        shared = [
+            SharedPath(own)
+            for own in users.values()
+            if len(own) > 1 or own[0] in plan.cut or own[0].work.awaits_Lambda
+        ]
         self.costs |= {path: sum(plan.costs[task] for task in path.users) for path in shared}
         waiting = {task for path in shared for task in path.users}
         #: The jobs that wait for no other.
@@ -121,8 +126,13 @@ class Sharing:
             share = attempt.seconds / len(job.users)
             if attempt.failure is not None:
                 return [self._end(task, attempt._replace(seconds=share)) for task in job.users], []
-            self._solved.update(dict.fromkeys(job.users, (attempt.values["point"], share)))
-            return [], self._begin(job.users)
+            point, ended = attempt.values["point"], []
+            for task in job.users:
+                if limit := task.work.limit_passed(point.problem, point.Lambda):
+                    ended.append(self._end(task, Attempt({}, share, limit, out_of_reach=True)))
+                else:
+                    self._solved[task] = point, share
+            return ended, self._begin(task for task in job.users if task in self._solved)
         if not self.is_needed(job):
             return [], []
         if not isinstance(job, Piece) or attempt.failure is not None:
@@ -157,6 +167,10 @@ class Sharing:
         _, seconds = self._solved.pop(task, (None, 0.0))
         seconds += sum(piece.seconds for piece in self._pieces.pop(task, {}).values())
         return task, attempt._replace(seconds=attempt.seconds + seconds)
+
+
+def _waits_for_path(task: Task) -> bool:
+    return task.work.quantity.uses_path or task.work.awaits_Lambda
 
 
 def task_of(job: Job) -> Task:

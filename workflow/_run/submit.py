@@ -80,7 +80,7 @@ def preview(study: Study, folder: Path, retry: bool, submitting: bool, own_clust
         scripts[f"workers, {study.cluster.jobs} at a time"] = worker_script(
             study.cluster, study.name, next(worker_names()), "tls://SCHEDULER:PORT", folder / KEYS
         )
-    plan = Plan.make(study, store.preview(folder), retry)
+    plan = Plan.make(study, store.preview(folder), retry, own_cluster)
     lines = [plan.summary()]
     for work in plan.works:
         cells = [cell for own, cell in plan.costs if own is work]
@@ -94,7 +94,7 @@ def preview(study: Study, folder: Path, retry: bool, submitting: bool, own_clust
 
 def _cell_lines(axes: list[str], cells: list[Cell]) -> list[str]:
     """For each label of the last axis, the labels of the others that have cells to solve."""
-    if axes[-1] == "Lambda":
+    if axes[-1] in ("Lambda", "H"):
         listed = [
             f"{name} = {_listed(sorted(set(own)))}" for name, *own in zip(axes, *cells, strict=True)
         ]

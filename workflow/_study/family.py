@@ -1,4 +1,4 @@
-"""The table [initial]: one start, or a family of them if some of its keys list several values."""
+"""The tables [initial], [domain] and [observable]. One whose keys list values is a family."""
 
 import inspect
 import itertools
@@ -15,13 +15,25 @@ from pydantic import PlainValidator, ValidationInfo
 
 from catalog.lattice import check_axis_name
 from catalog.store import Cell
-from kpzsolve import Droplet, Flat, Initial, Parabola, Part, Profile, Stationary, Wedge
+from kpzsolve import (
+    Brownian,
+    Droplet,
+    Flat,
+    Initial,
+    Observable,
+    Parabola,
+    Part,
+    Profile,
+    Stationary,
+    Wedge,
+)
 from kpzsolve.arrays import bare
+from kpzsolve.quantities.axes import flattened, with_values
 from kpzsolve.text import parse_number
 from workflow._study.values import axis, choice, fold, number, spelled
 
 #: The starts that their fields alone define. Any other also depends on a user's code.
-BUILT_IN = (Flat, Droplet, Parabola, Wedge, Stationary, Profile)
+BUILT_IN = (Flat, Droplet, Parabola, Wedge, Stationary, Brownian, Profile)
 #: The words in a key's type annotation that mean one number, and those that do not matter.
 _WHOLE, _REAL = {"int", "int64", "Integral"}, {"float", "float64", "Real"}
 _IGNORED = {"None", "Optional", "Union"}
@@ -29,80 +41,126 @@ _IGNORED = {"None", "Optional", "Union"}
 
 @dataclass(frozen=True)
 class Family:
-    """Starts of one kind: one for each combination of values on the axes, which are its keys."""
+    """Starts, domains or observables of one kind: one for each crossing of the axes."""
 
-    #: The start with the least value of each axis.
-    first: Initial
+    #: The one with the least value of each axis.
+    first: Any
+    #: The labels of each key that is an axis.
     axes: Mapping[str, tuple[float, ...]] = field(default_factory=dict, hash=False)
+    #: The terms of a sum that has axes, as they were typed. ``first`` may have merged some.
+    terms: tuple[dict[str, Any], ...] = field(default=(), hash=False)
+
+    @staticmethod
+    def of(given: "Part | Family") -> "Family":
+        return given if isinstance(given, Family) else Family(given)
 
     @property
     def kind(self) -> str:
-        return self.first.kind
+        return self._described["kind"]
 
-    @cached_property
-    def starts(self) -> dict[Cell, Initial]:
-        """Each start, by its label on each axis."""
-        if not self.axes:
-            return {(): self.first}
-        shared, starts = self.first.describe(), {}
-        fixed = {key: value for key, value in shared.items() if key != "kind"}
-        for cell in itertools.product(*self.axes.values()):
-            labels = dict(zip(self.axes, cell, strict=True))
-            try:
-                starts[cell] = self.first.from_keys(**fixed | labels)
-            except (TypeError, ValueError) as error:
-                raise ValueError(f"initial: at {spell_out(labels)}: {error}") from None
-            if starts[cell].describe() != shared | labels:
-                raise ValueError(
-                    f"initial: a {self.kind} start does not keep {spell_out(labels)} as it is "
-                    "given, so its results could not be labelled by it"
-                )
-        return starts
+    @property
+    def starts(self) -> dict[Cell, Any]:
+        """Each member, by its label on each axis."""
+        cells = itertools.product(*self.axes.values())
+        return {cell: self.at(dict(zip(self.axes, cell, strict=True))) for cell in cells}
 
-    def at(self, labels: Mapping[str, Any]) -> Initial:
-        return self.starts[tuple(labels[name] for name in self.axes)]
-
-    def corners(self) -> list[Initial]:
-        """The starts at the ends of the axes."""
-        ends = ({labels[0], labels[-1]} for labels in self.axes.values())
-        return [self.starts[cell] for cell in itertools.product(*ends)]
+    def at(self, values: Mapping[str, Any]) -> Any:
+        """The member with these values for some of its keys. The axes need not list them."""
+        if (known := tuple(values.items())) not in self._members:
+            self._members[known] = self._build(values) if values else self.first
+        return self._members[known]
 
     def labels(self, key: str) -> tuple[float, ...]:
         """The values of a numeric key, whether it has one or several."""
         integers = numeric_keys(type(self.first)).get(key) is int
-        return self.axes.get(key) or _labels(key, self.first.describe().get(key), integers)
+        return self.axes.get(key) or _labels(key, flattened(self._described).get(key), integers)
 
     def describe(self) -> dict[str, Any]:
-        return self.first.describe() | {name: list(labels) for name, labels in self.axes.items()}
+        return with_values(self._described, {key: list(one) for key, one in self.axes.items()})
+
+    @cached_property
+    def _described(self) -> dict[str, Any]:
+        return {"kind": "sum", "terms": self.terms} if self.terms else self.first.describe()
+
+    @cached_property
+    def _members(self) -> dict[tuple[tuple[str, Any], ...], Any]:
+        return {}
+
+    def _build(self, values: Mapping[str, Any]) -> Any:
+        keys = with_values(self._described, values)
+        if self.terms:
+            return Observable.rebuild(keys)
+        member = self.first.from_keys(**{key: keys[key] for key in keys if key != "kind"})
+        if member.describe() != keys:
+            raise ValueError(
+                f"a {self.kind} {member.noun} does not keep {spell_out(values)} as it is given, so "
+                "its results could not be labelled by it"
+            )
+        return member
 
 
-def read_initial(value: Any, info: ValidationInfo) -> Initial | Family:
-    """From a start, a kind, or a table of keys. A relative ``file`` is beside the study file."""
-    if isinstance(value, Family):
-        return value
-    if isinstance(value, Initial):
-        keys = value.describe()  # A start that cannot be stored is refused now.
+def part_reader(base: type[Part]) -> PlainValidator:
+    """It reads a part from itself, a kind, or a table. A ``file`` is beside the study file."""
+
+    def read(value: Any, info: ValidationInfo) -> Part | Family:
+        if isinstance(value, Family) and isinstance(value.first, base):
+            return value
+        folder = (info.context or {}).get("folder", Path())
+        terms = _terms(value) if base is Observable else None
+        family = _family(base, value, folder) if terms is None else _sum(terms, folder)
+        return family if family.axes else family.first
+
+    return PlainValidator(read)
+
+
+def _family(base: type[Part], value: Any, folder: Path) -> Family:
+    if isinstance(value, base):
+        keys = value.describe()  # One that cannot be stored is refused now.
         axes = _axes(type(value), keys)
         del keys["kind"]
         first = value.from_keys(**keys | {name: axes[name][0] for name in axes}) if axes else value
     else:
-        keys = _keys(Initial, value, (info.context or {}).get("folder", Path()))
-        axes = _axes(Initial.kinds[keys["kind"]], keys)
+        keys = _keys(base, value, folder)
+        axes = _axes(base.kinds[keys["kind"]], keys)
         keys = {key: item for key, item in keys.items() if fold(key) not in map(fold, axes)}
-        first = Initial.rebuild(keys | {name: axes[name][0] for name in axes})
+        first = base.rebuild(keys | {name: axes[name][0] for name in axes})
     for key, item in first.describe().items():
         bare(key, item)  # It refuses a number with a unit, which the study's JSON would lose.
-    return Family(first, axes) if axes else first
+    return Family(first, axes)
 
 
-def part_reader(base: type[Part]) -> PlainValidator:
-    """It reads a domain or an observable from itself, a kind, or a table of keys."""
-    return PlainValidator(
-        lambda value: value if isinstance(value, base) else base.rebuild(_keys(base, value, Path()))
-    )
+def _terms(value: Any) -> list[Any] | None:
+    """The terms, if the observable is typed as a sum: several tables, or one with a weight."""
+    if isinstance(value, Mapping):
+        keys = {fold(key): item for key, item in value.items()}
+        if keys.keys() == {"kind", "terms"} and fold(keys["kind"]) == "sum":
+            value = keys["terms"]
+        elif "weight" in keys:
+            value = [value]
+    return list(value) if isinstance(value, list | tuple) else None
 
 
-def numeric_keys(kind: type[Initial]) -> dict[str, type]:
+def _sum(given: list[Any], folder: Path) -> Family:
+    terms, axes = list[dict[str, Any]](), dict[str, tuple[float, ...]]()
+    for n, term in enumerate(given):
+        weight = 1
+        try:
+            if isinstance(term, Mapping):
+                term = spelled(term, ["weight", *_every_key(Observable)])
+                weight = term.pop("weight", weight)
+            one, weights = _family(Observable, term, folder), _labels("weight", weight, False)
+        except ValueError as error:
+            raise ValueError(f"term {n + 1}: " * (len(given) > 1) + str(error)) from None
+        terms.append(one.first.describe() | {"weight": weights[0]})
+        own = {**one.axes, **({"weight": weights} if _is_several(weight) else {})}
+        axes |= {f"terms.{n}.{key}": labels for key, labels in own.items()}
+    first = Observable.rebuild({"kind": "sum", "terms": terms})
+    if len(terms) == 1 and one.axes and weights == (1,) and not _is_several(weight):
+        return one
+    return Family(first, axes, tuple(terms))
+
+
+def numeric_keys(kind: type[Part]) -> dict[str, type]:
     """The keys that hold one number, each with ``int`` or ``float``.
 
     The type annotation decides, or else the default. An annotation may be a string, so each is
@@ -126,8 +184,7 @@ def spell_out(labels: Mapping[str, Any]) -> str:
 def _keys(base: type[Part], value: Any, folder: Path) -> dict[str, Any]:
     """A part's table, with its keys and its kind in standard spelling, and numbers as numbers."""
     given = value if isinstance(value, Mapping) else {"kind": value}
-    every_key = {key for kind in base.kinds.values() for key in kind.keys()}  # noqa: SIM118
-    keys = spelled(given, ["kind", *sorted(every_key)])
+    keys = spelled(given, _every_key(base))
     if keys and "kind" not in keys:
         raise ValueError(f"kind is missing; choose from {', '.join(base.kinds)}")
     keys["kind"] = choice(keys.get("kind", base.default_kind), base.kinds)
@@ -139,13 +196,23 @@ def _keys(base: type[Part], value: Any, folder: Path) -> dict[str, Any]:
     return keys
 
 
-def _axes(kind: type[Initial], keys: Mapping[str, Any]) -> dict[str, tuple[float, ...]]:
+def _every_key(base: type[Part]) -> list[str]:
+    keys = {key for kind in base.kinds.values() for key in kind.keys()}  # noqa: SIM118
+    return ["kind", *sorted(keys)]
+
+
+def _is_several(value: Any) -> bool:
+    """Whether it is a list or a range."""
+    return bool(np.iterable(value)) and not isinstance(value, str)
+
+
+def _axes(kind: type[Part], keys: Mapping[str, Any]) -> dict[str, tuple[float, ...]]:
     """The numeric keys that are given a list or a range, in the order of the kind's fields."""
     given, axes = {fold(key): value for key, value in keys.items()}, {}
     for name, number_type in numeric_keys(kind).items():
-        value = given.get(fold(name))
-        if np.iterable(value) and not isinstance(value, str):
-            check_axis_name(name)
+        if _is_several(value := given.get(fold(name))):
+            if issubclass(kind, Initial):
+                check_axis_name(name)
             axes[name] = _labels(name, value, number_type is int)
     return axes
 

@@ -1,4 +1,4 @@
-"""A study: one problem and one method, over Lambda × resolution and any further axes."""
+"""A study: one problem and one method, over Lambda (or H) × resolution and any further axes."""
 
 import math
 import os
@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BeforeValidator, PlainValidator, ValidationError, model_validator
 
-from kpzsolve import Domain, Flat, Height, Initial, Line, Observable, Problem, Profile
-from kpzsolve.methods import METHODS, Method, choose_method
-from kpzsolve.quantities import Paths, Prefactors, Quantity, Samplings
+from kpzsolve import Domain, Flat, Height, Initial, Line, Observable, Problem
+from kpzsolve.methods import METHODS, Method
+from kpzsolve.quantities import Paths, PathsAtHeight, Point, Prefactors, Quantity, Samplings
 from kpzsolve.text import read_text
 from workflow._study import syntax, values
 from workflow._study.cluster import Cluster
-from workflow._study.family import Family, numeric_keys, part_reader, read_initial, spell_out
+from workflow._study.family import Family, numeric_keys, part_reader
+from workflow._study.problems import Problems, located
 from workflow._study.sampling import Sampling
 from workflow._study.values import MOST_CELLS, Reals, Table, Wholes, choice, fold, spelled
 
@@ -59,7 +60,9 @@ class Study(Table, frozen=True):
     name: Annotated[str, PlainValidator(_name)] = "study"
     #: The multipliers: numbers, and ranges such as
     #: ``{ from = 1, to = 100, count = 9, spacing = "log" }``.
-    Lambda: Reals
+    Lambda: Reals = ()
+    #: The heights, in place of ``Lambda``. The results then hold the Lambda of each.
+    H: Reals = ()
     #: The grids: whole numbers and ranges. By default, the method's own for this Lambda.
     resolution: Wholes = ()
     #: ``spectral``, ``spectral-elements`` or ``chernykh-stepanov``. By default, the best one.
@@ -69,11 +72,11 @@ class Study(Table, frozen=True):
     #: Whether F is stored, which turns the action into a probability.
     prefactor: bool = False
     #: A start, or a family of them if a key lists several values.
-    initial: Annotated[Initial | Family, PlainValidator(read_initial)] = Flat()
-    #: Where the interface lives.
-    domain: Annotated[Domain, part_reader(Domain)] = Line()
-    #: What H measures.
-    observable: Annotated[Observable, part_reader(Observable)] = Height()
+    initial: Annotated[Initial | Family, part_reader(Initial)] = Flat()
+    #: Where the interface lives. Its keys may be axes too.
+    domain: Annotated[Domain | Family, part_reader(Domain)] = Line()
+    #: What H measures, likewise. A list of them, each with a ``weight``, is summed.
+    observable: Annotated[Observable | Family, part_reader(Observable)] = Height()
     #: The keys of further quantities to store, each of a ``kpzsolve.quantities.Quantity``.
     quantities: Annotated[tuple[str, ...], BeforeValidator(_quantities)] = ()
     #: Where the noisy equation is sampled too, if anywhere.
@@ -87,14 +90,15 @@ class Study(Table, frozen=True):
             self,
             *,
             name: str = ...,
-            Lambda: Values,
+            Lambda: Values | None = ...,
+            H: Values | None = ...,
             resolution: Values | None = ...,
             method: str | None = ...,
             histories: bool = ...,
             prefactor: bool = ...,
             initial: Initial | Mapping[str, Any] | str = ...,
             domain: Domain | Mapping[str, Any] | str = ...,
-            observable: Observable | Mapping[str, Any] | str = ...,
+            observable: Observable | Mapping[str, Any] | Iterable[Any] | str = ...,
             quantities: Iterable[str] = ...,
             sampling: Mapping[str, Any] | None = ...,
             cluster: Cluster | Mapping[str, Any] | str = ...,
@@ -107,7 +111,8 @@ class Study(Table, frozen=True):
         if not path.is_file() and str(file) in shipped():
             path = SHIPPED / f"{file}.toml"
         try:
-            document = syntax.parse(read_text(path), {"breaks", *_real_keys()})
+            text = read_text(path)
+            document = syntax.parse(text, _real_keys(text))
             keys = {"name": path.stem} | _with_top_level_keys(spelled(document, cls.model_fields))
             return cls.model_validate(keys, context={"folder": path.parent})
         except ValidationError as error:
@@ -118,21 +123,28 @@ class Study(Table, frozen=True):
     @property
     def family(self) -> Family:
         """The starts, even if there is only one."""
-        return self.initial if isinstance(self.initial, Family) else Family(self.initial)
+        return Family.of(self.initial)
+
+    @property
+    def problems(self) -> Problems:
+        """The problem at each crossing of the further axes."""
+        return Problems({name: Family.of(getattr(self, name)) for name in Problem.PARTS})
 
     @property
     def problem(self) -> Problem:
         """The problem, at the least value of each further axis."""
-        return self.problem_of(self.family.first)
+        return self.problems.at({})
 
-    def problem_of(self, start: Initial) -> Problem:
-        """The problem of one of its starts."""
-        return Problem(start, self.domain, self.observable)
+    @property
+    def given(self) -> str:
+        """Which of ``"Lambda"`` and ``"H"`` it lists."""
+        return "H" if self.H else "Lambda"
 
     def stored(self, subject: Mapping[str, Any] | None = None) -> list[Quantity]:
         """What it stores. A folder's ``subject`` says where in x the histories lie."""
         nodes = {key: value for key, value in (subject or {}).items() if key in ("margin", "feet")}
-        stored: list[Quantity] = [Paths(self.solver.name, self.resolution, self.histories, **nodes)]
+        paths = PathsAtHeight if self.H else Paths
+        stored: list[Quantity] = [paths(self.solver.name, self.resolution, self.histories, **nodes)]
         stored += [Prefactors()] if self.prefactor else []
         stored += [Samplings(**dict(self.sampling))] if self.sampling else []
         return stored + [Quantity.kinds[key]() for key in self.quantities]
@@ -141,8 +153,7 @@ class Study(Table, frozen=True):
     def solver(self) -> Method[Any]:
         """The method that solves the cells."""
         given = "resolution" in self.model_fields_set
-        problems = map(self.problem_of, self.family.starts.values())
-        return choose_method(self.method, *problems, resolution_given=given)
+        return self.problems.method(self.method, resolution_given=given)
 
     def describe(self) -> dict[str, Any]:
         """The study as plain JSON, with its ranges and its profile written out."""
@@ -150,8 +161,7 @@ class Study(Table, frozen=True):
         return {
             # An option that is off is left out, unless it is on by default.
             **{key: value for key, value in keys.items() if value or key == "histories"},
-            **self.problem.describe(),
-            "initial": self.initial.describe(),
+            **self.problems.describe(),
             **({"sampling": self.sampling.model_dump(mode="json")} if self.sampling else {}),
             "cluster": {"kind": self.cluster.kind}
             | self.cluster.model_dump(mode="json", exclude_defaults=True),
@@ -163,31 +173,41 @@ class Study(Table, frozen=True):
             return given
         if given.get("resolution", ()) is None:
             del given["resolution"]
-        further = given["initial"] if isinstance(given.get("initial"), Mapping) else {}
-        stated = {key: values.stated_count(value) for key, value in {**further, **given}.items()}
+        for key in ("Lambda", "H"):  # A study holds () for the one that it does not list.
+            if (value := given.get(key)) is None or (isinstance(value, tuple) and not value):
+                given.pop(key, None)
+        if "Lambda" in given and "H" in given:
+            raise ValueError("give either Lambda or H, not both; each follows from the other")
+        if "Lambda" not in given and "H" not in given:
+            raise ValueError("Lambda is missing; add a line such as Lambda = [1, 2, 8], or H = [1]")
+        tables = (*_tables(given, Problem.PARTS), given)
+        stated = {key: values.stated_count(one[key]) for one in tables for key in one}
         if len(ranges := {key: count for key, count in stated.items() if count > 1}) > 1:
             check_size(ranges)  # Before any of them is written out.
         return given
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        family = self.family
-        sizes = {name: len(labels) for name, labels in family.axes.items()}
-        sizes["Lambda"] = len(self.Lambda)
-        # This comes first, since the choice of a solver builds every start.
+        family, labels = self.problems, getattr(self, self.given)
+        sizes = {name: len(axis) for name, axis in family.axes.items()} | {self.given: len(labels)}
+        # This comes first, since the choice of a solver builds every problem.
         check_size(sizes | ({"resolution": len(self.resolution)} if self.resolution else {}))
-        solver = self.solver
-        extremes = self.Lambda[0], self.Lambda[-1], *sorted(self.Lambda, key=abs)[:2]
-        problems = {cell: self.problem_of(start) for cell, start in family.starts.items()}
-        for cell, problem in problems.items():
-            try:
-                for Lambda in extremes:
-                    solver.check_Lambda(Lambda, problem)
-            except ValueError as error:
-                where = spell_out(dict(zip(family.axes, cell, strict=True)))
-                raise ValueError(f"at {where}: " * bool(where) + str(error)) from None
+        solver, quantities = self.solver, self.stored()
+        paths, extremes = quantities[0], (labels[0], labels[-1], *sorted(labels, key=abs)[:2])
+        assert isinstance(paths, Paths)
+        problems, Lambdas = [], []
+        for place, problem in family.every():
+            problems.append(solver.pose(problem) if self.H else problem)
+            with located(place):
+                for point in (Point(problems[-1], label, self.given) for label in extremes):
+                    paths.check(point)
+                    Lambdas.append(point.rough_Lambda)
+                for quantity in quantities:
+                    quantity.reach(problem)  # It refuses a problem that has no such quantity.
         if not self.resolution:
-            ladder = solver.study_ladder(self.Lambda[0], self.Lambda[-1], problems.values())
+            least, most = solver.reach(problems[0]) if self.H else (-math.inf, math.inf)
+            low, high = (min(max(end, least), most) for end in (min(Lambdas), max(Lambdas)))
+            ladder = solver.study_ladder(low, high, problems)
             vars(self)["resolution"] = tuple(ladder)  # The model is frozen.
         for quantity in self.stored():
             check_size(sizes | {axis: len(getattr(quantity, axis)) for axis in quantity.axes})
@@ -210,19 +230,36 @@ def check_size(sizes: Mapping[str, int]) -> None:
         )
 
 
-def _real_keys() -> set[str]:
-    """The keys of any start whose list would be an axis of real numbers. A profile's is not."""
-    keys = (pair for kind in Initial.kinds.values() for pair in numeric_keys(kind).items())
-    return {name for name, sort in keys if sort is float} - {*Profile.keys()}
+def _real_keys(text: str) -> set[str]:
+    """The keys whose list would be an axis of real numbers, in a file with this text.
+
+    They leave out those that a kind which the text names has for another use, as a profile has x.
+    """
+    real, other = {"H", "weight"}, set[str]()
+    for kind in (kind for base in Problem.PARTS.values() for kind in base.kinds.values()):
+        own = {key for key, sort in numeric_keys(kind).items() if sort is float}
+        real |= own
+        if fold(kind.kind) in fold(text):
+            other.update(map(fold, kind.keys().keys() - own))
+    return {"breaks", *(key for key in real if fold(key) not in other)}
+
+
+def _tables(keys: Mapping[str, Any], names: Iterable[str]) -> list[dict[str, Any]]:
+    """The tables of these names, with each of several [[observable]]."""
+    listed = (one if isinstance(one, list) else [one] for one in map(keys.get, names))
+    return [table for some in listed for table in some if isinstance(table, dict)]
 
 
 def _with_top_level_keys(keys: dict[str, Any]) -> dict[str, Any]:
     """TOML puts a key that is typed below a table's heading in that table. Move ours back out."""
-    free = {fold(key): key for key in Study.model_fields if key not in (*keys, *_TABLES)}
-    for table in (keys[name] for name in _TABLES if isinstance(keys.get(name), dict)):
+    free = {fold(key): key for key in Study.model_fields if key not in (*keys, *_TABLES, "H")}
+    for table in _tables(keys, _TABLES):
         for key in list(table):
             if fold(key) in free:
                 keys[free.pop(fold(key))] = table.pop(key)
+    for table in _tables(keys, _TABLES):  # A start may have a key h, or even H, of its own.
+        if "H" in table and not keys.keys() & {"Lambda", "H"}:
+            keys["H"] = table.pop("H")
     return keys
 
 

@@ -60,14 +60,18 @@ def parse(text: str, axes: Collection[str] = ()) -> dict[str, Any]:
 
 
 def dump(document: Mapping[str, Any]) -> str:
-    """TOML for keys that hold numbers, text, lists of them, or one level of tables."""
+    """TOML for keys that hold numbers, text, lists, or one level of tables."""
     tables = {key: value for key, value in document.items() if isinstance(value, Mapping)}
-    lines = [
-        f"{key} = {json.dumps(value, ensure_ascii=False)}\n"
-        for key, value in document.items()
-        if key not in tables
-    ]
+    lines = [f"{key} = {_inline(value)}\n" for key, value in document.items() if key not in tables]
     return "".join([*lines, *(f"\n[{key}]\n{dump(table)}" for key, table in tables.items())])
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(f'{key} = {_inline(item)}' for key, item in value.items())} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_inline, value))}]"
+    return json.dumps(value, ensure_ascii=False)
 
 
 def _without_comments(pieces: list[str]) -> str:
