@@ -70,7 +70,7 @@ class Copier:
         self.source, self.target, self.published, self.rng = source, target, set(published), rng
         self.speed, self.lists_again = rng.choice([0.15, 0.3, 0.6, 2, 8]), rng.random() < 0.3
         self.seen, self.left, self.credit = set(), [], 0
-        #: The run, and the number of its latest publication, at each step of the copying.
+        #: The stage of the run, and the number of its latest publication, at each step.
         self.moments = set()
         self.list()
 
@@ -98,7 +98,7 @@ class Copier:
 def test_fifty_copies_of_a_running_study_open_and_lose_nothing_to_a_run(tmp_path, monkeypatch):
     """The copiers advance between any two of the writer's steps on the disk."""
     rng, source = random.Random(20), tmp_path / "study"
-    copiers, publications, recorded = [], [], set()
+    copiers, publications, recorded, period = [], [], set(), None
     monkeypatch.setattr(_writer, "PAUSE", 1e9)
 
     def step():
@@ -106,7 +106,7 @@ def test_fifty_copies_of_a_running_study_open_and_lose_nothing_to_a_run(tmp_path
             copiers.append(Copier(source, tmp_path / str(len(copiers)), publications[-1][0], rng))
         for copier in copiers:
             if copier.left:
-                copier.moments.add((axis, len(publications)))
+                copier.moments.add((period, len(publications)))
             copier.advance()
 
     def with_copying(act):
@@ -118,7 +118,9 @@ def test_fifty_copies_of_a_running_study_open_and_lose_nothing_to_a_run(tmp_path
             patch.setattr(disk, name, with_copying(getattr(disk, name)))
         for axis, cells in [(FIRST, order[:20]), (ALL, [-4, *order[20:], -2])]:
             with open_for_writing(source) as writer:
+                period = axis, "extending"  # This publishes too.
                 writer.extend(layout(axis), {})
+                period = axis, "solving"
                 for batch in np.array_split(cells, 4):
                     record(writer, batch.tolist())
                     recorded.update(batch.tolist())
@@ -127,12 +129,13 @@ def test_fifty_copies_of_a_running_study_open_and_lose_nothing_to_a_run(tmp_path
                     names = [name for name in manifest.files if re.match(r"\w+/c\.", name)]
                     data = {(source / "lattice.zarr" / name).read_bytes() for name in names}
                     publications.append((set(recorded), {manifest.encode(), *data}))
+                period = axis, "closing"  # The files of the earlier publications go.
     assert len(copiers) == 50
 
     outcomes = Counter()
     for copier in copiers:
-        runs = {axis for axis, _ in copier.moments}
-        is_brief = not copier.left and len(runs) == 1 and len(copier.moments) <= 2
+        periods = {period for period, _ in copier.moments}
+        is_brief = not copier.left and len(periods) == 1 and len(copier.moments) <= 2
         copier.advance(10**4)
         copy, held = copier.target, contents(copier.target)
         cells, warning = opened(copy)
