@@ -87,15 +87,19 @@ class StudyKeys(SphinxDirective):
         return self.parse_text_to_nodes("\n".join(lines))
 
 
-class StartKeys(SphinxDirective):
-    """Each ``kind`` of start, with its keys."""
+class PartKeys(SphinxDirective):
+    """Each ``kind`` of start, of domain or of observable, with its keys."""
+
+    required_arguments = 1
 
     def run(self) -> list[nodes.Node]:
         lines = []
-        for kind, start in sorted(kpzsolve.Initial.kinds.items()):
-            keys = "".join(f", ``{key}``" for key in start.keys())  # noqa: SIM118 - it is no dict
-            about = inspect.getdoc(start.from_keys if "from_keys" in vars(start) else start) or ""
-            lines += [f'``kind = "{kind}"``{keys}', f"    :class:`kpzsolve.{start.__name__}`."]
+        for kind, part in sorted(pkgutil.resolve_name(self.arguments[0]).kinds.items()):
+            if kind == "sum":  # A file gives it as several tables.
+                continue
+            keys = "".join(f", ``{key}``" for key in part.keys())  # noqa: SIM118 - it is no dict
+            about = inspect.getdoc(part.from_keys if "from_keys" in vars(part) else part) or ""
+            lines += [f'``kind = "{kind}"``{keys}', f"    :class:`kpzsolve.{part.__name__}`."]
             lines += [f"    {_escaped(line)}" for line in about.partition("\n\n")[0].splitlines()]
         return self.parse_text_to_nodes("\n".join(lines))
 
@@ -126,7 +130,7 @@ def _check_that_nothing_is_left_out(app: Sphinx, env: BuildEnvironment) -> None:
 
 def setup(app: Sphinx) -> None:
     app.add_directive("study-keys", StudyKeys)
-    app.add_directive("start-keys", StartKeys)
+    app.add_directive("part-keys", PartKeys)
     app.connect("autodoc-process-docstring", _prepare)
     app.connect("autodoc-process-signature", _shorten)
     app.connect("autodoc-skip-member", _skip_imported)

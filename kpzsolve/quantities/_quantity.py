@@ -89,7 +89,7 @@ class Point:
 
     def solve(self, **options: Any) -> Path:
         """The optimal path, with these further arguments of ``kpzsolve.solve``."""
-        return solve(**{self.given: self.label}, **self.problem.parts(), **options)
+        return solve(**{self.given: self.label} | self.problem.parts() | options)
 
     def solved(self, with_prefactor: bool) -> dict[str, "Point"]:
         """A task that returns this point with its path, and perhaps F, for other workers."""
