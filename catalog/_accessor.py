@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from catalog._analysis import action, convergence, cumulants, distribution, sampled, tails
 from catalog._analysis.transition import transition
+from catalog._analysis.transitions import transitions
 from catalog._dataset.further import along
 from catalog._output.export import export
 from kpzsolve.quantities import Prefactors
@@ -18,15 +19,16 @@ if TYPE_CHECKING:
     from catalog._plots import Plots
 
 #: The variables that the stages read.
-INPUTS = ("H", "S", "status", "order_parameter", "residual", *Prefactors.columns)
+INPUTS = ("Lambda", "H", "S", "status", "order_parameter", "residual", *Prefactors.columns)
 
 
 @xr.register_dataset_accessor("kpz")
 class KPZAccessor:
     """Each stage returns a new dataset, and writes nothing.
 
-    The stages need only ``H``, ``S`` and ``status`` over ``Lambda`` and ``resolution``. Where
-    there is no honest number there is NaN, and a ``verdict`` or a ``note`` that says why.
+    The stages need only ``H``, ``S`` and ``status`` over ``Lambda`` and ``resolution``. In a
+    study over ``H``, that and ``Lambda`` trade places. Where there is no honest number there is
+    NaN, and a ``verdict`` or a ``note`` that says why.
     A further axis of the study, such as a parabola's L, is a further dimension of each result.
     """
 
@@ -44,6 +46,7 @@ class KPZAccessor:
     def convergence(self) -> xr.Dataset:
         """For each Lambda: the best H and S, their errors, the observed order and a verdict.
 
+        A study over H has the best Lambda for each H.
         A study with the prefactor also gets ``F`` and ``dH_dLambda``, with their errors.
         """
         return self._remembered("convergence", convergence.convergence)
@@ -61,6 +64,15 @@ class KPZAccessor:
         if "order_parameter" not in self._lattice or self._lattice.order_parameter.isnull().all():
             raise ValueError("there is no transition to find: the study has no order parameter")
         return self._of_each_slice(transition)
+
+    def transitions(self) -> xr.Dataset:
+        """Where the optimal path changes: ``H``, ``H_error``, ``order``, and Lambda on each side.
+
+        The dimension ``transition`` ascends in H, and is empty if there is none. ``search_note``
+        says where the study's points are too few to tell. Along further axes, a slice that has
+        fewer transitions than another is filled up with NaN.
+        """
+        return self._of_each_slice(transitions)
 
     def action(self, H: ArrayLike) -> xr.Dataset:
         """``S`` and ``S_error`` at one H or a list of them, inside the study's range.

@@ -4,7 +4,9 @@ import xarray as xr
 from typing_extensions import deprecated
 
 from catalog._analysis.consistency import problem_of
+from catalog._dataset.attributes import swept
 from catalog._dataset.further import further_axes, name_of, places, result_at
+from catalog._dataset.meaning import meaning
 from catalog._output.digits import with_error
 from catalog._output.figure_files import set_aside_foreign_figures
 from catalog._output.stored import ANALYSIS, stages, store_stages
@@ -13,6 +15,7 @@ from kpzsolve import Initial
 __all__ = [
     "ANALYSIS",
     "further_axes",
+    "meaning",
     "name_of",
     "places",
     "problem_of",
@@ -21,6 +24,7 @@ __all__ = [
     "stages",
     "start_of",
     "store_stages",
+    "swept",
     "with_error",
 ]
 

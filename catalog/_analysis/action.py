@@ -17,10 +17,11 @@ from numpy.typing import ArrayLike
 
 from catalog._analysis.consistency import problem_of, solvable_problem, unless_mixed
 from catalog._analysis.fitting import SAFETY, Curve, least_squares
-from catalog._analysis.phases import UNKNOWN, phases
+from catalog._analysis.phases import UNKNOWN, common_sign, phases
 from catalog._analysis.series import noise_free_height
 from catalog._dataset.attributes import is_joined
 from catalog._dataset.further import titled
+from catalog._dataset.meaning import meaning
 from kpzsolve.arrays import Array, real_array
 
 #: Roughly where the body gives way to the tails.
@@ -49,16 +50,17 @@ def action(lattice: xr.Dataset, best: xr.Dataset, H: ArrayLike) -> xr.Dataset:
     free = noise_free_height(curve, problem)
     curve = curve.distinct()
     curve = curve[(curve.S > 0) & (abs(curve.H - free[0]) > curve.H_error + free[1])]
-    phase = phases(best, problem)[np.searchsorted(best.Lambda.values, curve.Lambda)]
+    points = np.searchsorted(best[curve.swept].values, getattr(curve, curve.swept))
+    phase, is_monotone = phases(lattice, best, problem)[points], common_sign(lattice) != 0
     continuous = "order_parameter" in best and bool(best.order_parameter.notnull().any())
     rows = [
-        (math.nan, math.nan) if note else _action(curve, phase, continuous, *free, H)
+        (math.nan, math.nan) if note else _action(curve, phase, continuous, is_monotone, free, H)
         for H, note in zip(wanted.flat, notes, strict=True)
     ]
     S, error = np.reshape(rows, (-1, 2)).T.reshape(2, *wanted.shape)
     error = np.where(curve.has_errors, error, math.nan)
     values = {"S": S, "S_error": error, "note": np.array(notes, object).reshape(wanted.shape)}
-    dims, titles = ("H",) * wanted.ndim, {"S": "action", "H": "height h(0,1)"}
+    dims, titles = ("H",) * wanted.ndim, {"S": "action", "H": meaning(lattice)}
     variables = titled(dims, unless_mixed(lattice, best, values), titles)
     return xr.Dataset(variables, titled(dims, {"H": wanted}, titles))
 
@@ -73,9 +75,16 @@ def _why_out_of_range(curve: Curve, H: float) -> str:
 
 
 def _action(
-    curve: Curve, phase: np.ndarray, continuous: bool, free_H: float, free_error: float, H: float
+    curve: Curve,
+    phase: np.ndarray,
+    continuous: bool,
+    is_monotone: bool,
+    free: tuple[float, float],
+    H: float,
 ) -> tuple[float, float]:
-    """S and its error. ``continuous`` says that H(Lambda) has no jump, so that S(H) is convex."""
+    """S and its error. ``continuous`` says that H(Lambda) has no jump, so that S(H) is convex, and
+    ``is_monotone`` that S/u² has no extremum. ``free`` is H(0) with its error."""
+    free_H, free_error = free
     if not len(curve) or (free_H == H and not free_error):
         return 0.0, 0.0
     right = int(np.searchsorted(curve.H, H))
@@ -84,7 +93,7 @@ def _action(
 
     estimates = []
     for origin in dict.fromkeys([free_H, free_H - free_error, free_H + free_error]):
-        fits = _Fits(curve, origin, H)
+        fits = _Fits(curve, origin, H, is_monotone)
         logs = fits.within(phase, pair) if smooth else fits.across(phase, pair, continuous)
         estimates.append(np.exp(np.minimum(logs, LARGEST_LOG)) * (H - origin) ** 2)
     (S, _, _), low, high = estimates[0], np.min(estimates), np.max(estimates)
@@ -92,7 +101,9 @@ def _action(
     # S(H) lies above its tangent at a minimum of S - Lambda H, and if convex, below its chords.
     ends = curve[pair]
     slack = ends.S_error + abs(ends.Lambda) * ends.H_error
-    least = (ends.S + ends.Lambda * (H - ends.H) - slack).max()
+    slack += ends.Lambda_error * abs(H - ends.H)
+    are_minima = curve.swept == "Lambda" or continuous or UNKNOWN not in phase[pair]
+    least = (ends.S + ends.Lambda * (H - ends.H) - slack).max() if are_minima else 0.0
     convex = pair[0] != pair[1] and (smooth or continuous)
     most = np.interp(H, ends.H, ends.S + slack) if convex else math.inf
     S, low, high = _narrowed(S, (low, high), (least, most))
@@ -109,14 +120,16 @@ def _narrowed(value: float, estimated: tuple[float, float], bounds: tuple[float,
 class _Fits:
     """Polynomials for f near one H. The estimates are (f, its lower bound, its upper bound)."""
 
-    def __init__(self, curve: Curve, free_H: float, H: float) -> None:
+    def __init__(self, curve: Curve, free_H: float, H: float, is_monotone: bool) -> None:
+        self.is_monotone = is_monotone
         u = curve.H - free_H
         self.z = np.arcsinh(u / SCALE) - math.asinh((H - free_H) / SCALE)
         stretch = np.hypot(u, SCALE)
         #: f and df/dz at each point, and their errors.
         self.data = np.array([np.log(curve.S / u**2), (curve.Lambda / curve.S - 2 / u) * stretch])
         log_error = curve.S_error / curve.S + 3 * curve.H_error / abs(u)
-        self.errors = np.array([log_error, 3 * log_error * stretch / abs(u)])
+        slope_error = 3 * log_error / abs(u) + curve.Lambda_error / curve.S
+        self.errors = np.array([log_error, slope_error * stretch])
 
     def within(self, phase: np.ndarray, pair: np.ndarray) -> Array:
         """From the stencil, within the pair's phase, on which f changes least with the degree."""
@@ -155,9 +168,11 @@ class _Fits:
         # If there is no transition after all, the two-sided polynomial is the better value.
         centred = value if continuous else self.within(np.zeros_like(phase), pair)[0]
         # With Z = exp(-H/2): ln Z is convex in the amplitude of any noise, so S/u² rises with H,
-        # on any branch.
+        # on any branch. With negative weights it falls, and with both signs nothing is known.
         f, f_error = self.data[0, pair], self.errors[0, pair]
-        bounds = (f - f_error).min(), (f + f_error).max()
+        bounds = (
+            ((f - f_error).min(), (f + f_error).max()) if self.is_monotone else (-np.inf, np.inf)
+        )
         return _narrowed(centred, (value - error, value + error), bounds)
 
     def _fit(self, points: np.ndarray, z: float, dropped: int = 0) -> Array:

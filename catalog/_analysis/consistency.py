@@ -12,9 +12,10 @@ import numpy as np
 import xarray as xr
 
 from catalog._analysis.fitting import Curve, thinned
-from catalog._analysis.phases import UNIQUE_ABOVE
+from catalog._analysis.phases import has_one_minimum
 from catalog._analysis.series import noise_free_height
 from catalog._dataset import attributes
+from catalog._dataset.further import further_axes
 from kpzsolve import Droplet, Flat, Problem, Stationary, theory
 from kpzsolve.arrays import Array
 
@@ -37,7 +38,7 @@ def problem_of(lattice: xr.Dataset, best: xr.Dataset | None = None) -> Problem |
     problem, joined = attributes.named_problem(lattice), attributes.is_joined(lattice)
     if not problem or not (joined or attributes.is_stored(lattice)):
         return problem
-    if set(lattice.H.dims) - attributes.own_coordinates():
+    if further_axes(lattice):
         return None
     best = lattice.kpz.convergence() if best is None else best
     if joined and theory.has_exact(problem) and "kind" not in lattice.coords:
@@ -57,6 +58,17 @@ def solvable_problem(lattice: xr.Dataset, best: xr.Dataset | None = None) -> Pro
     """The dataset's problem, if its tails and cumulants are known in closed form."""
     named = attributes.named_problem(lattice)
     return problem_of(lattice, best) if named and theory.has_exact(named) else None
+
+
+def problem_with_theory(lattice: xr.Dataset, best: xr.Dataset | None = None) -> Problem | None:
+    """The dataset's problem, if any of its tails or cumulants is known in closed form.
+
+    The cells of a joined dataset can confirm only a problem that has an exact solution.
+    """
+    named = attributes.named_problem(lattice)
+    if attributes.is_joined(lattice) or not named or not any(theory.known(named)):
+        return solvable_problem(lattice, best)
+    return problem_of(lattice, best)
 
 
 def unless_mixed(lattice: xr.Dataset, best: xr.Dataset, values: dict) -> dict:
@@ -79,6 +91,8 @@ def contradicts(best: xr.Dataset, problem: Problem) -> bool:
     excess = curve.S - curve.Lambda * (curve.H - free_H)
     allowed = BARS * (curve.S_error + abs(curve.Lambda) * curve.H_error)
     differs = abs(measured - free_H) > BARS * error + SHARE * abs(free_H)
+    if curve.swept == "H":  # A path with H held fixed need not be such a minimum.
+        return bool(differs)
     return bool(differs or (excess > allowed + SHARE * abs(curve.Lambda * curve.H)).any())
 
 
@@ -92,11 +106,12 @@ def _is_mixed(lattice: xr.Dataset, best: xr.Dataset) -> bool:
     # A large ring follows the line's exact solution at some values of Lambda, and is one problem.
     on_line = attributes.described_parts(lattice).keys() <= {"initial"}
     may_be_solvable = theory.has_exact(named) if named else on_line
-    if (kinks >= UNIQUE_ABOVE).any() or (may_be_solvable and len(_matches(best)) > 1):
+    is_impossible = has_one_minimum(lattice, named, kinks).all(axis=0).any()
+    if is_impossible or (may_be_solvable and len(_matches(best)) > 1):
         return True
-    if kinks.size:
+    if kinks.size and attributes.swept(best) == "Lambda":
         warnings.warn(
-            f"the cells at Lambda = {kinks[0]:g} and at the next value cannot both be optimal "
+            f"the cells at Lambda = {kinks[0, 0]:g} and at the next value cannot both be optimal "
             "paths of one start: either studies of different starts were joined, or one cell is "
             "only a local minimum; a fit across them does not hold",
             stacklevel=2,
@@ -105,7 +120,7 @@ def _is_mixed(lattice: xr.Dataset, best: xr.Dataset) -> bool:
 
 
 def _nonconvex(best: xr.Dataset) -> Array:
-    """Each Lambda whose point and the next cannot both be minima of S - Lambda H for one start.
+    """Lambda at each two neighbours that cannot both be minima of S - Lambda H: (2, pair).
 
     For two such minima, the slope of the chord of S(H) lies between their values of Lambda.
     """
@@ -115,7 +130,9 @@ def _nonconvex(best: xr.Dataset) -> Array:
     allowed = BARS * (low.S_error + high.S_error + size * (low.H_error + high.H_error))
     allowed += SHARE * (low.S + high.S)
     rise, step = high.S - low.S, high.H - low.H
-    return low.Lambda[(rise < low.Lambda * step - allowed) | (rise > high.Lambda * step + allowed)]
+    allowed += BARS * (low.Lambda_error + high.Lambda_error) * abs(step)
+    fails = (rise < low.Lambda * step - allowed) | (rise > high.Lambda * step + allowed)
+    return np.array([low.Lambda[fails], high.Lambda[fails]])
 
 
 def _matches(best: xr.Dataset) -> set[int | None]:
@@ -125,7 +142,9 @@ def _matches(best: xr.Dataset) -> set[int | None]:
     """
     Lambda = best.Lambda.values
     values = np.array([best.H.values, best.S.values])
-    errors = np.array([best.H_error.values, best.S_error.values])
+    errors = np.array([attributes.error_of(best, name).values for name in ("H", "S")])
+    # S grows no faster than Lambda³.
+    errors[1] += 3 * abs(values[1] * attributes.error_of(best, "Lambda").values / (Lambda + 1e-300))
     usable = np.flatnonzero((values != 0).all(0) & (values[1] > 0) & (abs(Lambda) <= EXACT_RANGE))
     matches = set[int | None]()
     for i in usable[thinned(np.arange(usable.size, dtype=float))]:

@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from catalog._analysis import prefactor
+from catalog._dataset.attributes import solved_for, swept
 from catalog._dataset.further import labelled, titled
 from kpzsolve import weak_noise
 from kpzsolve.arrays import Array
@@ -80,10 +81,11 @@ def distribution(lattice: xr.Dataset, best: xr.Dataset, epsilon: ArrayLike) -> x
         "note": np.select(list(reasons.values()), list(reasons), ""),
     }
     own = ["epsilon"] * asked.ndim
-    heights = {name: (["Lambda"], best[name].values, best[name].attrs) for name in ("H", "H_error")}
-    results = {name: values.reshape(best.H.shape + asked.shape) for name, values in results.items()}
-    coords = {"Lambda": best.Lambda.variable} | titled(own, {"epsilon": asked}, Samplings.axes)
-    return labelled(heights | titled(["Lambda", *own], results, TITLES), coords, lattice)
+    axis, names = swept(best), (solved_for(best), f"{solved_for(best)}_error")
+    points = {name: ([axis], best[name].values, best[name].attrs) for name in names}
+    results = {name: values.reshape(best.S.shape + asked.shape) for name, values in results.items()}
+    coords = {axis: best[axis].variable} | titled(own, {"epsilon": asked}, Samplings.axes)
+    return labelled(points | titled([axis, *own], results, TITLES), coords, lattice)
 
 
 def _next_order_terms(

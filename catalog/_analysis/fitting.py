@@ -5,11 +5,12 @@ added at their worst, and a fit is judged by how far its neighbours in a table o
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
+from catalog._dataset.attributes import error_of, swept
 from kpzsolve.arrays import Array
 
 #: The error bar is this many times the distance to the furthest neighbour.
@@ -42,37 +43,40 @@ class Curve:
     Lambda: Array
     H: Array
     S: Array
+    Lambda_error: Array
     H_error: Array
     S_error: Array
     #: Whether those errors are the grids' own, and not ``NOMINAL_ERROR``.
     has_errors: bool
+    #: "Lambda" or "H": the one that was given, and so has no error of its own.
+    swept: str
 
     @classmethod
     def of(cls, best: xr.Dataset, enough: int) -> "Curve":
         """The points that have errors; or, if those are not enough, any that are not diverging."""
-        Lambda, H, S = best.Lambda.values.astype(float), best.H.values, best.S.values
-        errors = np.array([best.H_error.values, best.S_error.values])
+        values = np.array([best[name].values for name in ("Lambda", "H", "S")], float)
+        errors = np.array([error_of(best, name).values for name in ("Lambda", "H", "S")])
         keep = np.isfinite(errors).all(axis=0)
         has_errors = bool(keep.sum() >= enough)
         if not has_errors:
-            keep = np.isfinite(H + S) & (best.verdict.values != "diverging")
-        least = np.abs([H, S]) * np.where(np.isnan(errors), NOMINAL_ERROR, ROUNDING)
-        H_error, S_error = np.fmax(errors, least)
-        return cls(Lambda, H, S, H_error, S_error, has_errors)[keep]
+            keep = np.isfinite(values).all(axis=0) & (best.verdict.values != "diverging")
+        errors = np.fmax(errors, abs(values) * np.where(np.isnan(errors), NOMINAL_ERROR, ROUNDING))
+        errors[0] *= swept(best) == "H"
+        (Lambda, H, S), (Lambda_error, H_error, S_error) = values[:, keep], errors[:, keep]
+        return cls(Lambda, H, S, Lambda_error, H_error, S_error, has_errors, swept(best))
 
     def __getitem__(self, points: np.ndarray | slice) -> "Curve":
-        arrays = self.Lambda, self.H, self.S, self.H_error, self.S_error
-        Lambda, H, S, H_error, S_error = (array[points] for array in arrays)
-        return Curve(Lambda, H, S, H_error, S_error, self.has_errors)
+        arrays = {name: one for name, one in vars(self).items() if isinstance(one, np.ndarray)}
+        return replace(self, **{name: array[points] for name, array in arrays.items()})
 
     def __len__(self) -> int:
         return self.Lambda.size
 
     def distinct(self) -> "Curve":
-        """Without the points that repeat another's Lambda, or zero, too nearly to add anything."""
+        """Without the points that repeat another, or Lambda = 0, too nearly to add anything."""
         size = abs(self.Lambda)
         curve = self[size > NEGLIGIBLE * min(size.max(initial=0), 1)]
-        return curve[distinct(curve.Lambda)]
+        return curve[distinct(getattr(curve, self.swept))]
 
 
 def distinct(values: Array) -> np.ndarray:

@@ -3,12 +3,11 @@
 import numpy as np
 import xarray as xr
 
+from catalog._dataset.attributes import named_setting
 from kpzsolve import Problem
+from kpzsolve.arrays import Array
 from kpzsolve.methods import METHODS
 
-#: Above this Lambda the analysis takes the optimal path to be unique. Two equal, distant droplets
-#: and the stationary start both keep their symmetry down to about -6.
-UNIQUE_ABOVE = -2.0
 #: An order parameter below this may be zero, within the tolerance of some method's iteration.
 UNBROKEN = max(method.error_rule.least_order_parameter for method in METHODS.values())
 #: Between this and ``UNBROKEN``, a point may be on either side of the transition.
@@ -17,14 +16,39 @@ VANISHING = 1e-4
 CENTRAL, BROKEN, UNKNOWN = 0, 1, -1
 
 
-def phases(best: xr.Dataset, problem: Problem | None = None) -> np.ndarray:
-    """The branch of each Lambda of the convergence stage's result.
+def phases(lattice: xr.Dataset, best: xr.Dataset, problem: Problem | None) -> np.ndarray:
+    """The branch of each point of the convergence stage's result.
 
-    Only a stationary start stores an order parameter. A start with several dips has transitions
-    too, and nothing that is stored shows where.
+    Only a Brownian start on the line stores an order parameter. Other problems have transitions
+    too, which show only in how S(H) bends.
     """
-    Lambda = best.Lambda.values
-    Delta = best.order_parameter.values if "order_parameter" in best else np.nan * Lambda
-    even = np.array([bool(problem and problem.symmetric(one)) for one in Lambda.tolist()], bool)
-    central = even | (Lambda >= UNIQUE_ABOVE) | (Delta < VANISHING)
-    return np.select([Delta > UNBROKEN, central], [BROKEN, CENTRAL], UNKNOWN)
+    central = has_one_minimum(lattice, problem, best.Lambda.values) | (_Delta(best) < VANISHING)
+    return np.select([is_broken(best), central], [BROKEN, CENTRAL], UNKNOWN)
+
+
+def is_broken(best: xr.Dataset) -> np.ndarray:
+    """At each point, whether its order parameter shows that the mirror symmetry is broken."""
+    return _Delta(best) > UNBROKEN
+
+
+def has_one_minimum(lattice: xr.Dataset, problem: Problem | None, Lambda: Array) -> np.ndarray:
+    """Whether the optimal path is known to be unique at each Lambda.
+
+    h is concave in the noise, so S - Lambda H is convex if Lambda times each weight is positive.
+    """
+    even = [bool(problem and problem.symmetric(one)) for one in Lambda.ravel().tolist()]
+    is_convex = (common_sign(lattice) * Lambda > 0) | (Lambda == 0)
+    return is_convex | np.array(even, bool).reshape(Lambda.shape)
+
+
+def common_sign(lattice: xr.Dataset) -> int:
+    """The sign of all the observable's weights, or 0 if they have both signs or are unknown."""
+    if "observable" not in lattice.attrs:
+        return 1
+    problem = named_setting(lattice)
+    signs = {int(np.sign(patch.weight)) for patch in problem.patches} if problem else set()
+    return signs.pop() if len(signs) == 1 else 0
+
+
+def _Delta(best: xr.Dataset) -> Array:
+    return best.get("order_parameter", np.nan * best.S).values

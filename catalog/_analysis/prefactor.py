@@ -32,7 +32,7 @@ def prefactor(lattice: xr.Dataset, best: xr.Dataset) -> dict:
     values = {}
     for name in _TITLES if has_prefactor(lattice) else ():
         values[name], values[f"{name}_error"] = best_of(lattice, name)
-    return titled(best.H.dims, values, _TITLES)
+    return titled(best.S.dims, values, _TITLES)
 
 
 def best_of(lattice: xr.Dataset, name: str) -> tuple[xr.Variable, xr.Variable]:
@@ -50,9 +50,9 @@ def best_of(lattice: xr.Dataset, name: str) -> tuple[xr.Variable, xr.Variable]:
 
 
 def cells(lattice: xr.Dataset, name: str) -> xr.Variable:
-    """A variable over the dimensions of H, with the finest grid first. An absent one is NaN."""
-    values = lattice.get(name, np.nan * lattice.H).broadcast_like(lattice.H)
-    values = with_axes(values.transpose(*lattice.H.dims))
+    """A variable over the dimensions of S, with the finest grid first. An absent one is NaN."""
+    values = lattice.get(name, np.nan * lattice.S).broadcast_like(lattice.S)
+    values = with_axes(values.transpose(*lattice.S.dims))
     return values.variable.isel(resolution=slice(None, None, -1)).compute()
 
 

@@ -7,6 +7,7 @@ import xarray as xr
 
 from catalog._analysis import distribution
 from catalog._analysis.prefactor import NO_ANHARMONICITY, may_have_soft_mode, slope_by_differences
+from catalog._dataset.attributes import swept
 from catalog._dataset.further import further_axes, labelled, titled
 from catalog.faults import without_faulty_samples
 from kpzsolve import weak_noise
@@ -18,6 +19,7 @@ RAW = Samplings.prefix
 NO_SAMPLING = "the study has no samples; add [sampling] with an epsilon to its file, and run it"
 _NO_EXPANSION = "the weak-noise expansion fails, or has no prefactor"
 _TITLES = {
+    "Lambda": "Lagrange multiplier",
     **Samplings.unsampled,
     **Samplings.of_a_run,
     **{name: distribution.TITLES[name] for name in ("log_density", "log_tail")},
@@ -40,8 +42,14 @@ def sampled(lattice: xr.Dataset) -> xr.Dataset:
     results = {name: cells[RAW + name].max("seed").values for name in Samplings.unsampled}
     results |= pool(runs)
     results["note"] = np.where(results["samples"] > 0, why_refused(runs), _why_no_samples(cells))
-    results |= _judged_weak_values(lattice, cells.Lambda.values, cells.epsilon.values, results)
-    coords = {axis: cells[axis].variable for axis in ("Lambda", "epsilon")}
+    if swept(lattice) == "H":
+        Lambda = lattice.kpz.convergence().Lambda.values
+        results["Lambda"] = np.broadcast_to(Lambda[..., None], results["S"].shape)
+    else:
+        Lambda = cells.Lambda.values
+    results |= _judged_weak_values(lattice, Lambda, cells.epsilon.values, results)
+    coords = {axis: cells[axis].variable for axis in (swept(lattice), "epsilon")}
+    results.pop(swept(lattice), None)
     return labelled(titled(list(coords), results, _TITLES), coords, lattice)
 
 
@@ -52,7 +60,8 @@ def warn_of_refusals(result: xr.Dataset) -> None:
             cause, remedy = reason.split("; ")
             message = f"{cause} at {count:,} of {result.note.size:,} points, which have NaN"
             warnings.warn(f"{message}; {remedy}", SamplingWarning, stacklevel=3)
-    Lambda, epsilon = result.Lambda.values[:, None], result.epsilon.values
+    Lambda = result.Lambda.broadcast_like(result.note).transpose(*result.note.dims).values
+    epsilon = result.epsilon.values
     notes, order = result.weak_note.values.astype(str), result.weak_next_order.values
     if clauses := weak_noise.describe(notes, Lambda, epsilon, order):
         message = f"for the weak-noise values beside the samples, {'; '.join(clauses)}"
@@ -95,7 +104,7 @@ def _cells(lattice: xr.Dataset) -> xr.Dataset:
     names = [RAW + name for name in Samplings.of_a_run | Samplings.unsampled]
     if RAW + "weak_next_order" not in lattice:  # An older study lacks it.
         lattice = lattice.assign({RAW + "weak_next_order": lattice[RAW + "weak_error"] * np.nan})
-    cells, axes = lattice[[*names, "sampling_message"]], ["Lambda", *Samplings.axes]
+    cells, axes = lattice[[*names, "sampling_message"]], [swept(lattice), *Samplings.axes]
     cells = cells.expand_dims([axis for axis in axes if axis not in cells.dims])
     if not cells.indexes["seed"].is_unique:
         raise ValueError("the dataset repeats a seed, whose samples would count twice")

@@ -9,7 +9,7 @@ from scipy.special import factorial
 from catalog._analysis.fitting import Curve, steadiest
 from kpzsolve import Problem
 
-#: The series converges up to |Lambda| of about 6. A fit takes so many points, within this range.
+#: For h(0,1) the series converges up to |Lambda| ≈ 6. A fit takes so many points, in this range.
 SERIES_POINTS, SERIES_RANGE = 3, 4.0
 HIGHEST_DEGREE = 12
 #: The number of points nearest to Lambda = 0 that measure H(0).
@@ -41,6 +41,8 @@ def derivative(curve: Curve, order: int) -> tuple[float, float]:
     design = np.array([Lambda**k, k / (k + 1) * Lambda**k]) / factorial(k)
     data = np.array([curve.H, curve.S / curve.Lambda])
     errors = np.array([curve.H_error, curve.S_error / abs(curve.Lambda)])
+    # An error in Lambda moves a point off the curve by its slope, about 2S/Lambda², times that.
+    errors += 2 * curve.S / curve.Lambda**2 * curve.Lambda_error
     errors += np.finfo(float).eps * abs(data).max()
     terms, windows = range(order + 1, k.size + 1), [slice(n) for n in range(2, len(curve) + 1)]
     fit = steadiest(design, data, errors, terms, windows, slice(order, order + 1))

@@ -10,9 +10,10 @@ import math
 import numpy as np
 import xarray as xr
 
-from catalog._analysis.consistency import solvable_problem, unless_mixed
+from catalog._analysis.consistency import problem_with_theory, unless_mixed
 from catalog._analysis.fitting import NO_GRID_ERROR, Curve, Fit, steadiest, thinned
-from catalog._analysis.phases import BROKEN, phases
+from catalog._analysis.phases import common_sign, is_broken
+from catalog._dataset.attributes import error_of, named_setting, swept
 from catalog._dataset.further import titled
 from kpzsolve import theory
 from kpzsolve.arrays import Array
@@ -24,12 +25,19 @@ POINTS, TAIL_BEGINS, FAR_OUT = 3, 8.0, 40.0
 LARGEST_ERROR = 0.5
 #: How far the slopes Lambda H/S may miss the secants of ln S, beyond their own change.
 SLOPE_TOLERANCE = 0.01
+INTERMEDIATE = "this power holds only for a range of H; further out the ring's length changes it"
 
 #: Three families of corrections. Each lists, order by order, the terms (k, j) that it adds.
 FAMILIES: list[list[list[tuple[float, int]]]] = [
     [[(k, 0)] for k in range(1, 7)],
     [[(k, j) for j in range(k + 1)] for k in range(1, 5)],
     [[(k / 2, j) for j in range(k // 2 + 1)] for k in range(1, 7)],
+]
+#: The path's own lengths go as |H|^(±1/2). So if the problem has a length or a wall, half powers
+#: lead, and a fit without them can be steady at a wrong exponent.
+HALF_POWERS: list[list[list[tuple[float, int]]]] = [
+    [[(k / 2, 0)] for k in range(1, 11)],
+    FAMILIES[-1],
 ]
 
 _TITLES = {
@@ -45,39 +53,65 @@ _TITLES = {
 def local_exponent(best: xr.Dataset) -> dict:
     """d ln S / d ln|H| = Lambda H/S at each Lambda but 0, as variables to add to ``best``."""
     H, S = best.H.where(best.H != 0), best.S.where(best.S > 0)
-    value = H * best.Lambda / S
-    error = abs(value) * (best.H_error / abs(H) + best.S_error / S)
+    value = (H * best.Lambda / S).transpose(*S.dims)
+    error = abs(value) * (error_of(best, "H") / abs(H) + best.S_error / S)
+    error += error_of(best, "Lambda") * abs(H) / S
     return titled(value.dims, {"local_exponent": value, "local_exponent_error": error}, _TITLES)
 
 
 def tails(lattice: xr.Dataset, best: xr.Dataset) -> xr.Dataset:
     """``best`` is the convergence stage's result."""
-    rows = [_tail(best, sign) for sign in SIDES.values()]
+    families = HALF_POWERS if _has_length(lattice) else FAMILIES
+    rows = [_tail(best, sign, families) for sign in SIDES.values()]
+    for sign, row in zip(SIDES.values(), rows, strict=True):
+        if not row["note"] and _ends_too_soon(lattice, best, sign):
+            row["note"] = INTERMEDIATE
     names = "exponent", "exponent_error", "amplitude", "amplitude_error", "note"
     values = {name: [row.get(name, math.nan) for row in rows] for name in names}
     values = unless_mixed(lattice, best, values)
-    if problem := solvable_problem(lattice, best):
+    if (problem := problem_with_theory(lattice, best)) and (known := theory.known(problem).tails):
         for name in ("exponent", "amplitude"):
-            values[f"{name}_theory"] = [getattr(theory.tails(problem)[one], name) for one in SIDES]
+            values[f"{name}_theory"] = [getattr(known.get(one), name, math.nan) for one in SIDES]
     side = ("tail", np.array(list(SIDES), object), {"long_name": "sign of H"})
     return xr.Dataset(titled(["tail"], values, _TITLES), {"tail": side})
 
 
-def _tail(best: xr.Dataset, sign: int) -> dict:
+def _has_length(lattice: xr.Dataset) -> bool:
+    """Whether the domain has an end, or the observable a width."""
+    if not (problem := named_setting(lattice)):
+        return False
+    return bool(np.isfinite(problem.domain.extent).any() or np.ptp(problem.observed_range))
+
+
+def _ends_too_soon(lattice: xr.Dataset, best: xr.Dataset, sign: int) -> bool:
+    """Whether a ring will still change the power of this tail, beyond the study's last point."""
+    problem, direction = named_setting(lattice), sign * common_sign(lattice)
+    if not (problem and problem.domain.is_periodic and direction):
+        return False
+    # The noise fills the ring once h exceeds about length². A soliton forms below about -k², with
+    # k = 2π/length, and at twice that it is narrower than the ring.
+    length, height = np.ptp(problem.domain.extent), float((sign * best.H).max())
+    crossover = length**2 if direction > 0 else 2 * (2 * math.pi / length) ** 2
+    return bool(height < crossover * problem.total_weight)
+
+
+def _tail(best: xr.Dataset, sign: int, families: list) -> dict:
     """The numbers of one tail that can be had, and a note on those that cannot."""
     far = ((sign * best.H >= TAIL_BEGINS) & (sign * best.Lambda > 0) & (best.S > 0)).values
-    if (broken := far & (phases(best) == BROKEN)).any():
+    if (broken := far & is_broken(best)).any():
         far = broken
-    curve = Curve.of(best.isel(Lambda=far), POINTS).distinct()
+    curve = Curve.of(best.isel({swept(best): far}), POINTS).distinct()
     curve = curve[np.unique(abs(curve.H), return_index=True)[1]]
     if len(curve) < POINTS or abs(curve.H[-1]) < FAR_OUT:
         return {
-            "note": f"the study does not reach this tail: it needs {POINTS} values of Lambda with "
-            f"|H| above {TAIL_BEGINS:g}, one of them above {FAR_OUT:g}"
+            "note": f"the study does not reach this tail: it needs {POINTS} values of "
+            f"{curve.swept} with |H| above {TAIL_BEGINS:g}, one of them above {FAR_OUT:g}"
         }
-    fit = _fit(curve[thinned(np.log(abs(curve.H)))])
+    fit = _fit(curve[thinned(np.log(abs(curve.H)))], families)
     if fit is None or not fit.error[1] < LARGEST_ERROR:
-        return {"note": "the points do not settle on a power; add values of Lambda further out"}
+        return {
+            "note": f"the points do not settle on a power; add values of {curve.swept} further out"
+        }
     (log_amplitude, exponent), (log_error, exponent_error) = fit.value, fit.error
     found = {"exponent": exponent, "amplitude": math.exp(log_amplitude)}
     if not curve.has_errors:
@@ -86,17 +120,18 @@ def _tail(best: xr.Dataset, sign: int) -> dict:
     return found | {"exponent_error": exponent_error, "amplitude_error": error, "note": ""}
 
 
-def _fit(curve: Curve) -> Fit | None:
+def _fit(curve: Curve, families: list) -> Fit | None:
     """ln amplitude and the exponent: the best family's, with an error that reaches the others'."""
     log_H = np.log(abs(curve.H))
     slope = curve.Lambda * curve.H / curve.S
     log_error = curve.S_error / curve.S + abs(slope) * curve.H_error / abs(curve.H)
-    data, errors = np.array([np.log(curve.S), slope]), np.array([log_error, abs(slope) * log_error])
+    slope_error = abs(slope) * (log_error + curve.Lambda_error / abs(curve.Lambda))
+    data, errors = np.array([np.log(curve.S), slope]), np.array([log_error, slope_error])
     # The fit uses both ln S and its slope, or else ln S alone.
     kinds = 2 if _slopes_agree(log_H, data[0], slope) else 1
 
     results, windows = [], [slice(first, None) for first in range(len(curve))]
-    for family in FAMILIES:
+    for family in families:
         design = _design(log_H, [term for order in family for term in order])[:kinds]
         terms = np.cumsum([2, *map(len, family)])  # The first two are the amplitude and exponent.
         if fit := steadiest(design, data[:kinds], errors[:kinds], terms, windows, slice(2)):

@@ -17,6 +17,7 @@ from catalog._analysis.consistency import solvable_problem, unless_mixed
 from catalog._analysis.extrapolation import SAFETY, judge
 from catalog._analysis.fitting import distinct, steadiest
 from catalog._analysis.phases import UNBROKEN
+from catalog._dataset.attributes import error_of, solved_for, swept
 from catalog._dataset.further import titled
 from catalog._dataset.grids import converged, is_adaptive
 from kpzsolve import theory
@@ -47,8 +48,9 @@ def transition(lattice: xr.Dataset, best: xr.Dataset) -> xr.Dataset:
 
 def _from_grids(lattice: xr.Dataset, name: str) -> tuple[float, float]:
     """The critical value of ``name`` and its error, as the limit of each grid's own."""
-    cells = xr.Dataset({one: converged(lattice, one) for one in ("order_parameter", "H")})
-    cells = cells.isel(Lambda=distinct(cells.Lambda.values))
+    axis, solved = swept(lattice), solved_for(lattice)
+    cells = xr.Dataset({one: converged(lattice, one) for one in ("order_parameter", solved)})
+    cells = cells.isel({axis: distinct(cells[axis].values)})
     grids = [cells.sel(resolution=n) for n in cells.resolution.values]
     fits = [_intercept(grid.order_parameter.values, grid[name].values) for grid in grids]
     points, errors = np.transpose(fits)
@@ -61,13 +63,13 @@ def _from_best(best: xr.Dataset, name: str) -> tuple[float, float]:
     """The same from the convergence stage. If too few points have errors, the result has none."""
     Delta, values = best.order_parameter.values, best[name].values
     broken = Delta > UNBROKEN
-    broken[broken] = distinct(best.Lambda.values[broken])
+    broken[broken] = distinct(best[swept(best)].values[broken])
     if broken.sum() < POINTS:
         return math.nan, math.nan
     # An error in the squared order parameter moves a point along the curve's slope.
     slope = abs(np.gradient(values[broken], Delta[broken] ** 2))
     errors = slope * (2 * Delta * best.order_parameter_error.values)[broken]
-    errors += best.H_error.values[broken] * (name == "H")
+    errors += error_of(best, name).values[broken]
     Delta, values, known = Delta[broken], values[broken], np.isfinite(errors)
     if known.sum() < POINTS:
         return _intercept(Delta, values)[0], math.nan

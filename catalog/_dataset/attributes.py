@@ -10,9 +10,10 @@ from typing import Any
 
 import xarray as xr
 
-from kpzsolve import Problem
+from kpzsolve import Flat, Problem
 from kpzsolve.methods import METHODS, choose_method
 from kpzsolve.quantities import Quantity
+from kpzsolve.quantities.axes import flattened, keys_of, with_values
 
 
 def named_problem(lattice: xr.Dataset) -> Problem | None:
@@ -25,7 +26,7 @@ def named_problem(lattice: xr.Dataset) -> Problem | None:
         if axis in lattice.dims or (axis in lattice.coords and lattice.variables[axis].ndim):
             return None
         if axis in lattice.coords:
-            parts[part][key] = lattice.variables[axis].values.item()
+            parts[part] = with_values(parts[part], {key: lattice.variables[axis].values.item()})
     with suppress(KeyError, TypeError, ValueError, AttributeError):
         # A stored start holds its whole table. Foreign attributes must not make us open a file.
         if all(parts.values()) and "file" not in map(str.lower, parts["initial"]):
@@ -33,6 +34,11 @@ def named_problem(lattice: xr.Dataset) -> Problem | None:
             method = METHODS.get(lattice.attrs.get("method", ""))
             return (method or choose_method(None, problem, resolution_given=True)).pose(problem)
     return None
+
+
+def named_setting(lattice: xr.Dataset) -> Problem | None:
+    """The same, for the sake of its domain and its observable. An unknown start counts as flat."""
+    return named_problem(lattice) or named_problem(lattice.assign_attrs(initial=Flat().describe()))
 
 
 def described_parts(lattice: xr.Dataset) -> dict[str, dict[str, Any]]:
@@ -53,18 +59,30 @@ def problem_keys(lattice: xr.Dataset) -> dict[str, tuple[str, str]]:
 
     That is the key itself or, where that name is taken, ``<part>_<key>``, as in ``observable_x``.
     """
-    keys, own = dict[str, tuple[str, str]](), own_coordinates()
-    for part, description in described_parts(lattice).items():
-        for key in description:
-            is_taken = key in own or key in keys or f"{part}_{key}" in lattice.coords
-            keys[f"{part}_{key}" if is_taken else key] = part, key
-    return keys
+    parts = described_parts(lattice)
+    # Studies may also be joined along the start's kind.
+    return keys_of(parts) | ({"kind": ("initial", "kind")} if parts.get("initial") else {})
 
 
 def own_coordinates() -> set[str]:
     """The coordinates that any study may have, whatever its problem."""
     of_quantities = (quantity.axes for quantity in Quantity.kinds.values())
-    return {"Lambda", "t", "x", "node"}.union(*of_quantities)
+    return {"Lambda", "H", "t", "x", "node"}.union(*of_quantities)
+
+
+def swept(dataset: xr.Dataset | xr.DataArray) -> str:
+    """The name of whichever of Lambda and H had its values chosen. The other is then a variable."""
+    return "H" if "H" in dataset.coords and "Lambda" not in dataset.coords else "Lambda"
+
+
+def solved_for(dataset: xr.Dataset) -> str:
+    """The other of the two."""
+    return "Lambda" if swept(dataset) == "H" else "H"
+
+
+def error_of(best: xr.Dataset, name: str) -> xr.DataArray:
+    """The error of a variable of the convergence stage. That of the swept one is zero."""
+    return 0 * best.S_error if name == swept(best) else best[f"{name}_error"]
 
 
 def is_stored(lattice: xr.Dataset) -> bool:
@@ -75,5 +93,6 @@ def is_stored(lattice: xr.Dataset) -> bool:
 def is_joined(lattice: xr.Dataset) -> bool:
     """Whether it has a dimension or a coordinate that the study of its attributes did not have."""
     parts, keys = described_parts(lattice), problem_keys(lattice)
-    varied = {axis for axis, (part, key) in keys.items() if isinstance(parts[part][key], list)}
+    values = {axis: flattened(parts[part]).get(key) for axis, (part, key) in keys.items()}
+    varied = {axis for axis, value in values.items() if isinstance(value, list)}
     return bool({*lattice.dims, *lattice.coords} - own_coordinates() - varied)

@@ -1,4 +1,4 @@
-"""A study's further axes: those besides Lambda and resolution, such as a parabola's L.
+"""A study's further axes: those besides Lambda or H, and resolution, such as a parabola's L.
 
 A *slice* is the study at one value of each. A stage that is written for one slice works along any
 number of further axes through ``along``.
@@ -14,8 +14,8 @@ import xarray as xr
 from catalog._dataset.attributes import problem_keys
 from kpzsolve.quantities import Paths
 
-#: The axes of one slice's paths. Any other axis of H and S is a further axis.
-PATH_AXES = ("Lambda", *Paths.axes)
+#: The axes that one slice's paths may have. Any other axis of H and S is a further axis.
+_PATH_AXES = ("Lambda", "H", *Paths.axes)
 #: A slice's position on each further axis, for ``isel``.
 Place = dict[str, int]
 #: A further axis has this before its name in a result that has its own use for the name.
@@ -30,8 +30,8 @@ _USUAL_TITLES = {
 
 def further_axes(lattice: xr.Dataset) -> dict[str, int]:
     """The size of each. Dimensions that the height lacks, like a history's, are not among them."""
-    sizes = next((lattice[name].sizes for name in ("H", "S") if name in lattice), {})
-    return {str(axis): n for axis, n in sizes.items() if axis not in PATH_AXES}
+    sizes = next((lattice[name].sizes for name in ("H", "S") if name in lattice.data_vars), {})
+    return {str(axis): n for axis, n in sizes.items() if axis not in _PATH_AXES}
 
 
 def labels(lattice: xr.Dataset) -> dict[str, xr.Variable]:
@@ -69,7 +69,8 @@ def result_at(result: xr.Dataset, place: Place) -> xr.Dataset:
 def along(stage: Callable[..., xr.Dataset], lattice: xr.Dataset, *more: xr.Dataset) -> xr.Dataset:
     """``stage(lattice, *more)`` for each slice of them all, with the further axes put first.
 
-    The slices' results must have the same coordinates. A variable that one lacks is NaN there.
+    The slices' results must have the same coordinates. A variable that one lacks is NaN there, and
+    one that is shorter than another's is filled up with NaN, or with empty text.
     """
     axes = further_axes(lattice)
     results = [
@@ -79,10 +80,21 @@ def along(stage: Callable[..., xr.Dataset], lattice: xr.Dataset, *more: xr.Datas
     variables = {}
     examples = {name: one.variables[name] for one in results for name in one.data_vars}
     for name, like in examples.items():
-        blank = np.full(like.shape, np.nan)
-        values = np.stack([one.variables[name].values if name in one else blank for one in results])
-        variables[name] = like.dims, values.reshape((*axes.values(), *like.shape)), like.attrs
+        parts = [one.variables[name].values if name in one else None for one in results]
+        shape = max(part.shape for part in parts if part is not None)
+        values = np.stack([_filled_up(part, shape) for part in parts])
+        variables[name] = like.dims, values.reshape((*axes.values(), *shape)), like.attrs
     return labelled(variables, dict(results[0].coords.variables), lattice)
+
+
+def _filled_up(values: np.ndarray | None, shape: tuple[int, ...]) -> np.ndarray:
+    if values is None:
+        return np.full(shape, np.nan)
+    if values.shape == shape:
+        return values
+    blank = np.full(shape, "" if values.dtype.kind in "OT" else np.nan, values.dtype)
+    blank[: len(values)] = values
+    return blank
 
 
 def labelled(variables: dict, coords: dict, lattice: xr.Dataset) -> xr.Dataset:

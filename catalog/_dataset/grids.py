@@ -1,22 +1,22 @@
-"""The solved grids of each Lambda, and the method that solved them, whose rule gives their error.
+"""The solved grids of each point, and the method that solved them, whose rule gives their error.
 
 The attribute ``method`` is not enough, because xarray gives a joined dataset the attributes of its
 first part. The cells tell the methods apart by their resolutions, by how far the grids differ, and
 by the residual at which the iteration stopped.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from catalog._dataset.attributes import is_joined, is_stored
-from catalog._dataset.further import PATH_AXES
+from catalog._dataset.attributes import is_joined, is_stored, solved_for, swept
 from kpzsolve import Problem, Stationary
 from kpzsolve.arrays import Array
 from kpzsolve.methods import METHODS, ErrorRule
-from kpzsolve.quantities import Status
+from kpzsolve.quantities import Paths, Status
 
 #: An iteration that goes on to rounding ends below this many times its method's ``residual``.
 RESIDUAL_MARGIN = 2.0
@@ -25,10 +25,11 @@ LEAST_ERROR_COEFFICIENT = 1e-3
 
 
 class Grids(NamedTuple):
-    """The cells of one Lambda, from the coarsest to the finest."""
+    """The cells of one Lambda or one H, from the coarsest to the finest."""
 
     #: The resolution.
     n: Array
+    Lambda: Array
     H: Array
     S: Array
     #: The order parameter, which is NaN unless the start is rough.
@@ -45,43 +46,44 @@ class Grids(NamedTuple):
 
 
 def with_axes(values: xr.DataArray) -> xr.DataArray:
-    """Over (..., Lambda, resolution), both ascending, even after a ``sel`` has dropped either."""
-    for axis in PATH_AXES:
+    """Over (..., Lambda or H, resolution), both ascending, even if ``sel`` has dropped either."""
+    axes = [swept(values), *Paths.axes]
+    for axis in axes:
         if axis not in values.dims:
             values = values.expand_dims(axis)
         if not values.indexes[axis].is_unique:
             raise ValueError(f"the dataset repeats a value of {axis}")
-    return values.sortby(list(PATH_AXES)).transpose(..., *PATH_AXES)
+    return values.sortby(axes).transpose(..., *axes)
 
 
 def converged(lattice: xr.Dataset, name: str) -> xr.DataArray:
     """One variable, ordered as by ``with_axes``, and NaN where there is no answer."""
-    if missing := {*PATH_AXES, name} - lattice.variables.keys():
+    if missing := {swept(lattice), *Paths.axes, name} - lattice.variables.keys():
         raise ValueError(f"the dataset has no {' or '.join(sorted(missing))}")
     has_answer = lattice.get("status", Status.CONVERGED) == Status.CONVERGED
     return with_axes(lattice[name].where(has_answer)).compute()
 
 
-def solved_grids(lattice: xr.Dataset) -> Iterator[tuple[float, Grids, list[str]]]:
-    """Each Lambda of each slice, its solved grids, and the methods that may have solved them."""
-    H = converged(lattice, "H")
-    columns = [H.resolution.astype(float), H, converged(lattice, "S")]
+def solved_grids(lattice: xr.Dataset) -> Iterator[tuple[Grids, list[str]]]:
+    """The solved grids of each point of each slice, and the methods that may have solved them."""
+    found = converged(lattice, solved_for(lattice))
+    pair = (found, found.H) if swept(lattice) == "H" else (found.Lambda, found)
+    columns = [found.resolution.astype(float), *pair, converged(lattice, "S")]
     for name in ("order_parameter", "residual"):
-        columns.append(converged(lattice, name) if name in lattice else np.nan * H)
-    # Each Lambda is judged alone, so the further axes are flattened, which is faster than slicing.
-    multipliers = H.Lambda.broadcast_like(H.count("resolution")).values.ravel().tolist()
-    shape = len(multipliers), H.sizes["resolution"]
-    tables = [column.variable.set_dims(H.sizes).values.reshape(shape) for column in columns]
+        columns.append(converged(lattice, name) if name in lattice else np.nan * found)
+    # Each point is judged alone, so the further axes are flattened, which is faster than slicing.
+    shape = math.prod(found.shape[:-1]), found.sizes["resolution"]
+    tables = [column.variable.set_dims(found.sizes).values.reshape(shape) for column in columns]
 
     named, joined = str(lattice.attrs.get("method")), is_joined(lattice)
     is_checked = is_stored(lattice) or (joined and named in METHODS)
     # An outer join fills its gaps with NaN, and so turns the statuses into floats.
     joined |= "status" in lattice and lattice.status.dtype.kind == "f"
-    for Lambda, grids in zip(multipliers, map(Grids, *tables), strict=True):
-        grids = grids.only(np.isfinite(grids.H) & np.isfinite(grids.S))
+    for grids in map(Grids, *tables):
+        grids = grids.only(np.isfinite(grids.Lambda + grids.H + grids.S))
         grids = grids.only(np.isfinite(grids.Delta) == grids.is_rough)  # The finest's start only.
         methods = _likely_methods(grids, named, joined) if is_checked and grids.n.size else [named]
-        yield Lambda, grids, methods
+        yield grids, methods
 
 
 def error_rule(method: str) -> ErrorRule:
@@ -96,13 +98,13 @@ def takes_any_start(method: str) -> bool:
 
 def is_adaptive(lattice: xr.Dataset) -> bool:
     """Whether a method that refines its mesh for each resolution solved a part of the dataset."""
-    solvers = (methods for _, grids, methods in solved_grids(lattice) if grids.n.size)
+    solvers = (methods for grids, methods in solved_grids(lattice) if grids.n.size)
     return any(len(methods) == 1 and error_rule(*methods).tolerance for methods in solvers)
 
 
 def _likely_methods(grids: Grids, named: str, joined: bool) -> list[str]:
     """Only the three finest grids count, since the error comes from them."""
-    n, _, S, _, residual = grids.only(slice(-3, None))
+    n, _, _, S, _, residual = grids.only(slice(-3, None))
     able = {
         name: method.error_rule
         for name, method in METHODS.items()

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from catalog import disk
+from catalog._dataset.attributes import swept
 from catalog._dataset.further import further_axes, labels
 from catalog._output.netcdf import write_netcdf
 from catalog._output.stored import stages
@@ -60,9 +61,9 @@ def _csv(dataset: xr.Dataset, file: Path) -> None:
         return _write_table(dataset, [*dims, *dataset.coords], file)
     table = dataset.kpz.convergence()
     if {*supplements(dataset.data_vars)} - SUPPLEMENTS.keys():  # A user's own quantity.
-        fitting = [name for name in dataset.data_vars if {*dataset[name].dims} <= {*table.H.dims}]
+        fitting = [name for name in dataset.data_vars if {*dataset[name].dims} <= {*table.S.dims}]
         table = table.merge(dataset[[name for name in fitting if name not in table]])
-    _write_table(table, [*further_axes(table), *labels(dataset), "Lambda"], file)
+    _write_table(table, [*further_axes(table), *labels(dataset), swept(dataset)], file)
 
 
 def _write_table(table: xr.Dataset, coordinates: Iterable[Hashable], file: Path) -> None:

@@ -7,6 +7,7 @@ from catalog import disk
 
 #: Every figure that ``ds.kpz.plot.save`` may write or remove, in the order of a report.
 NAMES = (
+    "transitions",
     "amplitude",
     "action",
     "exponents",

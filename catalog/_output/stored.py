@@ -11,6 +11,7 @@ import xarray as xr
 
 from catalog import disk
 from catalog._analysis.sampled import has_sampling, sampled
+from catalog._analysis.transitions import is_worth_searching
 from catalog._dataset.attributes import own_coordinates
 from catalog._dataset.further import PREFIX
 
@@ -26,6 +27,8 @@ def stages(lattice: xr.Dataset) -> dict[str, xr.Dataset]:
     results = {name: getattr(lattice.kpz, name)() for name in ("convergence", "tails", "cumulants")}
     if "order_parameter" in results["convergence"]:
         results["transition"] = lattice.kpz.transition()
+    if is_worth_searching(lattice):
+        results["transitions"] = lattice.kpz.transitions()
     if has_sampling(lattice):
         results["sampled"] = sampled(lattice)
     return results

@@ -14,9 +14,10 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from catalog import disk
+from catalog._analysis.transitions import is_worth_searching
 from catalog._dataset.further import further_axes
 from catalog._output.figure_files import FORMATS, NAMES, SIGNATURE, is_signed
-from catalog._plots import curves, families, grids, histories, probability, sampling
+from catalog._plots import curves, families, grids, histories, phases, probability, sampling
 from catalog._plots.style import PANEL, STYLE, Draw, NothingToDraw
 from catalog._plots.two_cores import Renderer
 
@@ -62,17 +63,28 @@ class Plots:
         """The order parameter of a stationary start, against H."""
         return self._draw(curves.transition, ax, families.transition)
 
+    def transitions(self, ax: Axes | None = None) -> Axes:
+        """Each transition on the curve Lambda(H); or along a further axis, the phase diagram."""
+        return self._draw(phases.on_curve, ax, phases.diagram)
+
     def amplitude(self, ax: Axes | None = None) -> Axes:
         """The positive tail's amplitude along a further axis, such as a parabola's L."""
         return self._draw(families.amplitude, ax, families.amplitude)
 
-    def height(self, Lambda: float | None = None, ax: Axes | None = None) -> Axes:
-        """h(x,t) on the finest grid, as in the paper's Figs. 2a and 3a."""
-        return self._draw(partial(histories.draw, histories.height, Lambda=Lambda), ax)
+    def height(
+        self, Lambda: float | None = None, ax: Axes | None = None, *, H: float | None = None
+    ) -> Axes:
+        """h(x,t) on the finest grid, as in the paper's Figs. 2a and 3a.
 
-    def noise(self, Lambda: float | None = None, ax: Axes | None = None) -> Axes:
+        In a study over H, choose the history by ``H``.
+        """
+        return self._draw(partial(histories.draw, histories.height, Lambda=Lambda, H=H), ax)
+
+    def noise(
+        self, Lambda: float | None = None, ax: Axes | None = None, *, H: float | None = None
+    ) -> Axes:
         """rho(x,t) on the finest grid, as in the paper's Figs. 2b and 3b."""
-        return self._draw(partial(histories.draw, histories.noise, Lambda=Lambda), ax)
+        return self._draw(partial(histories.draw, histories.noise, Lambda=Lambda, H=H), ax)
 
     def convergence(self, ax: Axes | None = None) -> Axes:
         """Each grid's distance from the best estimate of S, for a few values of Lambda."""
@@ -133,6 +145,10 @@ class Plots:
 
     def _figure(self, name: str) -> Figure:
         """A saved figure. That of a history has two panels, and any other is the method's."""
+        if name == "transitions" and not (
+            is_worth_searching(self._lattice) and self._lattice.kpz.transitions().H.size
+        ):
+            raise NothingToDraw(phases.NONE_FOUND)
         is_history, side = name.startswith("history_"), name.removeprefix("history_")
         size = PANEL[0] * (2 if is_history else 1), PANEL[1]
         figure = Figure(size, STYLE["savefig.dpi"], layout="constrained")

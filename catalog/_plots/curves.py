@@ -7,12 +7,22 @@ import xarray as xr
 from matplotlib.axes import Axes
 from scipy.interpolate import PchipInterpolator
 
-from catalog._analysis.consistency import problem_of, solvable_problem
+from catalog._analysis.consistency import problem_of, problem_with_theory
 from catalog._analysis.fitting import Curve, distinct
 from catalog._analysis.series import noise_free_height
 from catalog._analysis.tails import SIDES
+from catalog._dataset.attributes import solved_for, swept
 from catalog._output.digits import with_error
-from catalog._plots.style import BLUE, RED, THEORY, NothingToDraw, error_bars, having, inset
+from catalog._plots.style import (
+    BLUE,
+    RED,
+    THEORY,
+    NothingToDraw,
+    error_bars,
+    having,
+    height_label,
+    inset,
+)
 from kpzsolve import theory
 from kpzsolve.arrays import Array
 
@@ -20,7 +30,7 @@ from kpzsolve.arrays import Array
 MAIN, BODY, POINTS = 150.0, 3.0, 4
 #: The local exponent Lambda H/S is drawn where |H| exceeds this.
 MIN_H = 0.1
-EXPONENT_AXES = {"xscale": "log", "xlabel": "$|H|$", "ylabel": r"$d\,\ln S\,/\,d\,\ln|H|$"}
+LOCAL_EXPONENT = r"$d\,\ln S\,/\,d\,\ln|H|$"
 NO_CELL = "the study has no finished cell"
 SIDE_COLOURS = {"negative": BLUE, "positive": RED}
 SIDE_LABELS = {"negative": "$H<0$", "positive": "$H>0$"}
@@ -29,7 +39,8 @@ SIDE_LABELS = {"negative": "$H<0$", "positive": "$H>0$"}
 def action(lattice: xr.Dataset, ax: Axes) -> None:
     best = finished(lattice)
     H, S = best.H.values, best.S.values
-    problem = solvable_problem(lattice)
+    problem = problem_with_theory(lattice)
+    tails, c = theory.known(problem) if problem else ({}, {})
     main = action_curve(lattice, best, ax, color=BLUE)
 
     body, far = abs(H) <= BODY, abs(H) >= 1
@@ -40,18 +51,18 @@ def action(lattice: xr.Dataset, ax: Axes) -> None:
     if has_body:
         small = inset(ax, (0.1, 0.6, 0.27, 0.36), "$H$", "$S$")
         small.plot(H[body], S[body], "o", color=BLUE)
-        if problem:  # S to third order in H, from the cumulants.
+        if problem and 3 in c:  # S to third order in H, from the cumulants.
             line = np.linspace(H[body][0], H[body][-1])
-            c = theory.cumulants(problem)
-            small.plot(line, line**2 / (2 * c[2]) - c[3] * line**3 / (6 * c[2] ** 3), **THEORY)
+            u = line - problem.noise_free_H
+            small.plot(line, u**2 / (2 * c[2]) - c[3] * u**3 / (6 * c[2] ** 3), **THEORY)
     if has_tails:
         large = inset(ax, (0.49, 0.6, 0.3, 0.36), "$|H|$", "$S$")
         for side, sign in SIDES.items():
             if (tail := far & (sign * H > 0)).any():
                 size, colour = abs(H[tail]), SIDE_COLOURS[side]
                 large.loglog(size, S[tail], "o", ms=2, color=colour, label=SIDE_LABELS[side])
-                if problem:
-                    large.loglog(size, theory.tails(problem)[side](size), **THEORY)
+                if side in tails:
+                    large.loglog(size, tails[side](size), **THEORY)
         large.minorticks_off()
         large.legend(fontsize=7, handletextpad=0, borderpad=0, loc="lower right")
 
@@ -62,17 +73,17 @@ def action_curve(lattice: xr.Dataset, best: xr.Dataset, ax: Axes, **style: Any) 
     main = abs(H) <= MAIN if np.sum(abs(H) <= MAIN) >= POINTS else np.isfinite(H)
     ax.plot(*smooth(lattice, H[main], S[main]), **style)
     ax.plot(H[main], S[main], "o", color=style["color"])
-    ax.set(xlabel="$H$", ylabel="$S$")
+    ax.set(xlabel=height_label(lattice), ylabel="$S$")
     return main
 
 
 def exponents(lattice: xr.Dataset, ax: Axes) -> None:
     best, fitted = finished(lattice), lattice.kpz.tails()
-    best = best.isel(Lambda=((abs(best.H) >= MIN_H) & (best.H * best.Lambda > 0)).values)
+    best = chosen(best, (abs(best.H) >= least_tail_height(lattice)) & (best.H * best.Lambda > 0))
     if best.H.size < 2:
-        raise NothingToDraw(f"the study has fewer than two values of Lambda with |H| above {MIN_H}")
+        raise NothingToDraw("the study has fewer than two points that reach toward a tail")
     for side, sign in SIDES.items():
-        points, fit = best.isel(Lambda=(sign * best.H > 0).values), fitted.sel(tail=side)
+        points, fit = chosen(best, sign * best.H > 0), fitted.sel(tail=side)
         if not points.H.size:
             continue
         label = SIDE_LABELS[side]
@@ -80,10 +91,20 @@ def exponents(lattice: xr.Dataset, ax: Axes) -> None:
             label += f": limit {with_error(float(fit.exponent), float(fit.exponent_error))}"
         style = {"fmt": "o-", "linewidth": 1, "color": SIDE_COLOURS[side], "label": label}
         error_bars(ax, abs(points.H), points, "local_exponent", **style)
-        if "exponent_theory" in fit:
+        if np.isfinite(fit.get("exponent_theory", np.nan)):
             ax.axhline(float(fit.exponent_theory), **THEORY)
-    ax.set(**EXPONENT_AXES)
+    exponent_axes(lattice, ax)
     ax.legend(loc="center right")
+
+
+def least_tail_height(lattice: xr.Dataset) -> float:
+    """H is measured from zero, so only well past the noise-free height is there a tail."""
+    problem = problem_of(lattice)
+    return max(MIN_H, 2 * abs(problem.noise_free_H) if problem else 0)
+
+
+def exponent_axes(lattice: xr.Dataset, ax: Axes) -> None:
+    ax.set(xscale="log", xlabel=height_label(lattice, "$|H|$"), ylabel=LOCAL_EXPONENT)
 
 
 def transition(lattice: xr.Dataset, ax: Axes) -> None:
@@ -91,9 +112,9 @@ def transition(lattice: xr.Dataset, ax: Axes) -> None:
     require_order_parameter(best)
     found = lattice.kpz.transition()
     H_c = float(found.H_c)
-    best = best.isel(Lambda=(best.H_error.notnull() | best.H_error.isnull().all()).values)
+    best = chosen(best, best.S_error.notnull() | best.S_error.isnull().all())
     if np.isfinite(H_c):
-        best = best.isel(Lambda=(abs(best.H - H_c) <= abs(H_c)).values)
+        best = chosen(best, abs(best.H - H_c) <= abs(H_c))
         label = f"$H_c$ = {with_error(H_c, float(found.H_c_error))}"
         ax.plot(H_c, 0, "D", ms=5, color=RED, label=label, zorder=4)
     order_parameter(best, ax, color=BLUE, label="numerics")
@@ -113,8 +134,14 @@ def order_parameter(best: xr.Dataset, ax: Axes, **style: Any) -> None:
 
 
 def finished(lattice: xr.Dataset) -> xr.Dataset:
-    """The convergence stage, at the values of Lambda that have H and S."""
-    return having(lattice.kpz.convergence(), "Lambda", "H", "S", otherwise=NO_CELL)
+    """The convergence stage, at the points that have been solved."""
+    names = solved_for(lattice), "S"
+    return having(lattice.kpz.convergence(), swept(lattice), *names, otherwise=NO_CELL)
+
+
+def chosen(best: xr.Dataset, which: xr.DataArray) -> xr.Dataset:
+    """Those points of one slice's convergence stage."""
+    return best.isel({swept(best): which.values})
 
 
 def smooth(lattice: xr.Dataset, H: Array, S: Array) -> tuple[Array, Array]:

@@ -8,11 +8,20 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from catalog._analysis.consistency import problem_of, solvable_problem
+from catalog._analysis.consistency import problem_of, problem_with_theory
 from catalog._analysis.tails import SIDES
 from catalog._dataset import further
+from catalog._dataset.attributes import swept
 from catalog._plots import curves, grids, probability
-from catalog._plots.style import COLOURS, THEORY, Draw, NothingToDraw, error_bars
+from catalog._plots.style import (
+    COLOURS,
+    THEORY,
+    Draw,
+    NothingToDraw,
+    error_bars,
+    height_label,
+    literal,
+)
 from kpzsolve import theory
 from kpzsolve.arrays import Array
 
@@ -27,27 +36,26 @@ WIDE = 30.0
 def action(lattice: xr.Dataset, ax: Axes) -> None:
     for part, best, style in _family(lattice, ax):
         curves.action_curve(part, best, ax, linewidth=1, **style)
+    ax.set_xlabel(height_label(lattice))
     ax.legend()
 
 
 def exponents(lattice: xr.Dataset, ax: Axes) -> None:
     for part, best, style in _family(lattice, ax):
-        # H is measured from zero, so only well past the noise-free height is there a tail.
-        problem = problem_of(part)
-        least = max(curves.MIN_H, 2 * abs(problem.noise_free_H) if problem else 0)
+        least, problem = curves.least_tail_height(part), problem_with_theory(part)
         for (side, sign), marker in zip(SIDES.items(), "vo", strict=True):
-            tail = best.isel(Lambda=((sign * best.H >= least) & (sign * best.Lambda > 0)).values)
+            tail = curves.chosen(best, (sign * best.H >= least) & (sign * best.Lambda > 0))
             if tail.H.size:
                 error_bars(ax, abs(tail.H), tail, "local_exponent", marker=marker, lw=1, **style)
                 style = {"color": style["color"]}
-                if known := solvable_problem(part):
-                    ax.axhline(theory.tails(known)[side].exponent, **THEORY)
+                if problem and (known := theory.known(problem).tails.get(side)):
+                    ax.axhline(known.exponent, **THEORY)
     if not ax.has_data():
-        raise NothingToDraw("the study has no value of Lambda that reaches toward a tail")
+        raise NothingToDraw("the study has no point that reaches toward a tail")
     for side, marker in zip(SIDES, "vo", strict=True):
         if any(line.get_marker() == marker for line in ax.lines):
             ax.plot([], [], marker, color="grey", label=curves.SIDE_LABELS[side])
-    ax.set(**curves.EXPONENT_AXES)
+    curves.exponent_axes(lattice, ax)
     ax.legend()
 
 
@@ -78,22 +86,24 @@ def amplitude(lattice: xr.Dataset, ax: Axes) -> None:
     shown = further.places(across, MOST_CURVES)
     for colour, place in zip(COLOURS, shown, strict=False):
         line = further.result_at(tail.where(tail.amplitude_error.notnull()), place)
-        label = _literal(further.name_of(lattice, place)) or "numerics"
+        label = literal(further.name_of(lattice, place)) or "numerics"
         ax.errorbar(x, line.amplitude, line.amplitude_error, fmt="o", ms=4, c=colour, label=label)
+        if "amplitude_theory" in tail:
+            exact = further.result_at(tail, place).amplitude_theory
+            ax.plot(x, exact, marker="_", label="theory" if place is shown[0] else None, **THEORY)
     first = axis == "L" and problem_of(further.slice_at(lattice, further.places(lattice, 1)[0]))
     if first and first.is_parabolic and 2 * first.age == x[0]:  # The parabola x²/L has age L/2.
         _inviscid(ax, np.geomspace(x.min(), x.max(), 200))
-    if x.dtype.kind in "fi" and 0 < WIDE * x.min() <= x.max():
-        ax.set_xscale("log")
-    ax.set(xlabel=_literal(axis), ylabel="amplitude of the positive tail")
-    _say_left_out(ax, len(shown), across)
-    ax.legend(loc="center left" if len(shown) == 1 else "best")
+    label_axis(ax, axis, x)
+    ax.set_ylabel("amplitude of the positive tail")
+    say_left_out(ax, len(shown), across)
+    ax.legend(loc="center left" if axis == "L" and len(shown) == 1 else "best")
 
 
 def lattice(lattice: xr.Dataset, ax: Axes) -> None:
     grids.lattice(lattice, ax)
-    axes = _literal(", ".join(further.further_axes(lattice)))
-    ax.set_xlabel(rf"$\Lambda$ (the worst over {axes})")
+    axes = literal(", ".join(further.further_axes(lattice)))
+    ax.set_xlabel(f"{ax.get_xlabel()} (the worst over {axes})")
 
 
 def one_slice(draw: Draw, lattice: xr.Dataset, ax: Axes) -> None:
@@ -106,7 +116,7 @@ def one_slice(draw: Draw, lattice: xr.Dataset, ax: Axes) -> None:
         except NothingToDraw as error:
             lack = lack or error
         else:
-            name = _literal(further.name_of(lattice, tried[number]))
+            name = literal(further.name_of(lattice, tried[number]))
             ax.set_xlabel(f"{ax.get_xlabel()}\n(at {name}: 1 of {total:,} slices)")
             return
     raise NothingToDraw(str(lack))
@@ -122,8 +132,8 @@ def _inviscid(ax: Axes, L: Array) -> None:
 
 
 def _finished(lattice: xr.Dataset, most: int, name: str = "S") -> list[further.Place]:
-    """At most so many of the slices that have a value of that name, evenly further.spread."""
-    has_cells = lattice.kpz.convergence()[name].notnull().any("Lambda").values.ravel()
+    """At most so many of the slices that have a value of that name, evenly spread."""
+    has_cells = lattice.kpz.convergence()[name].notnull().any(swept(lattice)).values.ravel()
     found = [place for place, has in zip(further.places(lattice), has_cells, strict=True) if has]
     if not found:
         raise NothingToDraw(curves.NO_CELL)
@@ -135,18 +145,20 @@ def _family(
 ) -> Iterator[tuple[xr.Dataset, xr.Dataset, dict[str, Any]]]:
     """A few slices, each with its best estimates, and its colour and label."""
     shown = _finished(lattice, MOST_CURVES, name)
-    _say_left_out(ax, len(shown), lattice)
+    say_left_out(ax, len(shown), lattice)
     for colour, place in zip(COLOURS, shown, strict=False):
-        part, label = further.slice_at(lattice, place), _literal(further.name_of(lattice, place))
+        part, label = further.slice_at(lattice, place), literal(further.name_of(lattice, place))
         yield part, curves.finished(part), {"color": colour, "label": label}
 
 
-def _say_left_out(ax: Axes, shown: int, lattice: xr.Dataset) -> None:
+def say_left_out(ax: Axes, shown: int, lattice: xr.Dataset) -> None:
     axes = further.further_axes(lattice)
     if shown < (total := math.prod(axes.values())):
-        ax.set_title(_literal(f"{shown} of the {total:,} values of {', '.join(axes)}"))
+        ax.set_title(literal(f"{shown} of the {total:,} values of {', '.join(axes)}"))
 
 
-def _literal(text: str) -> str:
-    """The text with its dollar signs escaped, so that matplotlib sets no formula from it."""
-    return text.replace("$", r"\$")
+def label_axis(ax: Axes, axis: str, values: np.ndarray) -> None:
+    """Name a further axis that runs across the panel, and give it a scale that suits its values."""
+    if values.dtype.kind in "fi" and 0 < WIDE * values.min() <= values.max():
+        ax.set_xscale("log")
+    ax.set_xlabel(literal(axis))

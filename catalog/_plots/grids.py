@@ -6,9 +6,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.patches import Patch
 
+from catalog._dataset.attributes import swept
 from catalog._dataset.further import further_axes, spread
 from catalog._dataset.grids import converged, is_adaptive, with_axes
-from catalog._plots.style import ABOVE, ORANGE, RED, NothingToDraw, rows, typeset
+from catalog._plots.style import ABOVE, ORANGE, RED, NothingToDraw, rows, symbol, typeset
 from kpzsolve.quantities import Status
 
 #: Distances are drawn no lower than this, which is rounding.
@@ -31,11 +32,11 @@ BY_SEVERITY = (BEST, Status.CONVERGED, Status.PENDING, Status.NOT_CONVERGED, Sta
 
 def convergence(lattice: xr.Dataset, ax: Axes) -> None:
     errors, _ = _distances(lattice)
-    errors = errors.drop_sel(Lambda=0, errors="ignore").dropna("Lambda", thresh=2)
+    errors = _inexact(lattice, errors).dropna(swept(lattice), thresh=2)
     if not errors.size:
-        raise NothingToDraw("no Lambda has an error yet; that takes three grids")
+        raise NothingToDraw(f"no {swept(lattice)} has an error yet; that takes three grids")
     drawn = set[int]()
-    for row, style in rows(errors.to_dataset(name="distance"), "Lambda"):
+    for row, style in rows(errors.to_dataset(name="distance"), swept(lattice)):
         line = row.distance.dropna("resolution")
         ax.loglog(line.resolution, line, "o-", linewidth=1, **style)
         drawn.update(line.resolution.values)
@@ -62,21 +63,27 @@ def lattice(lattice: xr.Dataset, ax: Axes) -> None:
         errors = errors.max(further).where(worst == 0)
     blank = ListedColormap([colour for _, colour in BLANKS.values()])
     ax.pcolormesh(status.T, cmap=blank, vmin=-0.5, vmax=len(BLANKS) - 0.5, rasterized=True)
-    if (inexact := errors.drop_sel(Lambda=0, errors="ignore")).notnull().any():
+    if (inexact := _inexact(lattice, errors)).notnull().any():
         norm = LogNorm(float(inexact.min()) / 2, float(inexact.max()) * 2)
         mesh = ax.pcolormesh(errors.T, norm=norm, rasterized=True)
         ax.figure.colorbar(mesh, ax=ax, label=DISTANCE)
-    for axis, values in ((ax.xaxis, errors.Lambda.values), (ax.yaxis, errors.resolution.values)):
+    for axis, name in ((ax.xaxis, swept(lattice)), (ax.yaxis, "resolution")):
+        values = errors[name].values
         shown = spread(values.size, MOST_TICKS)
         axis.set_ticks(shown + 0.5, [typeset(value) for value in values[shown]])
     ax.tick_params("x", labelrotation=45, labelsize=9)
-    ax.set(xlabel=r"$\Lambda$", ylabel=_resolution_label(lattice))
+    ax.set(xlabel=symbol(swept(lattice)), ylabel=_resolution_label(lattice))
     keys = [
         Patch(label=BLANKS[code][0], facecolor=BLANKS[code][1], edgecolor="grey")
         for code in np.unique(status.values[errors.isnull().values])
     ]
     if keys:
         ax.legend(handles=keys, **ABOVE, ncols=2)
+
+
+def _inexact(lattice: xr.Dataset, errors: xr.DataArray) -> xr.DataArray:
+    """Without Lambda = 0, where every grid is exact."""
+    return errors.drop_sel(Lambda=0, errors="ignore") if swept(lattice) == "Lambda" else errors
 
 
 def _resolution_label(lattice: xr.Dataset) -> str:

@@ -7,8 +7,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from catalog._analysis.consistency import problem_of
+from catalog._dataset.attributes import solved_for, swept
 from catalog._dataset.grids import with_axes
-from catalog._plots.style import BLUE, COLOURS, THEORY, NothingToDraw, inset, typeset
+from catalog._plots.style import BLUE, COLOURS, THEORY, NothingToDraw, inset, symbol, typeset
 from kpzsolve import Flat, Problem
 from kpzsolve.arrays import Array, real_number
 from kpzsolve.theory import inviscid, series, soliton
@@ -29,26 +30,33 @@ def draw(
     lattice: xr.Dataset,
     ax: Axes,
     Lambda: float | None = None,
+    H: float | None = None,
     sides: Iterable[str] = PAPER,
 ) -> None:
-    """The panel ``height`` or ``noise``, of the finest grid that has a history at this Lambda.
+    """The panel ``height`` or ``noise``, of the finest grid that has a history at this point.
 
-    Without a Lambda, it takes the one nearest to the paper's, on the first side that has any.
+    With neither, it takes the Lambda nearest to the paper's, on the first side that has any.
     """
-    Lambda = None if Lambda is None else real_number("Lambda", Lambda)
+    axis, other, asked = swept(lattice), solved_for(lattice), {"Lambda": Lambda, "H": H}
+    if asked[other] is not None:
+        raise ValueError(f"the study is over {axis}, so choose a history by {axis}=, not {other}")
     if not {"h", "rho", "has_history"} <= lattice.variables.keys():
         raise NothingToDraw("the study has no histories; run it with histories = true")
     cells = with_axes(lattice.has_history == 1).compute()  # An outer merge leaves NaN.
-    stored = cells.Lambda.values[cells.any("resolution").values]
-    Lambda = _nearest(stored, sides) if Lambda is None else Lambda
-    if Lambda not in stored:
-        raise NothingToDraw(f"the study has no history at Lambda = {Lambda:g}")
-    finest = cells.resolution.values[cells.sel(Lambda=Lambda).values].max()
-    cell = {"Lambda": Lambda, "resolution": finest}
+    has_any = cells.any("resolution").values
+    stored = multipliers = cells[axis].values[has_any]
+    if axis == "H":
+        multipliers = with_axes(lattice.Lambda).mean("resolution").values[has_any]
+    value = stored[_nearest(multipliers, sides)] if asked[axis] is None else asked[axis]
+    if (value := real_number(axis, value)) not in stored:
+        raise NothingToDraw(f"the study has no history at {axis} = {value:g}")
+    Lambda = float(multipliers[stored == value][0])
+    finest = cells.resolution.values[cells.sel({axis: value}).values].max()
+    cell = {axis: value, "resolution": finest}
     fields = lattice[["h", "rho"]].sel({axis: cell[axis] for axis in cell if axis in lattice.dims})
     is_flat = problem_of(lattice) == Problem(Flat())
     panel(fields.compute(scheduler="synchronous"), ax, Lambda, is_flat)
-    ax.set(xlabel="$x$", title=rf"$\Lambda$ = {typeset(Lambda)}")
+    ax.set(xlabel="$x$", title=f"{symbol(axis)} = {typeset(value)}")
 
 
 def height(cell: xr.Dataset, ax: Axes, Lambda: float, is_flat: bool) -> None:
@@ -109,8 +117,8 @@ def _closed_forms(Lambda: float, is_flat: bool) -> tuple[Field, Field]:
     return None, None
 
 
-def _nearest(stored: Array, sides: Iterable[str]) -> float:
+def _nearest(Lambda: Array, sides: Iterable[str]) -> int:
     for target in (PAPER[side] for side in sides):
-        if (alike := stored[stored * target > 0]).size:
-            return float(alike[np.argmin(abs(np.log(alike / target)))])
+        if (alike := np.flatnonzero(Lambda * target > 0)).size:
+            return int(alike[np.argmin(abs(np.log(Lambda[alike] / target)))])
     raise NothingToDraw("the study has no such history")

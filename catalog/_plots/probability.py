@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from catalog._analysis.consistency import problem_of, solvable_problem
 from catalog._analysis.distribution import NO_BAR, NO_PREFACTOR
 from catalog._analysis.prefactor import has_prefactor
+from catalog._dataset.attributes import swept
 from catalog._plots import curves
 from catalog._plots.style import BLUE, COLOURS, ORANGE, RED, THEORY, NothingToDraw, having, typeset
 from kpzsolve import Droplet, Flat, Problem, theory, weak_noise
@@ -65,15 +66,15 @@ def prefactor_axes(ax: Axes) -> None:
 
 
 def distribution(epsilon: ArrayLike, lattice: xr.Dataset, ax: Axes) -> None:
-    known = with_prefactor(lattice).Lambda.values
+    known = with_prefactor(lattice)[axis := swept(lattice)].values
     # A Lambda with no F between these stays, and breaks the curves.
-    best = curves.finished(lattice).sel(Lambda=slice(known[0], known[-1]))
+    best = curves.finished(lattice).sel({axis: slice(known[0], known[-1])})
     if best.Lambda.size < 2:
         raise NothingToDraw("fewer than two values of Lambda have H, S and F")
     with warnings.catch_warnings():
         if epsilon is EPSILONS:  # The user did not choose these, and the figure marks doubts.
             warnings.simplefilter("ignore", weak_noise.ExpansionWarning)
-        result = lattice.kpz.distribution(np.atleast_1d(epsilon)).sel(Lambda=best.Lambda)
+        result = lattice.kpz.distribution(np.atleast_1d(epsilon)).sel({axis: best[axis]})
     H, S, log_density = best.H.values, best.S.values, result.log_density.values
     in_doubt = np.isfinite(log_density) & ~np.isin(result.note.values, ["", NO_BAR])
     if np.isnan(log_density).all():
@@ -111,7 +112,7 @@ def with_prefactor(lattice: xr.Dataset) -> xr.Dataset:
     if not has_prefactor(lattice):
         raise NothingToDraw(NO_PREFACTOR)
     lack = "no cell of the study has a prefactor"
-    return having(lattice.kpz.convergence(), "Lambda", "F", otherwise=lack)
+    return having(lattice.kpz.convergence(), swept(lattice), "F", otherwise=lack)
 
 
 def _limits(best: xr.Dataset, ax: Axes, flat: bool) -> None:
@@ -134,7 +135,7 @@ def _limits(best: xr.Dataset, ax: Axes, flat: bool) -> None:
 
 def _body(lattice: xr.Dataset, best: xr.Dataset) -> tuple[float, float] | None:
     """H and dH/dLambda at Lambda = 0: the Gaussian's mean, and its variance over ε."""
-    near = best.isel(Lambda=((abs(best.Lambda) <= BODY) & best.F.notnull()).values)
+    near = curves.chosen(best, (abs(best.Lambda) <= BODY) & best.F.notnull())
     if near.Lambda.size and near.Lambda[0] <= 0 <= near.Lambda[-1]:
         mean, variance = (np.interp(0, near.Lambda, near[name]) for name in ("H", "dH_dLambda"))
         return float(mean), float(variance)

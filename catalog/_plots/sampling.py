@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from catalog._analysis.sampled import NO_SAMPLING, has_sampling, sampled
+from catalog._dataset.attributes import solved_for, swept
 from catalog._dataset.further import spread
 from catalog._plots import curves
 from catalog._plots.probability import IN_DOUBT, IN_DOUBT_LABEL
@@ -25,7 +26,7 @@ def density(lattice: xr.Dataset, ax: Axes) -> None:
         y, error = row.log_density / decade, _error(row) / decade
         ax.errorbar(row.H, y, error, fmt="o", **style)
         seen += [*row.H.values[y.values > FLOOR]]
-        if (weak := row.dropna("Lambda", subset=["H", "S"])).H.size > 1:
+        if (weak := row.dropna(swept(lattice), subset=[solved_for(lattice), "S"])).H.size > 1:
             points = weak.H.values, weak.S.values, weak.weak_log_density.values
             line, curve = curves.smooth_density(lattice, *points, float(row.epsilon))
             ax.plot(line, curve / decade, color=style["color"], linewidth=0.8)
@@ -45,10 +46,10 @@ def gap(lattice: xr.Dataset, ax: Axes) -> None:
     result = _with_numbers(lattice)
     result["gap"] = result.log_density - result.weak_log_density
     lack = "the weak-noise expansion fails wherever the study has samples"
-    result = having(result, "Lambda", "gap", otherwise=lack)
-    for row, style in rows(result, "Lambda"):
+    result = having(result, swept(lattice), "gap", otherwise=lack)
+    for row, style in rows(result, swept(lattice)):
         ax.errorbar(row.epsilon, row.gap, _error(row), fmt="o-", lw=0.8, **style)
-    _mark_doubts(result, "Lambda", result.epsilon, result.gap, ax)
+    _mark_doubts(result, swept(lattice), result.epsilon, result.gap, ax)
     ax.axhline(0, color="grey", linewidth=0.5)
     ax.set_xlim(left=0)
     ax.set(xlabel=r"$\epsilon$", ylabel=r"$\ln P(H)$, sampled less weak-noise")

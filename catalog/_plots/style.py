@@ -1,5 +1,6 @@
 """What the figures have in common."""
 
+import textwrap
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -7,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from catalog._dataset.further import spread
+from catalog._dataset.meaning import PAPERS_HEIGHT, meaning
 
 #: One panel in inches. It stays legible when it is shrunk to a journal's column.
 PANEL = (4.8, 3.6)
@@ -31,6 +33,8 @@ STYLE: dict[Any, Any] = {
     "xtick.direction": "in",
     "ytick.direction": "in",
 }
+#: More characters than this do not fit along a panel's side.
+LONGEST_LABEL = 44
 
 Draw = Callable[[xr.Dataset, Axes], None]
 
@@ -49,10 +53,28 @@ def having(result: xr.Dataset, axis: str, *names: str, otherwise: str) -> xr.Dat
 
 
 def rows(result: xr.Dataset, axis: str) -> Iterator[tuple[xr.Dataset, dict[str, Any]]]:
-    """As many rows along Lambda or epsilon as there are colours, each with its colour and label."""
+    """As many rows along this axis as there are colours, each with its colour and label."""
     for colour, index in zip(COLOURS, spread(result.sizes[axis], len(COLOURS)), strict=False):
         row = result.isel({axis: index})
-        yield row, {"color": colour, "label": rf"$\{axis}$ = {typeset(float(row[axis]))}"}
+        yield row, {"color": colour, "label": f"{symbol(axis)} = {typeset(float(row[axis]))}"}
+
+
+def symbol(axis: str) -> str:
+    """Lambda, H or epsilon as a formula."""
+    return "$H$" if axis == "H" else rf"$\{axis}$"
+
+
+def height_label(lattice: xr.Dataset, formula: str = "$H$") -> str:
+    """The formula, with what H is unless that is the paper's h(0,1)."""
+    if (words := meaning(lattice)) == PAPERS_HEIGHT:
+        return formula
+    words = literal(textwrap.shorten(words, LONGEST_LABEL, placeholder=" …"))
+    return f"$H$ = {words}" if formula == "$H$" else f"{formula}, for $H$ = {words}"
+
+
+def literal(text: str) -> str:
+    """The text with its dollar signs escaped, so that matplotlib sets no formula from it."""
+    return text.replace("$", r"\$")
 
 
 def error_bars(ax: Axes, x: xr.DataArray, result: xr.Dataset, name: str, **style: Any) -> None:

@@ -5,15 +5,18 @@ Every function is vectorised, and in the paper's rescaled variables.
 
 from kpzsolve.theory import inviscid, series, soliton
 from kpzsolve.theory._known import critical_point, cumulants, exact, has_exact, prefactor, tails
+from kpzsolve.theory._problems import Known, known
 from kpzsolve.theory._tail import Tail
 
 __all__ = [
+    "Known",
     "Tail",
     "critical_point",
     "cumulants",
     "exact",
     "has_exact",
     "inviscid",
+    "known",
     "prefactor",
     "series",
     "soliton",

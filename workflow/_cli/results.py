@@ -44,7 +44,7 @@ def list_studies(folder: Path, as_json: bool) -> None:
 @folder_argument
 @json_flag
 def analyze(folder: Path, as_json: bool) -> None:
-    """Measure the tails and the cumulants, and write analysis.zarr."""
+    """Measure the tails, the cumulants and any transitions, and write analysis.zarr."""
     from catalog import reporting
     from workflow._report import headline
 
@@ -72,7 +72,7 @@ def report(folder: Path) -> None:
 @folder_argument
 @click.argument("file", metavar="FILE.csv|FILE.nc", type=PATH)
 def export(folder: Path, file: Path) -> None:
-    """Write H, S and any F with their errors as CSV, or the whole study as netCDF."""
+    """Write H or Lambda, S and any F with their errors as CSV, or the whole study as netCDF."""
     lattice = _open(folder)[1]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("default", UserWarning)

@@ -34,7 +34,12 @@ def rows(stages: Mapping[str, xr.Dataset]) -> list[Row]:
     slices = [
         _rows({name: result_at(one, place) for name, one in stages.items()}) for place in shown
     ]
-    table = []
+    table = [
+        replace(row, where=name_of(best, place))
+        for place in shown
+        if "transitions" in stages
+        for row in _transition_rows(result_at(stages["transitions"], place))
+    ]
     for quantity in zip(*slices, strict=True):
         if len(set(quantity)) == 1 and quantity[0].measured == with_error(math.nan, math.nan):
             table.append(quantity[0])
@@ -65,6 +70,18 @@ def _rows(stages: Mapping[str, xr.Dataset]) -> list[Row]:
             _row(f"critical {name}", stages["transition"], f"{name}_c") for name in ("Lambda", "H")
         ]
     return table
+
+
+def _transition_rows(found: xr.Dataset) -> list[Row]:
+    """One for each transition of a slice, and one more if the search was not complete."""
+    table = []
+    for one in (found.isel(transition=number) for number in range(int(found.H.count()))):
+        order = {1: "first-order ", 2: "second-order "}.get(one.order.item(), "")
+        measured = with_error(float(one.H), float(one.H_error))
+        table.append(Row(f"{order}transition: H", measured, "", one.note.item()))
+    if doubt := found.search_note.item():
+        table.append(Row("other transitions" if table else "transitions", "unknown", "", doubt))
+    return table or [Row("transitions", "none found", "", "")]
 
 
 def text(stages: Mapping[str, xr.Dataset]) -> str:

@@ -73,20 +73,24 @@ def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("workflow"), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    problem = reporting.problem_of(lattice)
+    problem, rows = reporting.problem_of(lattice), headline.rows(stages)
     page = templates.get_template(REPORT).render(
         attrs=attrs,
         start=problem.initial if problem else attrs["initial"]["kind"],
-        parts={n: attrs[n] for n in kpzsolve.Problem.PARTS if n in attrs and n != "initial"},
+        domain=attrs.get("domain"),
+        is_papers_problem=not {"domain", "observable"} & attrs.keys(),
         further=further,
-        has_theory="exponent_theory" in stages["tails"],
+        has_theory=any(row.theory for row in rows),
+        meaning=reporting.meaning(lattice),
+        swept=reporting.swept(lattice),
+        has_transitions="transitions" in stages,
         counts=counts(snapshot),
         supplements={n: status.in_words(tally) for n, tally in supplement_counts(snapshot).items()},
         sampled=_sampled_rows(stages["sampled"]) if "sampled" in stages else None,
         sampling=headline.sampling(stages),
         within=status.within,
         has_order=bool((stages["convergence"].order > 0).any()),
-        headline=headline.rows(stages),
+        headline=rows,
         headline_text=headline.text(stages),
         left_out=headline.left_out(stages["convergence"]),
         accuracy=headline.accuracy(stages["convergence"]),
@@ -95,7 +99,7 @@ def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
         failures=status.failures(lattice),
         figures=images,
         troubles=drawing.troubles,
-        study=syntax.dump(_whole_study(snapshot)),
+        study=syntax.dump(_whole_study(snapshot, reporting.swept(lattice))),
         # A report that lacks a figure is never current, so the next run tries again.
         fingerprint="" if drawing.troubles else _fingerprint(snapshot),
         with_error=reporting.with_error,
@@ -105,15 +109,15 @@ def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
     return folder / REPORT
 
 
-def _whole_study(snapshot: Snapshot) -> dict[str, Any]:
+def _whole_study(snapshot: Snapshot, swept: str) -> dict[str, Any]:
     """A study file's keys for all that the folder holds after any number of runs, but a cluster."""
     layout, attrs = snapshot.layout, snapshot.attrs
     labels = {name: axis.labels for name, axis in layout.axes.items()}
     study = {key: value for key, value in attrs["study"].items() if key != "cluster"}
-    study |= {axis: labels[axis] for axis in ("Lambda", *Paths.axes)}
+    study |= {axis: labels[axis] for axis in (swept, *Paths.axes)}
     study["histories"] = Paths.fields.keys() <= layout.variables.keys()
-    if further := further_axes(layout):
-        study["initial"] = dict(attrs["initial"]) | {axis: labels[axis] for axis in further}
+    if further_axes(layout):  # These attributes hold the labels of all runs.
+        study |= {part: attrs[part] for part in kpzsolve.Problem.PARTS if part in attrs}
     for key in supplements(layout.variables):
         if key == Prefactors.key:
             study[key] = True
@@ -134,7 +138,7 @@ def _sampled_rows(sampled: xr.Dataset) -> list[dict[Any, Any]]:
 
 def _tables(best: xr.Dataset) -> list[tuple[str, Iterable[Any]]]:
     """The name and the rows of a few slices of the convergence stage."""
-    most = min(headline.MOST_SLICES, max(MOST_ROWS // best.sizes["Lambda"], 1))
+    most = min(headline.MOST_SLICES, max(MOST_ROWS // best.sizes[reporting.swept(best)], 1))
     return [
         (reporting.name_of(best, place), best.isel(place).to_dataframe().itertuples())
         for place in reporting.places(best, most)
