@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from typing_extensions import deprecated
 
 from kpzsolve._numerics.errors import ConvergenceError
+from kpzsolve._path.solve import solve
 from kpzsolve._problem import Initial, Problem
 from kpzsolve.arrays import Array
 from kpzsolve.quantities import Point, Prefactors, Samplings
@@ -61,7 +62,7 @@ def attempt_in_turn(calls: Iterable[Call], seconds: float) -> list[Attempt]:
 def solve_grid(
     initial: Initial, method: str, Lambda: float, resolution: int, t: Array, x: Array | None
 ) -> dict[str, Any]:
-    path = Point(Problem(initial), Lambda).solve(method=method, resolution=resolution)
+    path = solve(Lambda, initial=initial, method=method, resolution=resolution)
     return numbers(path) | ({} if x is None else history(path, t, x))
 
 

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from kpzsolve._path.path import Path
+from kpzsolve._path.solve import solve
 from kpzsolve._version import __version__
 from kpzsolve.arrays import Array
 from kpzsolve.methods import METHODS
@@ -75,7 +76,7 @@ class Paths(Quantity):
         METHODS[self.method].check_Lambda(point.Lambda, point.problem)
 
     def compute(self, point: Point, /, resolution: int) -> dict[str, Any]:
-        path = point.solve(method=self.method, resolution=resolution)
+        path = solve(**point.arguments, method=self.method, resolution=resolution)
         values = self._numbers(point, path) | {"has_history": self.histories}
         if not self.histories:
             return values
@@ -140,7 +141,7 @@ class PathsAtHeight(Paths):
         is_exact = abs(miss) <= NEGLIGIBLE_MISS * abs(path.H - point.problem.noise_free_H)
         if point.problem.is_height_on_line and not is_exact:
             nearby = Point(point.problem, path.Lambda * (1 - SLOPE_STEP))
-            other = nearby.solve(method=self.method, resolution=path.resolution)
+            other = solve(**nearby.arguments, method=self.method, resolution=path.resolution)
             if other.H != path.H:
                 values["Lambda"] += miss * (other.Lambda - path.Lambda) / (other.H - path.H)
         return values

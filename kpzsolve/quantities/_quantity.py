@@ -85,11 +85,12 @@ class Point:
     @cached_property
     def path(self) -> Path:
         """The optimal path, to the default tolerance. It is solved on first use."""
-        return self.solve()
+        return solve(**self.arguments)
 
-    def solve(self, **options: Any) -> Path:
-        """The optimal path, with these further arguments of ``kpzsolve.solve``."""
-        return solve(**{self.given: self.label} | self.problem.parts() | options)
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """Those of ``kpzsolve.solve`` that ask for its path."""
+        return {self.given: self.label, **self.problem.parts()}
 
     def solved(self, with_prefactor: bool) -> dict[str, "Point"]:
         """A task that returns this point with its path, and perhaps F, for other workers."""

@@ -239,7 +239,7 @@ def test_a_list_of_studies_leaves_out_what_a_run_has_kept(store, tmp_path):
 def test_a_history_lies_in_the_domain_and_resolves_its_path(Lambda, problem):
     point = Point(problem, Lambda)
     cell = Paths("spectral-elements", ()).compute(point, 6)
-    x, path = cell["x"], point.solve(resolution=6)
+    x, path = cell["x"], solve(**point.arguments, resolution=6)
     problem.domain.check_inside(x)
     assert x.size == NODES
     assert np.all(np.diff(x) > 0)
