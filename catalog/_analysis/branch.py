@@ -13,6 +13,8 @@ SAFETY, EARLIER_TERM = 10.0, 0.3
 #: A point is left out if it lies this many times further away than even spacing would put it. Such
 #: points change a polynomial little, and so would make it look converged.
 STRETCH = 2.0
+#: A point adds only noise if it is nearer to the last than this share of the way to be bridged.
+CROWDED = 0.02
 #: A fit is limited by the data's errors if the terms left out are less than this many times those.
 NOISY = 10.0
 #: The error of what the points do not bound at all. It is finite, so that it can be subtracted.
@@ -66,12 +68,9 @@ class Branch:
         self._width = float(beyond[0]) - self.end
         #: What the data at that point are: Φ and its slope, and below them their errors.
         self.last_data = np.array([potential.data[points[0]], potential.errors[points[0]]])
-        distances = abs(potential.x[points] - self.end)
-        spacing = min(distances[1:2].sum(), STRETCH * abs(self._width))
-        is_near = distances <= STRETCH * spacing * np.arange(len(points))
-        points = points[: max(np.append(is_near, False).argmin(), 2)]
-        both = [(point, order) for point in points[: self.MOST_POINTS - 2] for order in (0, 1)]
-        slopes = [(points[0], 0), *((point, 1) for point in points)]
+        used = self._evenly_spaced(potential.x, points)
+        both = [(point, order) for point in used[: self.MOST_POINTS - 2] for order in (0, 1)]
+        slopes = [(used[0], 0), *((point, 1) for point in used)]
         least = np.inf
         for data in (both, slopes):
             fit = self._fitted(potential, data)
@@ -88,6 +87,18 @@ class Branch:
             one[..., self._degree] for one in self._all_degrees(self._fit, x)
         )
         return values, noise + remainder
+
+    def _evenly_spaced(self, x: Array, points: range) -> list[int]:
+        """These points, without any that crowd another, and up to the first that is too far."""
+        used, width = [points[0]], abs(self._width)
+        for point in points[1:]:
+            if len(used) > 1:
+                spacing = min(abs(x[used[1]] - self.end), STRETCH * width)
+                if abs(x[point] - self.end) > STRETCH * spacing * len(used):
+                    break
+            if abs(x[point] - x[used[-1]]) > CROWDED * max(width, abs(x[point] - self.end)):
+                used.append(point)
+        return used
 
     def _fitted(self, potential: Potential, data: list[tuple[int, int]]) -> _Fit:
         """Each datum is a point and the order of a derivative, and raises the degree by one."""

@@ -6,6 +6,7 @@ added at their worst, and a fit is judged by how far its neighbours in a table o
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -66,8 +67,10 @@ class Curve:
         return cls(Lambda, H, S, Lambda_error, H_error, S_error, has_errors, swept(best))
 
     def __getitem__(self, points: np.ndarray | slice) -> "Curve":
-        arrays = {name: one for name, one in vars(self).items() if isinstance(one, np.ndarray)}
-        return replace(self, **{name: array[points] for name, array in arrays.items()})
+        chosen: dict[str, Any] = {
+            name: one[points] for name, one in vars(self).items() if isinstance(one, np.ndarray)
+        }
+        return replace(self, **chosen)
 
     def __len__(self) -> int:
         return self.Lambda.size

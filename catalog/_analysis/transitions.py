@@ -29,6 +29,9 @@ from kpzsolve.arrays import Array
 #: ends of a gap, and the product of the two shares exceeds the second number. Less would find
 #: transitions on coarser lattices, and would take more crossovers for them.
 BOTH_ENDS, CONTRADICTION = 0.5, 100.0
+#: No branch is trusted across a gap in which |Lambda|, or √S over H, grows by more than this. A
+#: strong soliton's Φ is a polynomial, but for terms that are too small to see until it is weak.
+WIDEST = 1.5
 #: The order is 2 only if a jump in y is ruled out, down to this share of the branches' parting.
 HIDDEN_JUMP = 0.05
 #: A zero is sought so far beyond a gap, in shares of its width, since it may lie on a point.
@@ -55,15 +58,14 @@ def transitions(lattice: xr.Dataset, best: xr.Dataset) -> xr.Dataset:
     """``best`` is the convergence stage's result."""
     curve = Curve.of(best, enough=0)
     curve = curve[distinct(getattr(curve, curve.swept))]
-    potential = Potential.of(curve)
-    phase = phases(lattice, best, problem_of(lattice, best))
-    phase = phase[np.searchsorted(best[curve.swept].values, potential.x)]
-    rows, doubt = [], unless_mixed(lattice, best, {"note": ""})["note"]
+    x, phase = getattr(curve, curve.swept), phases(lattice, best, problem_of(lattice, best))
+    phase = phase[np.searchsorted(best[curve.swept].values, x)]
+    rows, doubt = list[dict](), unless_mixed(lattice, best, {"note": ""})["note"]
     if len(curve) < POINTS:
         doubt = f"it takes {POINTS} values of {curve.swept}, each on three grids that converge"
     elif not doubt:
-        rows, unclear = _search(potential, phase, curve.swept)
-        doubt = _too_coarse(potential.x, unclear, curve.swept)
+        rows, unclear = _search(curve, phase)
+        doubt = _too_coarse(x, unclear, curve.swept)
     values = {name: np.array([row[name] for row in rows], float) for name in _NUMBERS}
     notes = {"note": np.array([row["note"] for row in rows], object)}
     variables = titled(["transition"], values | notes, _TITLES)
@@ -75,11 +77,13 @@ def is_worth_searching(lattice: xr.Dataset) -> bool:
     return swept(lattice) == "H" or bool(described_parts(lattice).keys() - {"initial"})
 
 
-def _search(potential: Potential, phase: np.ndarray, axis: str) -> tuple[list[dict], list[int]]:
+def _search(curve: Curve, phase: np.ndarray) -> tuple[list[dict], list[int]]:
     """The transitions, and the gaps that may hold another. Gap i lies between points i and i + 1.
 
     The clearest break is taken first, and no branch is then fitted across it.
     """
+    potential, axis = Potential.of(curve), curve.swept
+    strength = abs(curve.Lambda) if axis == "Lambda" else np.sqrt(abs(curve.S))
     size, known = potential.x.size, np.flatnonzero(phase != UNKNOWN)
     # Only the points of one minimum, or of one value of an order parameter, have a known phase.
     gaps = [i for i in range(size - 1) if not phase[i] == phase[i + 1] != UNKNOWN]
@@ -104,7 +108,8 @@ def _search(potential: Potential, phase: np.ndarray, axis: str) -> tuple[list[di
     for gap in sorted(cuts):
         bars = apart(*branches(gap))
         is_clear = gap in certain or (min(bars) > BOTH_ENDS and math.prod(bars) > CONTRADICTION)
-        if is_clear and (row := _located(*branches(gap), axis)):
+        weaker, stronger = sorted(strength[gap : gap + 2])
+        if is_clear and stronger <= WIDEST * weaker and (row := _located(*branches(gap), axis)):
             rows.append(row)
         elif gap in certain:
             rows.append(_somewhere(*branches(gap), potential.x[gap : gap + 2], axis))
@@ -129,13 +134,15 @@ def _difference(left: Branch, right: Branch, x: Array) -> tuple[Array, Array]:
 def _located(left: Branch, right: Branch, axis: str) -> dict[str, Any] | None:
     """The transition between two branches. It is None if they do not meet within their gap."""
     width = right.end - left.end
-    gap = left.end - OVERHANG * width, right.end + OVERHANG * width
+    low, high = left.end - OVERHANG * width, right.end + OVERHANG * width
+    # The best path is the lesser of two, so Lambda can only jump down with H, and H up with Lambda.
+    sign = -1 if axis == "H" else 1
 
-    def zero(derivative: int) -> Array | None:
-        return _zero(lambda x: np.array(_difference(left, right, x))[:, derivative], *gap)
+    def zero(derivative: int, low: float, high: float) -> Array | None:
+        return _zero(lambda x: np.array(_difference(left, right, x))[:, derivative], low, high)
 
-    crossing = zero(0)
-    if (touching := zero(1)) is not None:
+    crossing = zero(0, low, high)
+    if (touching := zero(1, low, high)) is not None:
         (Phi, _, bend), (Phi_error, _, bend_error) = _difference(left, right, _across(touching))
         if (abs(Phi) <= Phi_error).any():
             # Branches that differ by δΦ there would cross at a distance of √(2 δΦ/bend).
@@ -144,14 +151,14 @@ def _located(left: Branch, right: Branch, axis: str) -> dict[str, Any] | None:
                 return _row(left, right, touching, axis, order=2)
             ends = np.append(touching, [] if crossing is None else crossing)
             return _somewhere(left, right, np.array([ends.min(), ends.max()]), axis)
+        # The two may cross on both sides of this. Only on one side has the jump the right sign.
+        crossing = zero(0, *((touching[1], high) if sign * bend[2] > 0 else (low, touching[0])))
     if crossing is None:
         return None
     (_, jump, _), (_, jump_error, _) = _difference(left, right, _across(crossing))
-    # S is the lesser of two branches, so Lambda can only fall as H rises, and H only rise with Λ.
-    jump = -jump if axis == "H" else jump
-    if (jump > jump_error).all():
+    if (sign * jump > jump_error).all():
         return _row(left, right, crossing, axis, order=1)
-    return _somewhere(left, right, crossing, axis) if (jump > -jump_error).any() else None
+    return _somewhere(left, right, crossing, axis) if (sign * jump > -jump_error).any() else None
 
 
 def _somewhere(left: Branch, right: Branch, interval: Array, axis: str) -> dict[str, Any]:

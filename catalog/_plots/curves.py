@@ -30,6 +30,8 @@ from kpzsolve.arrays import Array
 MAIN, BODY, POINTS = 150.0, 3.0, 4
 #: The local exponent Lambda H/S is drawn where |H| exceeds this.
 MIN_H = 0.1
+#: Over a narrower ratio of |H| than this, the labels of a logarithmic axis would overlap.
+LOGARITHMIC = 100.0
 LOCAL_EXPONENT = r"$d\,\ln S\,/\,d\,\ln|H|$"
 NO_CELL = "the study has no finished cell"
 SIDE_COLOURS = {"negative": BLUE, "positive": RED}
@@ -104,7 +106,11 @@ def least_tail_height(lattice: xr.Dataset) -> float:
 
 
 def exponent_axes(lattice: xr.Dataset, ax: Axes) -> None:
-    ax.set(xscale="log", xlabel=height_label(lattice, "$|H|$"), ylabel=LOCAL_EXPONENT)
+    low, high = ax.dataLim.intervalx
+    if high > LOGARITHMIC * low:
+        ax.set_xscale("log")
+        ax.autoscale_view()
+    ax.set(xlabel=height_label(lattice, "$|H|$"), ylabel=LOCAL_EXPONENT)
 
 
 def transition(lattice: xr.Dataset, ax: Axes) -> None:

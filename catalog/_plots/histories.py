@@ -82,6 +82,8 @@ def noise(cell: xr.Dataset, ax: Axes, Lambda: float, is_flat: bool) -> None:
     times = [0, 0.5, 0.75] if Lambda > 0 else [0, 0.25, 0.5, 0.75]
     _curves(ax, cell.rho.sel(t=times).dropna("t", how="all"), form, crop=True)
     ax.set_ylabel(r"$\rho$")
+    ax.update_datalim([(0, 0)], updatex=False)  # A uniform noise would else show only its errors.
+    ax.autoscale_view()
     if form and Lambda <= SOLITON:
         small = inset(ax, (0.75, 0.12, 0.22, 0.32), "$t$", r"$\rho(0,t)$")
         centre = cell.rho.isel(node=int(np.argmin(abs(cell.x.values))))

@@ -22,8 +22,8 @@ NONE_FOUND = "no transition was found"
 
 def on_curve(lattice: xr.Dataset, ax: Axes) -> None:
     best, found = curves.finished(lattice), lattice.kpz.transitions()
-    if found.H.size:  # A far tail would hide them.
-        near = abs(best.H - found.H.mean()) <= (abs(found.H) + found.H_error).max()
+    if found.H.size:  # The body or a far tail would hide them.
+        near = abs(best.H - found.H.mean()) <= (abs(found.H) / 2 + 2 * found.H_error).max()
         best = curves.chosen(best, near)
     ax.plot(best.H, best.Lambda, ".", color="black")
     for one in (found.isel(transition=number) for number in range(found.H.size)):
