@@ -61,13 +61,13 @@ def simple_observable(rng: Rng, initial: str, space: str, low: float, high: floa
     return str(rng.choice([height, height, over_time, window, whole]))
 
 
-def draw(rng: Rng) -> str:
-    """The arguments of one solve, as text."""
+def draw(rng: Rng, lowest: float = -100, highest: float = 1000) -> str:
+    """The arguments of one solve, as text. Only one height gets a Lambda above 100."""
     initial, (space, low, high) = start(rng), domain(rng)
     first, second = (simple_observable(rng, initial, space, low, high) for _ in range(2))
     observable = first if rng.random() < 0.8 else f"{first} + {between(rng, -0.99, 1)} * {second}"
-    most = 1000 if observable == first and first.startswith("Height") else 100
-    Lambda = -scaled(rng, 0.5, 100) if rng.random() < 0.5 else scaled(rng, 0.5, most)
+    most = highest if observable == first and first.startswith("Height") else 100
+    Lambda = -scaled(rng, 0.5, -lowest) if rng.random() < 0.5 else scaled(rng, 0.5, most)
     return f"Lambda={Lambda}, initial={initial}, domain={space}, observable={observable}"
 
 

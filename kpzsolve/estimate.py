@@ -52,7 +52,7 @@ def estimate(path: Path, epsilon: float) -> Estimate:
     # The errors of S/ε at this very H, of F, of ln(dH/dLambda), and of the tail's shift add up.
     action_error = path.S_error + abs(path.Lambda) * path.H_error
     prefactor = path._prefactor
-    variance_error = prefactor.dH_dLambda_error / prefactor.dH_dLambda
+    variance_error = prefactor.dH_dLambda_error / abs(prefactor.dH_dLambda)
     log_error = action_error / epsilon + path.F_error + variance_error
     log_error += math.sqrt(epsilon) * prefactor.skew_error
     notes = tuple(f"{doubt[0].upper()}{doubt[1:]}." for doubt in expansion.doubts)

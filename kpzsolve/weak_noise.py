@@ -13,6 +13,7 @@ from scipy.special import log_ndtr
 
 from kpzsolve._numerics.settings import ignoring_float_errors
 from kpzsolve._problem import Initial, Problem
+from kpzsolve._solver.elements.fixed import limits
 from kpzsolve._solver.frame import WEAK
 from kpzsolve.arrays import Array, bare
 
@@ -42,16 +43,20 @@ class ExpansionWarning(UserWarning):
 
 def prefactor_reach(initial: Initial | Problem) -> tuple[float, float]:
     """The least and the greatest Lambda at which F is computed, for a start or a problem."""
-    (problem := Problem.of(initial)).check_classic("the prefactor")
+    if not (problem := Problem.of(initial)).is_height_on_line:
+        low, high = limits.reach(problem)
+        return max(low, -100), min(high, 200)
     return (-100, 1000) if problem.is_parabolic else (-60, 100 if problem.is_rough else 200)
 
 
 def has_soft_mode(Lambda: float, problem: Initial | Problem | None) -> bool:
     """Whether the path can have a soliton whose starting point moves at little cost in action.
 
-    With None for the problem, whether any path at this Lambda can.
+    With None for the problem, whether any path to h(0,1) at this Lambda can.
     """
-    return Lambda < -WEAK and not (problem and Problem.of(problem).is_parabolic)
+    if problem is None:
+        return Lambda < -WEAK
+    return Problem.of(problem).may_have_rivals(Lambda) and not Problem.of(problem).is_parabolic
 
 
 def checked_epsilon(epsilon: ArrayLike) -> Array:
@@ -63,21 +68,29 @@ def checked_epsilon(epsilon: ArrayLike) -> Array:
 
 
 @ignoring_float_errors()
-def log_density(S: ArrayLike, F: ArrayLike, dH_dLambda: ArrayLike, epsilon: ArrayLike) -> Array:
-    """ln P(H) = -S/ε + F - ½ ln(2πε dH/dLambda)."""
-    return F - np.divide(S, epsilon) - np.log(2 * np.pi * np.multiply(epsilon, dH_dLambda)) / 2
+def log_density(
+    S: ArrayLike, F: ArrayLike, dH_dLambda: ArrayLike, epsilon: ArrayLike, zero_modes: ArrayLike = 0
+) -> Array:
+    """ln P(H) = -S/ε + F - ½ ln(2πε |dH/dLambda|), less ½ ln ε for each zero mode."""
+    variance = np.multiply(epsilon, np.abs(dH_dLambda)) * np.power(epsilon, zero_modes)
+    return F - np.divide(S, epsilon) - np.log(2 * np.pi * variance) / 2
 
 
 @ignoring_float_errors()
-def log_tail(Lambda: ArrayLike, S: ArrayLike, skew: ArrayLike, epsilon: ArrayLike) -> Array:
+def log_tail(
+    Lambda: ArrayLike, S: ArrayLike, skew: ArrayLike, epsilon: ArrayLike, zero_modes: ArrayLike = 0
+) -> Array:
     """ln Prob(height ≥ H) if Lambda ≥ 0, and ln Prob(height ≤ H) if not.
 
     This is Barndorff-Nielsen's Φ(-r - ln(u/r)/r), with r = √(2S/ε) and u = |Lambda| exp(-F)
     √(dH/dLambda/ε), which holds through the body too. ``skew`` is the part of its second term that
-    is free of ε: ln(u/r)/√(2S), with the sign of Lambda on the root.
+    is free of ε: ln(u/r)/√(2S), with the sign of Lambda on the root. Each zero mode multiplies
+    u by √ε.
     """
     shift = np.where(np.less(Lambda, 0), -1, 1) * np.sqrt(epsilon) * skew
-    return log_ndtr(-np.sqrt(2 * np.divide(S, epsilon)) - shift)
+    r = np.sqrt(2 * np.divide(S, epsilon))
+    sliding = np.where(zero_modes, np.multiply(zero_modes, np.log(epsilon)) / (2 * r), 0)
+    return log_ndtr(-r - shift - sliding)
 
 
 @ignoring_float_errors()
@@ -88,6 +101,7 @@ def next_order(
     epsilon: ArrayLike,
     anharmonicity: ArrayLike = 0.0,
     epsilon_limit: ArrayLike = math.inf,
+    problem: Problem | None = None,
 ) -> Array:
     """About how much the terms of order ε add to either logarithm, at most.
 
@@ -95,11 +109,18 @@ def next_order(
     point by F. Neither is exact, so they are not trusted to cancel. Where a mode is soft, the
     second is a part of that mode's anharmonic term, ε times ``anharmonicity``, so the greater
     counts. A rival minimum's weight falls faster than ε below ``epsilon_limit``.
+
+    In another ``problem`` than h(0,1) on the line, Lambda counts with the observable's weight. The
+    noise acts twice as strongly at a wall, and σ² times as strongly in a start with σ > 1.
     """
-    soliton, shift = np.divide(Lambda, 384), np.square(dF_dLambda) / dH_dLambda / 2
+    problem = problem or Problem()
+    strength = (1 + bool(problem.domain.walls())) * max(problem.initial.roughness_variance(), 1)
+    pulls = np.multiply.outer(Lambda, [patch.weight for patch in problem.patches])
+    soliton = strength * np.copysign(abs(pulls).sum(-1), pulls.min(-1)) / 384
+    shift = np.square(dF_dLambda) / np.abs(dH_dLambda) / 2
     shift = np.maximum(shift, anharmonicity) + np.divide(RIVAL_SHARE, epsilon_limit)
     greatest = np.maximum(soliton, shift - np.minimum(soliton, 0))
-    return np.multiply(epsilon, greatest.clip(BODY_NEXT_ORDER))
+    return np.multiply(epsilon, greatest.clip(strength * BODY_NEXT_ORDER))
 
 
 @ignoring_float_errors()

@@ -21,7 +21,7 @@ from kpzsolve._problem.domains.line import Line
 from kpzsolve._problem.observables.height import Height
 from kpzsolve._solver.elements.fixed.solution import FixedSolution
 from kpzsolve._solver.method import Estimate
-from kpzsolve._solver.solution import FrameSolution, Solution
+from kpzsolve._solver.solution import Background, Solution
 from kpzsolve.arrays import Array, real_array
 
 if TYPE_CHECKING:
@@ -98,7 +98,8 @@ class Path:
         """The prefactor, in ln⟨exp(Lambda H/ε)⟩ = (Lambda H - S)/ε + F + O(ε). Equal minima add.
 
         It is computed on first use, about this path's own minimum. Beyond its range of Lambda it
-        raises ``ValueError``, and where it diverges ``ConvergenceError``.
+        raises ``ValueError``, and where it diverges ``ConvergenceError``. For a height that
+        H(Lambda) jumps over, it is still the F of ``log_density``, but not that of this mean.
         """
         return self._prefactor.F
 
@@ -109,8 +110,13 @@ class Path:
 
     @property
     def dH_dLambda(self) -> float:
-        """The slope of H against Lambda, which is 1/S''(H)."""
+        """The slope of H against Lambda, which is 1/S''(H). It is negative where S is concave."""
         return self._prefactor.dH_dLambda
+
+    @property
+    def zero_modes(self) -> int:
+        """1 if the path can slide round a ring at no cost, and else 0. That adds -½ ln ε to F."""
+        return self._prefactor.zero_modes
 
     def log_density(self, epsilon: ArrayLike) -> Array:
         """ln P(H), normalised, at the noise strength ``epsilon``, to order ε⁰.
@@ -142,13 +148,19 @@ class Path:
         epsilon, prefactor = weak_noise.checked_epsilon(epsilon), self._prefactor
         terms, limit = self._next_order_terms, prefactor.epsilon_limit
         order = weak_noise.next_order(
-            self.Lambda, terms.dF_dLambda, self.dH_dLambda, epsilon, terms.anharmonicity, limit
+            self.Lambda,
+            terms.dF_dLambda,
+            self.dH_dLambda,
+            epsilon,
+            terms.anharmonicity,
+            limit,
+            self.problem,
         )
         fails, reasons = weak_noise.judge(self.S, epsilon, order, terms.anharmonicity, limit)
         weak = np.where(fails, np.nan, epsilon)
         return Expansion(
-            weak_noise.log_density(self.S, self.F, self.dH_dLambda, weak),
-            weak_noise.log_tail(self.Lambda, self.S, prefactor.skew, weak),
+            weak_noise.log_density(self.S, self.F, self.dH_dLambda, weak, self.zero_modes),
+            weak_noise.log_tail(self.Lambda, self.S, prefactor.skew, weak, self.zero_modes),
             np.where(epsilon > limit, np.nan, order),
             weak_noise.describe(reasons, self.Lambda, epsilon, order, limit),
         )
@@ -166,19 +178,19 @@ class Path:
         check_range(self.Lambda, reach, f"the prefactor of {self.problem} is computed")
         try:
             with failure_prefix(f"there is no prefactor at Lambda = {self.Lambda:g}: "):
-                return find_prefactor(self._frame_solution)
+                return find_prefactor(self._best_solution)
         except ConvergenceError as failure:
             return failure.with_traceback(None)
 
     @cached_property
     def _next_order_terms(self) -> NextOrderTerms:
-        return find_next_order_terms(self._frame_solution)
+        return find_next_order_terms(self._best_solution)
 
     @cached_property
-    def _frame_solution(self) -> FrameSolution:
+    def _best_solution(self) -> Background:
         """What the prefactor and the sampler go on from. As a rule it is ``_solution`` itself."""
         if isinstance(self._solution, FixedSolution):
-            raise ConvergenceError("this path is no minimum of S - Lambda H, since H jumps over it")
+            return self._solution
         delta_H = self.H - self.problem.noise_free_H
         values = Estimate(delta_H, self.S, self.order_parameter, self.error)
         return by_best_method(self._solution, self.method, values)

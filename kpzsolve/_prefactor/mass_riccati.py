@@ -52,7 +52,8 @@ class MassRiccati:
     def on(self, grid: MassGrid) -> Array:
         """F and dH/dLambda."""
         size = grid.values.shape[1]
-        F, C = stepping.sweep_back(partial(self._steps, grid), self.edges, np.zeros((size, size)))
+        last = np.zeros((size, size))
+        F, C, _ = stepping.sweep_back(partial(self._steps, grid), self.edges, last)
         S, Lambda = self.background.S, self.background.Lambda
         return np.array([F + (S / (2 * Lambda) if Lambda else 0), C[0, 0]])
 
@@ -75,7 +76,7 @@ class MassRiccati:
         decay = (grid.slopes.T * typical) @ grid.slopes - (feedback + feedback.T) / 2
         rates, modes = np.zeros(len(later)), np.eye(len(later))
         rates[1:], modes[1:, 1:] = np.linalg.eigh(decay[1:, 1:])
-        stages = stepping.StageEquations(time, ds, rates)
+        stages = stepping.StageEquations(time.rule, ds, rates)
 
         values, slopes = grid.values @ modes, grid.slopes @ modes
         half_m = np.array([_weighted_square(values, row / 2) for row in noise])

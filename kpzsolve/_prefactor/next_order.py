@@ -1,8 +1,8 @@
 """The two numbers, beyond F and dH/dLambda, from which the terms of order ε are estimated.
 
-One is dF/dLambda. The other is the anharmonic term of the soft coordinate x0, the point from which
-a soliton sets out. If V(x0) is the least action at a given H and x0, and Vn is its nth derivative
-at the minimum, then Laplace's method gives
+One is dF/dLambda. The other is the anharmonic term of the soft coordinate x0, such as the point
+from which a soliton sets out. If V(x0) is the least action at a given H and x0, and Vn is its nth
+derivative at the minimum, then Laplace's method gives
 
     ln ∫exp(-V/ε) dx0 = its Gaussian value + ε (-V4/(8 V2²) + 5 V3²/(24 V2³)) + O(ε²).
 """
@@ -15,9 +15,9 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from kpzsolve._numerics.errors import ConvergenceError
-from kpzsolve._numerics.settings import one_thread
-from kpzsolve._prefactor.ladder import ladders_for
-from kpzsolve._solver.solution import FrameSolution
+from kpzsolve._numerics.settings import ignoring_float_errors, one_thread
+from kpzsolve._prefactor.forms import ladders_for
+from kpzsolve._solver.solution import Background, SoftMode
 from kpzsolve.arrays import Array
 from kpzsolve.weak_noise import has_soft_mode
 
@@ -37,17 +37,17 @@ class NextOrderTerms:
     anharmonicity: float = math.inf
 
 
-def find_next_order_terms(solution: FrameSolution) -> NextOrderTerms:
+def find_next_order_terms(solution: Background) -> NextOrderTerms:
     """For a solution that has a prefactor."""
-    with one_thread(), suppress(ConvergenceError):
+    with one_thread(), ignoring_float_errors(), suppress(ConvergenceError):
         background = next(solution.backgrounds())
         dF_dLambda, dH_dLambda = _slopes(background)
         mode = background.soft_mode() if has_soft_mode(solution.Lambda, solution.problem) else None
-        return NextOrderTerms(dF_dLambda, _anharmonicity(*mode, dH_dLambda) if mode else 0.0)
+        return NextOrderTerms(dF_dLambda, _anharmonicity(mode, dH_dLambda) if mode else 0.0)
     return NextOrderTerms()
 
 
-def _slopes(background: FrameSolution) -> tuple[float, float]:
+def _slopes(background: Background) -> tuple[float, float]:
     """dF/dLambda and dH/dLambda. Both values of F are from one grid, whose error then cancels.
 
     The second is that of the same minimum, so the difference crosses no transition. It is further
@@ -61,19 +61,19 @@ def _slopes(background: FrameSolution) -> tuple[float, float]:
     for ladder in ladders_for(background):
         with suppress(ConvergenceError):
             here, there = ladder(background, TOLERANCE).compare(background, nearby)
-            return float(there[0] - here[0]) / step, float(here[1])
+            return float(there[0] - here[0]) / (nearby.Lambda - background.Lambda), float(here[1])
     raise ConvergenceError("the slope of F was not found")
 
 
-def _anharmonicity(objective: Array, H: Array, dH_dLambda: float) -> float:
+def _anharmonicity(mode: SoftMode, dH_dLambda: float) -> float:
     """At fixed H, V is S - Lambda H plus the cost of bringing H back to its value at the minimum.
 
     That cost is the square of the change of H over twice dH/dLambda at fixed x0.
     """
-    objective, H = _series(objective), _series(H)
+    objective, H = _series(mode.places, mode.objective), _series(mode.places, mode.H)
     if not objective[2] > 0:
         return math.inf
-    slope_at_fixed_x0 = dH_dLambda - H[1] ** 2 / (2 * objective[2])
+    slope_at_fixed_x0 = abs(dH_dLambda) - H[1] ** 2 / (2 * objective[2])
     if not slope_at_fixed_x0 > 0:
         return math.inf
     series = objective + np.convolve(H, H)[: objective.size] / (2 * slope_at_fixed_x0)
@@ -81,7 +81,6 @@ def _anharmonicity(objective: Array, H: Array, dH_dLambda: float) -> float:
     return float(abs(V4) / (8 * V2**2) + 5 * V3**2 / (24 * V2**3))
 
 
-def _series(values: Array) -> Array:
-    """The Taylor coefficients at the middle one of equally spaced values."""
-    places = np.arange(values.size, dtype=float) - values.size // 2
+def _series(places: Array, values: Array) -> Array:
+    """The Taylor coefficients at 0."""
     return np.asarray(polynomial.polyfit(places, values, values.size - 1), float)

@@ -5,7 +5,7 @@
 F is the Riccati equation's value about this minimum, plus ln of the number of equal minima. With
 r = ±√(2S), of the sign of Lambda, the tail probability also needs
 
-    skew = (ln(Lambda √(dH/dLambda) / r) - F) / r.
+    skew = (ln(Lambda √|dH/dLambda| / r) - F) / r.
 """
 
 import math
@@ -15,10 +15,11 @@ from itertools import tee
 import numpy as np
 
 from kpzsolve._numerics.errors import ConvergenceError
-from kpzsolve._numerics.settings import one_thread
-from kpzsolve._prefactor.ladder import ladders_for, scale
+from kpzsolve._numerics.settings import ignoring_float_errors, one_thread
+from kpzsolve._prefactor.forms import ladders_for
+from kpzsolve._prefactor.ladder import scale
 from kpzsolve._problem import Problem
-from kpzsolve._solver.solution import FrameSolution, Rivals
+from kpzsolve._solver.solution import Background
 from kpzsolve.arrays import Array
 
 #: The relative errors that take about a second, or a few. A parabolic start aims at the tighter
@@ -52,10 +53,13 @@ class Prefactor:
     skew_error: float
     #: Above this ε another minimum matters, or this one is too flat for a Gaussian.
     epsilon_limit: float
+    #: The number of directions in which the path can slide at no cost. Each adds -½ ln ε to F.
+    zero_modes: int = 0
 
 
 @one_thread()
-def find_prefactor(solution: FrameSolution) -> Prefactor:
+@ignoring_float_errors()
+def find_prefactor(solution: Background) -> Prefactor:
     """The prefactor of the minimum that this solution is of."""
     Lambda, ends = solution.Lambda, [-SMALL_LAMBDA, SMALL_LAMBDA]
     found = _refined(solution)
@@ -73,7 +77,7 @@ def _goal(Lambda: float, problem: Problem) -> Array:
     return np.where([problem.is_parabolic and in_range, problem.is_parabolic], TIGHT_GOAL, GOAL)
 
 
-def _refined(solution: FrameSolution) -> Prefactor:
+def _refined(solution: Background) -> Prefactor:
     """Try each form of the Riccati equation until one meets the goal, and keep the best."""
     Lambda, problem, first = solution.Lambda, solution.problem, next(solution.backgrounds())
     if first.rivals.softening > GREATEST_SLOPE:
@@ -98,17 +102,20 @@ def _refined(solution: FrameSolution) -> Prefactor:
             break
     if found is None:
         raise ConvergenceError(reason)
-    return _assembled(first.rivals, *found)
+    return _assembled(first, *found)
 
 
-def _assembled(rivals: Rivals, path: FrameSolution, values: Array, errors: Array) -> Prefactor:
-    (F, slope), (F_error, slope_error) = values.tolist(), errors.tolist()
+def _assembled(first: Background, path: Background, values: Array, errors: Array) -> Prefactor:
+    """``first`` is the coarsest background, and ``path`` the finest that was needed."""
+    (F, slope), (F_error, slope_error), rivals = values.tolist(), errors.tolist(), first.rivals
     F += math.log(rivals.copies)
     skew = skew_error = math.nan
     if abs(path.Lambda) >= SMALL_LAMBDA:
         root = math.copysign(math.sqrt(2 * path.S), path.Lambda)
-        skew = (math.log(path.Lambda * math.sqrt(slope) / root) - F) / root
-        skew_error = (F_error + slope_error / slope) / abs(root)
-    soft = SOFT_SHIFT * slope / rivals.softening**2 if rivals.softening else math.inf
+        skew = (math.log(path.Lambda * math.sqrt(abs(slope)) / root) - F) / root
+        skew_error = (F_error + slope_error / abs(slope)) / abs(root)
+    soft = SOFT_SHIFT * abs(slope) / rivals.softening**2 if rivals.softening else math.inf
     epsilon_limit = min(rivals.gap / RIVAL_DEPTH, soft)
-    return Prefactor(F, F_error, slope, slope_error, skew, skew_error, epsilon_limit)
+    return Prefactor(
+        F, F_error, slope, slope_error, skew, skew_error, epsilon_limit, first.zero_modes
+    )

@@ -1,112 +1,103 @@
-"""F and dH/dLambda on one grid, from the Riccati equation of the fluctuations.
+"""One time step of the Riccati equation of the fluctuations, for any problem.
 
-Let V be the greatest Lambda H - S that can be reached from a state q at some time. Along the
-optimal path its Hessian B = ∂²V/∂q² obeys, backward in s = ∫dt/X²,
+Let V be the greatest Lambda H - S that can be reached from a state q at some time, where q is
+exp(-h/2) over a scale exp(∫mu dt), and p is its adjoint. Along the optimal path the Hessian
+B = ∂²V/∂q² obeys, backward from B = 0 after the last observed time,
 
-    -B_s = -K B - B K + Lambda² X p² + B D B,        B = 2 Lambda p pᵀ at t = 1,
-    K = -∂y² + trap y² + X² (rho - mu),              D = X q²/4,
+    -B_t = -K B - B K + B D B + Lambda² p² + 2 Lambda w/q²,
+    K = -∂x² + rho - mu,        D = q²/4,
 
-and the noise, in Itô's sense, adds F = ½ ∫ tr(D B) ds. Here B has one more row and column, for the
-derivatives by Lambda, in which K and D vanish. They start from -2p, and the corner ends as
-dH/dLambda.
+where w is the observable's weight. The noise, in Itô's sense, adds F = ½ ∫ tr(D B) dt.
 
-V changes by a constant when q is scaled, so B is a known part 2 Lambda p pᵀ plus a part C with
-C q = 0. Only C is stepped. Otherwise the path's small errors would feed that neutral mode, which
-multiplies them by the square of the path's length in s.
+B has one more row and column, for the derivatives by Lambda. There K and D vanish, the source is
+a = -2w/q, and the corner ends as dH/dLambda. If V also pays a *penalty* γ (H - H*)²/2 for missing
+the path's own height H*, the right-hand side gains -γ (a bᵀ + b aᵀ), where b is that last column.
 
-Each step is solved as in ``stepping``, in the eigenbasis of K - √D B √D at about its middle.
+``moving`` and ``fixed`` give the coefficients on their grids. Each step is solved as in
+``stepping``, in the eigenbasis of K - √D B √D at about its middle.
 """
 
-from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from kpzsolve._numerics.polynomials import Rule
 from kpzsolve._prefactor import stepping
-from kpzsolve._prefactor.grid import Grid
 from kpzsolve._prefactor.stepping import Swept
-from kpzsolve._solver.solution import FrameSolution
-from kpzsolve._solver.time_steps import Time
 from kpzsolve.arrays import Array
 
-#: Gauss nodes in each time step.
-STAGES = 5
+
+class KnownPart(NamedTuple):
+    """For one height, B is 2 Lambda p pᵀ plus a part C with C q = 0, and only C need be stepped."""
+
+    Lambda: float
+    #: As a vector in each block.
+    p: Array
+    #: The half of K's rho that the equation of p lacks.
+    half_rho: Array
 
 
 class Stages(NamedTuple):
-    """The equation's coefficients at the stages of one step, and at the nodes."""
+    """The equation's coefficients in one step. Most have a row for each stage."""
 
+    rule: Rule
+    #: The stages' weights in the time s of the grid, which on a fixed mesh is t.
     ds: Array
-    #: K + ∂y².
+    #: -∂x², by blocks.
+    stiffness: Array
+    #: K + ∂x².
     potential: Array
-    #: X² rho/2.
-    half_rho: Array
     D: Array
     source: Array
-    #: As a vector in each block.
-    p: Array
     #: What the waves shorter than the grid's add to F, for each unit of s.
     missing: Array
+    known: KnownPart | None = None
+    #: The source a of the last row, and the penalty γ.
+    observed: Array | None = None
+    penalty: float = 0.0
+    #: What an uneven scale of q adds to the stiffness. It is not symmetric.
+    advection: Array | float = 0.0
 
 
-@dataclass(frozen=True)
-class Riccati:
-    background: FrameSolution
-    grid: Grid
-    #: Of each step's iteration, relative to B.
-    tolerance: float
+def step_back(step: Stages, tolerance: float, later: Array) -> Swept | None:
+    """One step back from ``later``. Arrays run over (stage, block, row, column)."""
+    middle, mid = (step.potential.max(0) + step.potential.min(0)) / 2, step.ds.size // 2
+    B = later + known_part(step.known.Lambda, step.known.p[mid]) if step.known else later
+    root, K = np.sqrt(step.D[mid].clip(0)), step.stiffness + np.diag(middle)
+    rates, vectors = np.linalg.eigh(K - np.outer(root, root) * B[:, :-1, :-1])
+    modes = np.zeros_like(later)
+    modes[:, :-1, :-1], modes[:, -1, -1] = vectors, 1
+    rates = np.append(rates, np.zeros((len(rates), 1)), axis=1)
 
-    def sweep(self) -> Swept:
-        """F, and C at t = 0, by blocks and with its last row and column."""
-        blocks, nodes, _ = self.grid.stiffness.shape
-        edges = stepping.step_edges(self.background, self.grid.points, self.grid.point_weights)
-        return stepping.sweep_back(self._steps, edges, np.zeros((blocks, nodes + 1, nodes + 1)))
+    def rotated(diagonals: Array) -> Array:
+        return modes[:, :-1].mT * diagonals[:, None, None] @ modes[:, :-1]
 
-    def _steps(self, edges: Array) -> list[stepping.Step]:
-        background, grid, Lambda = self.background, self.grid, self.background.Lambda
-        time = Time(background.frame, edges, STAGES)
-        X, trap, ds = time.now.X[..., None], time.now.trap[..., None], time.weights / time.now.X**2
-        path = background.at(time.clock.ravel(), np.append(grid.points, grid.y))
-        q, p, mu = (field.reshape(*ds.shape, -1) for field in path)
-        q, (p, p_at_nodes) = q[..., : grid.points.size], np.split(p, [grid.points.size], axis=-1)
-        half_rho = Lambda * X * grid.smoothed(p * q) / 2
-        mass = (q @ grid.point_weights)[..., None]
-        D = X / 4 * grid.smoothed((q * size_of_B(p, mass)) ** 2) / size_of_B(p_at_nodes, mass) ** 2
-        source = Lambda**2 * X * p_at_nodes**2
-        missing = stepping.missing_modes(Lambda * X * p * q / 2, grid.cutoff) @ grid.point_weights
-        potential, vectors = trap * grid.y**2 + 2 * half_rho - mu, grid.vector(p_at_nodes)
-        steps = zip(ds, potential, half_rho, D, source, vectors, missing, strict=True)
-        return [partial(self._step, time, Stages(*step)) for step in steps]
-
-    def _step(self, time: Time, step: Stages, later: Array) -> Swept | None:
-        """One step back from ``later``. Arrays run over (stage, block, row, column)."""
-        middle = (step.potential.max(0) + step.potential.min(0)) / 2
-        Lambda, mid = self.background.Lambda, STAGES // 2
-        root = np.sqrt(step.D[mid].clip(0))
-        feedback = np.outer(root, root) * (known_part(Lambda, step.p[mid]) + later)[:, :-1, :-1]
-        rates, vectors = np.linalg.eigh(self.grid.stiffness + np.diag(middle) - feedback)
-        modes = np.zeros_like(later)
-        modes[:, :-1, :-1], modes[:, -1, -1] = vectors, 1
-        rates = np.append(rates, np.zeros((len(rates), 1)), axis=1)
-
-        def rotated(diagonals: Array) -> Array:
-            return modes[:, :-1].mT * diagonals[:, None, None] @ modes[:, :-1]
-
-        C, half_D = modes.mT @ later @ modes, rotated(step.D / 2)
-        known = known_part(Lambda, (step.p[..., None, :] @ vectors)[..., 0, :])
+    C, half_D = modes.mT @ later @ modes, rotated(step.D / 2)
+    # Half of the right-hand side is formed, and its transpose is added after the solve.
+    constant = rotated(step.source / 2) + (step.rule.late / step.ds / 2)[:, None, None, None] * C
+    linear = rates[..., None] * np.eye(rates.shape[1]) - rotated(step.potential - middle)
+    linear[..., :-1, :-1] -= vectors.mT @ ((K + step.advection) @ vectors)
+    known = np.zeros((1, 1, 1, 1))
+    if step.known:
+        known = known_part(step.known.Lambda, (step.known.p[..., None, :] @ vectors)[..., 0, :])
         half_D_known = half_D @ known
-        # Half of the right-hand side is formed, and its transpose is added after the solve.
-        constant = rotated(step.source / 2) + known @ (half_D_known - rotated(step.half_rho))
-        constant += (time.late / step.ds / 2)[:, None, None, None] * C
-        linear = 2 * half_D_known - rotated(step.potential - middle)
-        linear[..., :-1, :-1] -= vectors.mT @ feedback @ vectors
-        stages, change = stepping.StageEquations(time, step.ds, rates), partial(_change, known[0])
-        found = stages.iterate((constant, linear, half_D), C, change, self.tolerance)
-        if found is None:
-            return None
-        F = np.einsum("s,sbij,sbij->", step.ds, half_D, known + found) + step.ds @ step.missing
-        return Swept(float(F), modes @ np.tensordot(time.early, found, 1) @ modes.mT)
+        constant += known @ (half_D_known - rotated(step.known.half_rho))
+        linear += 2 * half_D_known
+    if step.observed is not None:
+        observed = (step.observed @ vectors[0])[:, None]
+        constant[..., -1, :-1] += observed
+        linear[..., -1, :-1] -= step.penalty * observed
+    # An entry counts for as long as it lasts, so the large ones of a δ hide no others.
+    roots = (1 + abs(rates)) ** -0.5
+    change = partial(_change, known[0], roots[..., None] * roots[:, None])
+    stages = stepping.StageEquations(step.rule, step.ds, rates)
+    found = stages.iterate((constant, linear, half_D), C, change, tolerance)
+    if found is None:
+        return None
+    rule, F = step.rule, step.ds * (np.einsum("sbij,sbij->s", half_D, known + found) + step.missing)
+    earlier = modes @ np.tensordot(rule.early, found, 1) @ modes.mT
+    return Swept(float(F.sum()), earlier, float(abs(2 * rule.to_legendre[-1] @ (F / rule.weights))))
 
 
 def known_part(Lambda: float, p: Array) -> Array:
@@ -117,18 +108,8 @@ def known_part(Lambda: float, p: Array) -> Array:
     return B
 
 
-def size_of_B(p: Array, mass: Array) -> Array:
-    """A smooth scale for B's rows, given ∫q dy.
-
-    The ripples of a smoothed peak of q would be magnified where p is far greater, so q is smoothed
-    only after it is multiplied by this.
-    """
-    return np.hypot(p, 1 / mass)
-
-
-def _change(known: Array, new: Array, old: Array) -> float:
+def _change(known: Array, lifetimes: Array, new: Array, old: Array) -> float:
     """The relative change of B. Its last row does not vanish with Lambda, and is judged apart."""
-    change, size = (
-        np.array([abs(B[:, :-1, :-1]).max(), abs(B[:, -1]).max()]) for B in (new - old, new + known)
-    )
+    weighted = abs(new - old) * lifetimes, abs(new + known) * lifetimes
+    change, size = (np.array([B[:, :-1, :-1].max(), B[:, -1].max()]) for B in weighted)
     return float(np.max(change / np.maximum(size, 1e-300)))

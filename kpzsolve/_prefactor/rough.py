@@ -6,7 +6,8 @@ from scipy.linalg import cho_factor, cho_solve
 
 from kpzsolve._numerics.errors import ConvergenceError
 from kpzsolve._prefactor.grid import Grid
-from kpzsolve._prefactor.riccati import known_part, size_of_B
+from kpzsolve._prefactor.moving import size_of_B
+from kpzsolve._prefactor.riccati import known_part
 from kpzsolve._solver.solution import FrameSolution
 from kpzsolve.arrays import Array
 
@@ -31,13 +32,17 @@ def over_the_start(background: FrameSolution, grid: Grid, C: Array) -> tuple[flo
     size, size_at_nodes = (size_of_B(one, q @ dy) for one in (p, p_at_nodes))
     changes = grid.basis(y).mT @ (-(size * q * dy / 2)[:, None] * modes) / size_at_nodes[:, None]
     hessian = (changes.mT @ B[:, :-1, :-1] @ changes).sum(0) - (modes.T * rho) @ modes / 2
-    gradient = B[0, -1, :-1] @ changes[0]
+    F, dH_dLambda = gaussian_integral(hessian, B[0, -1, :-1] @ changes[0])
+    return F - float(rho @ (variance - (modes**2).sum(1))) / 4, dH_dLambda
+
+
+def gaussian_integral(hessian: Array, gradient: Array) -> tuple[float, float]:
+    """-½ ln det(1 - M) and gᵀ(1 - M)⁻¹g."""
     try:
         factor = cho_factor(np.eye(gradient.size) - hessian)
     except np.linalg.LinAlgError:
         raise ConvergenceError("the fluctuations of the start are not bounded") from None
-    left_out = -rho @ (variance - (modes**2).sum(1)) / 4
-    F = left_out - np.log(np.diag(factor[0])).sum()
+    F = -np.log(np.diag(factor[0])).sum()
     return float(F), float(gradient @ cho_solve(factor, gradient))
 
 
@@ -52,6 +57,7 @@ def _brownian_modes(background: FrameSolution, y: Array) -> tuple[Array, Array]:
     half = np.diff(edges) / 2
     z = np.clip((np.append(y, origin)[:, None] - edges[:-1]) / half - 1, -1, 1)
     integrals = legendre.legvander(z, TERMS) @ legendre.legint(np.eye(TERMS))
-    integrals *= np.sqrt(half[:, None] * (np.arange(TERMS) + 0.5) * background.width / 2)
+    diffusion = background.problem.initial.roughness_variance() * background.width / 2
+    integrals *= np.sqrt(half[:, None] * (np.arange(TERMS) + 0.5) * diffusion)
     modes = (integrals[:-1] - integrals[-1]).reshape(y.size, -1)
-    return modes, background.width * abs(y - origin) / 2
+    return modes, diffusion * abs(y - origin)

@@ -1,4 +1,4 @@
-"""Step a matrix Riccati equation backward in time. Both forms of the equation use these steps.
+"""Step a matrix Riccati equation backward in time. Every form of the equation uses these steps.
 
 The steps are the solvers' own discontinuous Galerkin ones, which hold the stiff modes to their slow
 values at every stage. In the eigenbasis of a step's typical linear term, its stages solve
@@ -8,12 +8,14 @@ values at every stage. In the eigenbasis of a step's typical linear term, its st
 where s runs backward. That is solved by fixed-point iteration.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from kpzsolve._numerics.errors import ConvergenceError
+from kpzsolve._numerics.polynomials import Rule
 from kpzsolve._solver.solution import FrameSolution
 from kpzsolve._solver.time_steps import Time
 from kpzsolve.arrays import Array
@@ -32,6 +34,8 @@ class Swept(NamedTuple):
 
     F: float
     C: Array
+    #: In one step, the last term of the Legendre series of dF/dt, times the step's length.
+    unresolved: float = math.inf
 
 
 #: It takes C at the later end of one step, and gives None if its iteration does not converge.
@@ -57,15 +61,20 @@ def step_edges(background: FrameSolution, y: Array, dy: Array) -> Array:
     q, p, _ = background.at(time.clock.ravel(), y)
     square = ((p * q) ** 2 @ dy).reshape(time.clock.shape)
     noise = background.Lambda * (time.weights / time.now.X * square).sum(1)
+    return cut_steps(time.edges, noise)
+
+
+def cut_steps(edges: Array, noise: Array) -> Array:
+    """``noise`` is ∫rho² dx/∫rho dx, integrated over each step."""
     parts = np.ceil(np.maximum(noise / CLOUD_STEP, -noise / SOLITON_STEP)).clip(1)
-    return np.interp(np.arange(parts.sum() + 1), np.append(0, parts.cumsum()), time.edges)
+    return np.interp(np.arange(parts.sum() + 1), np.append(0, parts.cumsum()), edges)
 
 
 class StageEquations:
     """Those of one step, whose stages have the weights ``ds``."""
 
-    def __init__(self, time: Time, ds: Array, rates: Array) -> None:
-        poles, vectors = np.linalg.eig(time.advance.T / ds[:, None])
+    def __init__(self, rule: Rule, ds: Array, rates: Array) -> None:
+        poles, vectors = np.linalg.eig(rule.advance.T / ds[:, None])
         upper = poles.imag >= 0  # A conjugate pair counts as twice the real part of one.
         inward = np.linalg.inv(vectors)[upper].T
         outward = vectors[:, upper].conj() * np.where(poles[upper].imag > 0, 2, 1)

@@ -22,6 +22,8 @@ from kpzsolve.arrays import Array, real_array
 
 #: The start is surveyed far enough for points that are observed within this distance of x = 0.
 FURTHEST = 50.0
+#: With a smaller ``soliton_mass``, times σ² if that is above 1, there is only one minimum.
+UNIQUE_BELOW = 1.0
 
 
 @dataclass(frozen=True)
@@ -145,6 +147,15 @@ class Problem:
     def observed_range(self) -> tuple[float, float]:
         """The least and the greatest x at which the height is observed."""
         return min(one.left for one in self.patches), max(one.right for one in self.patches)
+
+    def soliton_mass(self, Lambda: float) -> float:
+        """The negative part of Lambda times the weight. Without it there is only one minimum."""
+        return sum(max(-Lambda * patch.weight, 0) for patch in self.patches)
+
+    def may_have_rivals(self, Lambda: float) -> bool:
+        """Whether that mass is enough for a second minimum, or for a soft mode."""
+        roughness = max(self.initial.roughness_variance(), 1)
+        return self.soliton_mass(Lambda) * roughness > UNIQUE_BELOW
 
     def symmetric(self, Lambda: float) -> bool:
         """Whether the optimal path is known to be even in x."""

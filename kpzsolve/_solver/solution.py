@@ -51,6 +51,17 @@ class Solution(ABC):
         """rho at times t = 1 - tau, of shape (n,), and places x, of shape (n, m)."""
 
 
+class SoftMode(NamedTuple):
+    """The best paths at five values of the softest coordinate, with this path's in the middle."""
+
+    #: S - Lambda H, less its value here.
+    objective: Array
+    #: H, less its value here.
+    H: Array
+    #: The coordinate, from its value here, in any unit.
+    places: Array = np.arange(-2.0, 3.0)
+
+
 class Rivals(NamedTuple):
     """How the path stands among the minima of S - Lambda H."""
 
@@ -62,11 +73,42 @@ class Rivals(NamedTuple):
     softening: float = 0.0
 
 
-class FrameSolution(Solution):
+class Background(Solution):
+    """A solution about which the noise's fluctuations can be computed.
+
+    The defaults are those of a problem with a single minimum.
+    """
+
+    @abstractmethod
+    def backgrounds(self) -> Iterator[Self]:
+        """This minimum on ever finer grids that suit the fluctuations. Each is solved only once."""
+
+    @abstractmethod
+    def continued(self, Lambda: float) -> Self:
+        """This minimum at a nearby Lambda and the same resolution, even if another is lower."""
+
+    @property
+    def rivals(self) -> Rivals:
+        return Rivals()
+
+    @property
+    def zero_modes(self) -> int:
+        """The number of directions in which the path can move at no cost, as round a ring."""
+        return 0
+
+    def soft_mode(self) -> SoftMode | None:
+        """None if S - Lambda H is close to a parabola in every direction."""
+        return None
+
+    def other_minima(self, within: float) -> list[Self]:
+        """Those whose S - Lambda H is higher by less than this."""
+        return []
+
+
+class FrameSolution(Background):
     """A solution in the moving frame x = centre (1 - t) + X(t) y, with the q and p of ``frame``.
 
-    It can serve as the *background* about which the noise fluctuates. The defaults here are those
-    of a problem with a single minimum, whose path is even in x.
+    The defaults here are those of a path that is even in x.
     """
 
     frame: Frame
@@ -98,28 +140,7 @@ class FrameSolution(Solution):
     def at_start(self, y: Array) -> tuple[Array, Array]:
         """q and p at t = 0."""
 
-    @abstractmethod
-    def continued(self, Lambda: float) -> Self:
-        """This minimum at a nearby Lambda and the same resolution, even if another is lower."""
-
-    @property
-    def rivals(self) -> Rivals:
-        return Rivals()
-
-    def soft_mode(self) -> tuple[Array, Array] | None:
-        """S - Lambda H and H, less their values here, for the best paths at five values of x0.
-
-        The values are equally spaced around this path's. It is None if S - Lambda H is exactly a
-        parabola in x0, as it is for a parabolic start.
-        """
-        return None
-
-    def other_minima(self, within: float) -> list[Self]:
-        """Those whose S - Lambda H is higher by less than this."""
-        return []
-
     def backgrounds(self) -> Iterator[Self]:
-        """This minimum on ever finer grids that suit the fluctuations. Each is solved only once."""
         known, previous = self._backgrounds, None
         for resolution in self._background_resolutions:
             if resolution not in known:

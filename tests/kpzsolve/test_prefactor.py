@@ -17,7 +17,7 @@ from kpzsolve import (
     solve,
     theory,
 )
-from kpzsolve._prefactor import ladder, prefactor
+from kpzsolve._prefactor import frame_ladders, prefactor
 from kpzsolve.weak_noise import ExpansionWarning
 
 SLOW = pytest.mark.slow
@@ -170,7 +170,7 @@ def test_F_diverges_at_the_stationary_transition():
 
 
 def test_a_plain_solve_computes_no_prefactor_and_the_limit_is_stated_at_once(monkeypatch):
-    monkeypatch.delattr(ladder, "Riccati")
+    monkeypatch.delattr(frame_ladders, "Riccati")
     path = solve(2000)
     with pytest.raises(ValueError, match="computed from -100 to 1000"):
         path.log_tail(1)

@@ -5,7 +5,7 @@ import pytest
 
 from kpzsolve import Droplet, Profile, solve, theory
 from kpzsolve._numerics.settings import one_thread
-from kpzsolve._prefactor.ladder import MassLadder
+from kpzsolve._prefactor.frame_ladders import MassLadder
 from kpzsolve._prefactor.mass_grid import MassGrid, mass_map
 from kpzsolve._prefactor.mass_riccati import MassRiccati
 from kpzsolve._solver.elements import start as frames

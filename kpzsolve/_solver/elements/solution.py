@@ -11,7 +11,7 @@ from kpzsolve._solver.elements.minimum import Minimum, minimise, tolerance_of
 from kpzsolve._solver.elements.rivals import rivals_of
 from kpzsolve._solver.elements.search import distinct
 from kpzsolve._solver.elements.soft_mode import soft_mode_of
-from kpzsolve._solver.solution import FrameSolution, Rivals
+from kpzsolve._solver.solution import FrameSolution, Rivals, SoftMode
 from kpzsolve.arrays import Array
 
 #: The degrees of ever finer grids. Each costs about twice the last, and gains a digit and a half.
@@ -76,8 +76,8 @@ class ElementSolution(FrameSolution):
     def rivals(self) -> Rivals:
         return rivals_of(self.best, self._others, self.has_mirror_image)
 
-    def soft_mode(self) -> tuple[Array, Array]:
-        return soft_mode_of(self._response)
+    def soft_mode(self) -> SoftMode:
+        return SoftMode(*soft_mode_of(self._response))
 
     def continued(self, Lambda: float) -> Self:
         return type(self)([self.best.continued(Lambda, self.resolution)])

@@ -31,9 +31,12 @@ FACTORING, SWEEPING, PER_NODE = 2e-10, 1.2e-9, 4e-8
 class Grid:
     """Gauss-Lobatto elements in x, and discontinuous Galerkin steps in t."""
 
-    def __init__(self, problem: Problem, mesh: Mesh, degree: int, budget: Budget) -> None:
+    def __init__(
+        self, problem: Problem, mesh: Mesh, degree: int, budget: Budget, stages: int | None = None
+    ) -> None:
+        """The number of ``stages`` in a step follows the degree, unless it is given."""
         self.problem, self.mesh, self.degree, self.budget = problem, mesh, degree, budget
-        self.space, self.rule = Space(mesh.x.edges, degree), gauss(stages_of(degree))
+        self.space, self.rule = Space(mesh.x.edges, degree), gauss(stages or stages_of(degree))
         self.x, self.dx = self.space.y, self.space.weights.astype(float)
         half = mesh.t.widths[:, None] / 2
         #: The time and the quadrature weight of each stage of each step.
@@ -93,6 +96,13 @@ class Grid:
         local = space.rule.weights[:, None] * space.rule.slope / self.dx[space.nodes][..., None]
         places = np.broadcast_arrays(space.nodes[:, :, None], space.nodes[:, None, :])
         return sparse.csr_array((local.ravel(), tuple(one.ravel() for one in places)), shape)
+
+    def slope(self, field: Array) -> Array:
+        """∂x of each row, with one value where the ends of a ring join."""
+        slope = field @ self.derivative.T
+        if self.problem.domain.is_periodic:
+            slope[:, [0, -1]] = np.average(slope[:, [0, -1]], 1, self.dx[[0, -1]])[:, None]
+        return slope
 
     @cached_property
     def start(self) -> tuple[Array, float]:

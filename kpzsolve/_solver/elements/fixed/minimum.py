@@ -1,7 +1,8 @@
 """One local minimum, on a mesh that is refined until it meets the tolerance of its degree."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,6 +30,10 @@ FORESIGHT = 3.0
 MOST_GROWTH = 0.3
 #: A minimum whose least eigenvalue is above this is not tested for stability again.
 FIRM = 0.02
+#: The prefactor starts from the mesh of this degree, which has few elements.
+COARSE_DEGREE = 6
+#: The misfit at which ``relax`` ends, and the most steps that it may take.
+RELAXED, MOST_RELAXING_STEPS = 1e-9, 40
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,8 @@ class Minimum:
     residual: float
     #: The least eigenvalue of the Hessian that was found. It falls to 0 where the path splits.
     stiffness: float
+    #: The mesh that it had at ``COARSE_DEGREE``, if it has been refined from there.
+    coarse_mesh: Mesh | None = None
 
     @property
     def error(self) -> float:
@@ -68,7 +75,16 @@ class Minimum:
         if x.edges.size < mesh.x.edges.size or t.edges.size < mesh.t.edges.size:
             response.release()
             response = _carried(self.response, Mesh(x, t), degree, self.Lambda)
-        return minimise(response, self.goal, self.stiffness, misfit=0.0)
+        old = self.response.grid
+        coarse_mesh = old.mesh if old.degree <= COARSE_DEGREE else self.coarse_mesh
+        found = minimise(response, self.goal, self.stiffness, misfit=0.0)
+        return replace(found, coarse_mesh=coarse_mesh)
+
+    def continued(self, goal: Goal) -> "Minimum":
+        """The same minimum at a nearby goal."""
+        response = carried_to(self.response.grid, self.response, self.Lambda)
+        found = minimise(response, goal, self.stiffness, misfit=0.0)
+        return replace(found, coarse_mesh=self.coarse_mesh)
 
 
 def minimise(
@@ -117,15 +133,31 @@ def start_from(grid: Grid, rho: Array, mu: Array, Lambda: float) -> Response:
     return Response(grid, Observation(grid, Lambda), rho, mu)
 
 
-def _carried(response: Response, mesh: Mesh, degree: int, Lambda: float) -> Response:
+def relax(response: Response, goal: Goal, held: Sequence[Array] = ()) -> Newton:
+    """The iteration at the nearby minimum of this very grid, found almost to rounding."""
+    size = math.inf
+    for _ in range(MOST_RELAXING_STEPS):
+        newton = Newton(response, goal, held)
+        if newton.misfit < RELAXED:
+            return newton
+        step = newton.propose(float(np.clip(newton.misfit, *STEP_ACCURACY)))
+        response, size = newton.take(step), step.size
+    raise ConvergenceError("the path did not settle on a fixed grid", MOST_RELAXING_STEPS, size)
+
+
+def carried_to(grid: Grid, response: Response, Lambda: float) -> Response:
     """The same noise on another grid, with the mu that keeps it steady."""
+    old = response.grid
+    mu = old.in_time(response.steady_mu[..., None], grid.t.ravel()).reshape(grid.t.shape)
+    rho = response.rho if grid is old else grid.carried(response.rho, old)
+    return start_from(grid, rho, mu, Lambda)
+
+
+def _carried(response: Response, mesh: Mesh, degree: int, Lambda: float) -> Response:
     old = response.grid
     is_same = mesh is old.mesh and degree == old.degree
     grid = old if is_same else Grid(old.problem, mesh, degree, old.budget)
-    mu = old.in_time(response.steady_mu[..., None], grid.t.ravel()).reshape(grid.t.shape)
-    return start_from(
-        grid, response.rho if is_same else grid.carried(response.rho, old), mu, Lambda
-    )
+    return carried_to(grid, response, Lambda)
 
 
 def _refined(mesh: Mesh, errors: Errors, tolerance: float, degree: int) -> Mesh:

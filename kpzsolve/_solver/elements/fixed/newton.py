@@ -10,7 +10,7 @@ soliton's mass. That cost is the preconditioner, and the shift is applied as a t
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -58,9 +58,10 @@ class Step(NamedTuple):
 class Newton:
     """The iteration at one noise."""
 
-    def __init__(self, response: Response, goal: Goal) -> None:
-        self.response, self.grid, self.goal = response, response.grid, goal
-        gradient, rho = response.gradient, response.rho
+    def __init__(self, response: Response, goal: Goal, held: Sequence[Array] = ()) -> None:
+        """The noise does not move along the directions ``held``, which must be orthonormal."""
+        self.response, self.grid, self.goal, self.held = response, response.grid, goal, held
+        gradient, rho = self._free(response.gradient), self._free(response.rho)
         self._variance = self.grid.norm(gradient) ** 2
         self.Lambda, self._miss = goal.value, 0.0
         if goal.is_height:
@@ -77,7 +78,11 @@ class Newton:
         """``accuracy`` is the relative residual to which the step is solved."""
         grid, gradient = self.grid, self.response.gradient
         damping = max(DAMPING * self.misfit, LEAST_DAMPING) * self.may_be_soft
-        precondition = self._preconditioner(damping)
+        on_any_noise = self._preconditioner(damping)
+
+        def precondition(residual: Array) -> Array:
+            return self._free(on_any_noise(self._free(residual)))
+
         step, residual = np.zeros_like(gradient), self._force
         if self.goal.is_height:
             normal = precondition(gradient)
@@ -146,8 +151,8 @@ class Newton:
         vector = abs(gradient) * (waves[0] * np.cos(phases) + waves[1] * np.sin(phases)).sum(0)
         if grid.problem.domain.is_periodic:
             vector[:, 0] = vector[:, -1]
-        basis = [gradient / self._variance**0.5] * self.goal.is_height
-        lowered, images = [grid.lowered(one) for one in basis], []
+        basis = [*self.held, *[self._free(gradient) / self._variance**0.5] * self.goal.is_height]
+        lowered, images, first = [grid.lowered(one) for one in basis], [], len(basis)
         for _ in range(STABILITY_PRODUCTS):
             for one, low in 2 * list(zip(basis, lowered, strict=True)):
                 vector = vector - np.vdot(low, vector) * one
@@ -156,14 +161,20 @@ class Newton:
             basis.append(vector / length)
             lowered.append(grid.lowered(basis[-1]))
             vector = self._hessian(basis[-1])
-            images.append([np.vdot(low, vector) for low in lowered[self.goal.is_height :]])
+            images.append([np.vdot(low, vector) for low in lowered[first:]])
         matrix = np.array([row + [0] * (len(images) - len(row)) for row in images])
         values, vectors = np.linalg.eigh(matrix)
-        return float(values[0]), np.tensordot(vectors[:, 0], basis[self.goal.is_height :], 1)
+        return float(values[0]), np.tensordot(vectors[:, 0], basis[first:], 1)
 
     @property
     def may_be_soft(self) -> bool:
-        return any(self.Lambda * one.weight < 0 for one in self.grid.problem.patches)
+        return self.grid.problem.soliton_mass(self.Lambda) > 0
+
+    def _free(self, noise: Array) -> Array:
+        """Its part that is orthogonal to the directions which are held."""
+        for direction in self.held:
+            noise = noise - self.grid.product(direction, noise) * direction
+        return noise
 
     def _hessian(self, step: Array) -> Array:
         return step - self.Lambda * self.response.change(step)
@@ -173,10 +184,7 @@ class Newton:
         well = np.minimum(self.response.rho, 0)
         if not (self.may_be_soft and (well @ self.grid.dx).min() < -LEAST_SOFT_MASS):
             return None
-        slope = well @ self.grid.derivative.T
-        if self.grid.problem.domain.is_periodic:
-            slope[:, [0, -1]] = np.average(slope[:, [0, -1]], 1, self.grid.dx[[0, -1]])[:, None]
-        return slope
+        return self.grid.slope(well)
 
     def _preconditioner(self, damping: float) -> Callable[[Array], Array]:
         """1 + U K⁻¹ Uᵀ. U shifts rho by a ξ that is linear in each step, and K is about Uᵀ A U."""

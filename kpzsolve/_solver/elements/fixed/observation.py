@@ -42,6 +42,7 @@ class Observation:
         parts = [np.broadcast_arrays(*self._probes(*patch)) for patch in grid.problem.patches]
         self.step, stage, self.node, self.weight = map(np.concatenate, zip(*parts, strict=True))
         # The last "stage" is the end of the step.
+        self.is_at_end = stage == grid.rule.nodes.size
         self._basis = np.vstack([np.eye(grid.rule.nodes.size), grid.rule.late])[stage]
         #: At each stage: the weight that is still to be observed, which is the mass of p q.
         self.weight_after = sum(

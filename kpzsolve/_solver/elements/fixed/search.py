@@ -4,6 +4,7 @@ If Lambda w ≥ 0 everywhere, the problem is convex, and its one minimum is reac
 Otherwise the negative weight gathers into solitons, and each of these first guesses is tried too:
 
 - a straight track from each dip of the start, or from far out on either side if the start is rough;
+- such a track the other way round a ring, if that is nearly as short;
 - a track that stays at a wall, and leaves it as late as pays;
 - for a long average over x, two solitons side by side.
 
@@ -24,18 +25,18 @@ from kpzsolve._solver.elements.fixed.mesh import Mesh
 from kpzsolve._solver.elements.fixed.minimum import Minimum, minimise, start_from
 from kpzsolve._solver.elements.fixed.newton import Goal
 from kpzsolve._solver.elements.fixed.response import Response
-from kpzsolve._solver.elements.minimum import tolerance_of
+from kpzsolve._solver.elements.fixed.rivals import distinct
 from kpzsolve._solver.elements.search import dips
 from kpzsolve.arrays import Array
 
-#: With less negative mass than this, times σ² if that is above 1, there is only one minimum.
-UNIQUE_BELOW = 1.0
 #: Above this mass, one soliton's own first guess is better than growing it from rho = 0.
 STRONG = 16.0
 #: So many dips of the start are tried.
 MOST_DIPS = 6
 #: An average over a longer interval than this is also tried with two solitons.
 ROOM_FOR_TWO = 4.0
+#: The other way round a ring is tried if its kinetic action is greater by less than this.
+NEARLY_AS_SHORT = 40.0
 #: A first mesh has elements of this many soliton widths along a track, which crosses at most so
 #: many widths in a step.
 WIDTHS_AN_ELEMENT, WIDTHS_A_STEP = 2.0, 2.0
@@ -63,24 +64,13 @@ def minima(problem: Problem, goal: Goal, degree: int, budget: Budget) -> list[Mi
         patch: -Lambda * patch.weight for patch in problem.patches if Lambda * patch.weight < 0
     }
     strength = sum(masses.values()) * max(problem.initial.roughness_variance(), 1)
-    guesses = list(_guesses(problem, masses)) if strength > UNIQUE_BELOW else []
+    guesses = list(_guesses(problem, masses)) if problem.may_have_rivals(Lambda) else []
     patch, *others = problem.patches
     is_one_soliton = not others and strength > STRONG and (patch.is_point or problem.is_rough)
     if not (is_one_soliton and guesses):
         guesses.insert(0, [])
     starts = (_first_response(problem, Lambda, solitons, degree, budget) for solitons in guesses)
     return distinct([minimise(response, goal) for response in starts])
-
-
-def distinct(found: list[Minimum]) -> list[Minimum]:
-    """The least first. Of those that the grid cannot tell apart, such as mirror images, one."""
-    kept: list[Minimum] = []
-    for one in sorted(found, key=lambda minimum: minimum.objective):
-        close = 10 * tolerance_of(one.response.grid.degree)
-        values = one.Lambda, one.delta_H, one.S
-        if not any(np.allclose(values, (o.Lambda, o.delta_H, o.S), close, 0) for o in kept):
-            kept.append(one)
-    return kept
 
 
 def rough_Lambda(problem: Problem, goal: Goal) -> float:
@@ -121,7 +111,9 @@ def _guesses(problem: Problem, masses: dict[Patch, float]) -> Iterator[list[Soli
         origins = dips(-total, problem)[:MOST_DIPS] if not problem.initial.is_flat else []
         origins += [end for end in ends if problem.initial.is_flat or len(problem.patches) > 1]
     for origin in origins:
-        yield [_straight(problem, origin, *pair) for pair in masses.items()]
+        yield (solitons := [_straight(problem, origin, *pair) for pair in masses.items()])
+        if other_way := _other_way_round(problem, solitons):
+            yield other_way
     for wall, slope in problem.domain.walls().items():
         # Lambda H - S grows at these rates at the wall and away from it. Their gap pays for m v²/2.
         at_wall = 8 / 3 * (max(total / 4 + slope / 2, 0) ** 3 - max(slope / 2, 0) ** 3)
@@ -145,6 +137,18 @@ def _straight(problem: Problem, origin: float, patch: Patch, mass: float) -> Sol
         origin = centre + float(problem.domain.wrap(np.array(origin - centre)))
     end = min(max(origin, patch.left), patch.right)
     return Soliton(mass, patch, (0.0, (patch.early + patch.late) / 2), (origin, end))
+
+
+def _other_way_round(problem: Problem, solitons: list[Soliton]) -> list[Soliton]:
+    """The same, round the far side of a ring, if that is nearly as short. Otherwise none."""
+    (soliton, *others), length = solitons, float(np.ptp(problem.domain.extent))
+    (origin, end), patch = soliton.x, soliton.patch
+    if others or problem.is_rough or not problem.domain.is_periodic or origin == end:
+        return []
+    origin += math.copysign(length, end - origin)
+    other = soliton._replace(x=(origin, min(max(origin, patch.left), patch.right)))
+    extra = soliton.mass * (np.ptp(other.x) ** 2 - np.ptp(soliton.x) ** 2) / (2 * soliton.t[-1])
+    return [other] if extra < NEARLY_AS_SHORT and soliton.mass * length > STRONG else []
 
 
 def _first_response(

@@ -1,17 +1,19 @@
 """The minima at one degree, how they are refined to the next, and the error of that ladder."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import pairwise
 from typing import Self
 
 import numpy as np
 
 from kpzsolve._solver.elements.fixed.minimum import Minimum
-from kpzsolve._solver.elements.fixed.search import distinct
+from kpzsolve._solver.elements.fixed.newton import Goal
+from kpzsolve._solver.elements.fixed.rivals import distinct, orbit_length, rivals_of, soft_mode_of
 from kpzsolve._solver.elements.minimum import tolerance_of
-from kpzsolve._solver.elements.solution import LADDER, RULED_OUT_GAP
-from kpzsolve._solver.solution import Solution
+from kpzsolve._solver.elements.solution import LADDER, NAMED_GRID_SECONDS, RULED_OUT_GAP
+from kpzsolve._solver.solution import Background, Rivals, SoftMode
 from kpzsolve.arrays import Array
 
 #: Each degree is about 30 times more accurate than the last. So the finest's error is below these
@@ -19,11 +21,14 @@ from kpzsolve.arrays import Array
 LAST_GAP, EARLIER_GAP, OWN_ESTIMATE = 0.5, 0.01, 2.0
 
 
-class FixedSolution(Solution):
-    """The path is the first of the ``candidates``, the minima that may yet be the least."""
+class FixedSolution(Background):
+    """The path is the first of the ``candidates``, the minima that may yet be the least.
 
-    def __init__(self, candidates: Sequence[Minimum]) -> None:
-        self.candidates, self.best = candidates, (best := candidates[0])
+    The minima that a coarser grid has ``ruled_out`` stay on that grid.
+    """
+
+    def __init__(self, candidates: Sequence[Minimum], ruled_out: Sequence[Minimum] = ()) -> None:
+        self.candidates, self.ruled_out, self.best = candidates, ruled_out, (best := candidates[0])
         self.grid = best.response.grid
         self.Lambda, self.problem, self.resolution = (
             best.Lambda,
@@ -42,7 +47,43 @@ class FixedSolution(Solution):
         lower = self.refined(max(n for n in LADDER if n < degree))
         gap = RULED_OUT_GAP * tolerance_of(lower.resolution) * abs(lower.best.objective)
         kept = [one for one in lower.candidates if one.objective <= lower.best.objective + gap]
-        return type(self)(distinct([one.refined(degree) for one in kept]))
+        ruled_out = [*lower.candidates[len(kept) :], *lower.ruled_out]
+        return type(self)(distinct([one.refined(degree) for one in kept]), ruled_out)
+
+    def backgrounds(self) -> Iterator[Self]:
+        """One is enough, since whatever uses it solves the path again on grids of its own."""
+        self.grid.budget.left = NAMED_GRID_SECONDS
+        yield self._background
+
+    def continued(self, Lambda: float) -> Self:
+        """If it ``is_held``, H - H(0) is changed by the share that Lambda would be."""
+        held = Goal(self.delta_H * Lambda / self.Lambda, is_height=True) if self.is_held else None
+        return type(self)([self.best.continued(held or Goal(Lambda))])
+
+    @property
+    def is_held(self) -> bool:
+        """Whether it was found at a given H, and may be no minimum of S - Lambda H."""
+        return self.best.goal.is_height and self.problem.may_have_rivals(self.Lambda)
+
+    @cached_property
+    def rivals(self) -> Rivals:
+        return rivals_of(self.best, self._others, slides=self.zero_modes > 0)
+
+    @cached_property
+    def orbit_length(self) -> float:
+        """How far the path can slide round a ring before it recurs, or 0 if it cannot."""
+        return orbit_length(self.best)
+
+    @property
+    def zero_modes(self) -> int:
+        return int(self.orbit_length > 0)
+
+    def soft_mode(self) -> SoftMode | None:
+        return soft_mode_of(self.best, slides=self.zero_modes > 0)
+
+    def other_minima(self, within: float) -> list[Self]:
+        near = (one for one in self._others if one.objective - self.best.objective < within)
+        return [type(self)([one]).refined(self.resolution) for one in near]
 
     def density(self, x: Array, t: Array, tau: Array) -> Array:
         grid, rho = self.grid, self.best.response.rho
@@ -58,6 +99,14 @@ class FixedSolution(Solution):
         inside = np.clip(self.problem.domain.wrap(x), *self.grid.x[[0, -1]]).ravel()
         h = self.grid.roughness(self.best.response.rho[0])
         return (self.grid.interpolation(inside) @ h).reshape(np.shape(x))
+
+    @property
+    def _others(self) -> list[Minimum]:
+        return [*self.candidates[1:], *self.ruled_out]
+
+    @cached_property
+    def _background(self) -> Self:
+        return self.refined(LADDER[2])
 
 
 def ladder_error(solutions: Sequence[FixedSolution]) -> float:
