@@ -33,9 +33,9 @@ def finer_F(path: Path) -> float:
         edges = np.union1d(x.edges, x.edges[:-1] + x.widths / 2)
         return Mesh(replace(x, edges=edges), t), cutoff_error
 
-    with patch.object(fixed_ladder, "_first_mesh", halved), patch.object(prefactor, "GOAL", 1e-5):
-        with suppress(ConvergenceError):
-            return prefactor.find_prefactor(path._best_solution).F
+    finer = patch.object(fixed_ladder, "_first_mesh", halved)
+    with finer, patch.object(prefactor, "GOAL", 1e-5), suppress(ConvergenceError):
+        return prefactor.find_prefactor(path._best_solution).F
     return np.nan
 
 

@@ -53,7 +53,7 @@ class FixedRiccati:
 
     def values(self) -> Array:
         """F and dH/dLambda. If the latter is negative, F has the determinant's absolute value."""
-        grid, observation, edges = self.grid, self.path.observation, self.grid.mesh.t.edges
+        observation, edges = self.path.observation, self.grid.mesh.t.edges
         B = np.zeros((1, self._size + 1, self._size + 1))
         F = self.Lambda / 8 * observation.weight @ self._missing_green[observation.node]
         if self._orbit_length:
@@ -61,8 +61,8 @@ class FixedRiccati:
         for step in reversed(range(edges.size - 1)):
             self._observe(B[0], step)
             ends = edges[step : step + 2]
-            swept = self._steps(ends)[0](B)
-            swept = swept or stepping.sweep_back(self._steps, np.linspace(*ends, 3), B, HALVINGS)
+            swept, halves = self._steps(ends)[0](B), np.linspace(ends[0], ends[1], 3)
+            swept = swept or stepping.sweep_back(self._steps, halves, B, HALVINGS)
             F, B, self.unresolved[step] = F + swept.F, swept.C, swept.unresolved
             self._restore_neutral_mode(B[0], step)
         F, slope = np.add([F, B[0, -1, -1]], self._over_the_start(B[0]))
@@ -155,7 +155,7 @@ class FixedRiccati:
         grid, probes = self.grid, self.path.observation
         now = (probes.step == step) & probes.is_at_end
         weight = np.bincount(probes.node[now], probes.weight[now], grid.x.size)
-        return weight, grid.rule.late @ self.path.q[step]
+        return weight.astype(float), grid.rule.late @ self.path.q[step]
 
     def _restore_neutral_mode(self, B: Array, step: int) -> None:
         """Scaling q only shifts H. So with W = ∫pq, B q = 2 Lambda p + 2γW b, and b q = 2γWc - 2W.

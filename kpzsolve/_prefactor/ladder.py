@@ -1,7 +1,7 @@
 """Refine the path and then the grid of the Riccati equation, extrapolate, and judge the error.
 
-Each form of that equation has grids of its own, in ``frame_ladders`` and ``fixed_ladder``. Arrays of
-values and of errors here have two entries, F and dH/dLambda.
+Each form of that equation has grids of its own, in ``frame_ladders`` and ``fixed_ladder``. Arrays
+of values and of errors here have two entries, F and dH/dLambda.
 """
 
 import math

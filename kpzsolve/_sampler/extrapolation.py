@@ -14,13 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from kpzsolve._numerics.errors import failure_prefix
+from kpzsolve._numerics.errors import ConvergenceError, failure_prefix
 from kpzsolve._numerics.settings import one_thread
 from kpzsolve._path.path import Path
 from kpzsolve._sampler.estimator import Estimator
 from kpzsolve._sampler.extent import TRUNCATION_ERROR
 from kpzsolve._sampler.progress import shown
 from kpzsolve._sampler.tally import Tally
+from kpzsolve._solver.solution import FrameSolution
 from kpzsolve.arrays import Array
 from kpzsolve.sampling import LOGS, SAMPLES
 
@@ -66,7 +67,11 @@ def draw(
     rng = np.random.default_rng(entropy)
     with one_thread():
         with failure_prefix(f"Lambda = {path.Lambda:g} cannot be sampled: "):
-            best = next(path._frame_solution.backgrounds())
+            if not isinstance(solution := path._best_solution, FrameSolution):
+                raise ConvergenceError(
+                    "this path is no minimum of S - Lambda H, since H jumps over it"
+                )
+            best = next(solution.backgrounds())
             estimators = {name: Estimator(best, epsilon, one) for name, one in LATTICES.items()}
         tallies = {name: Tally(len(LOGS)) for name in LATTICES}
         for batch in shown(batches) if progress else batches:

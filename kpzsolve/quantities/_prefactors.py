@@ -31,6 +31,7 @@ class Prefactors(Quantity):
         "skew": Column("shift of the tail probability's argument, over sqrt(epsilon)"),
         "skew_error": Column("absolute error of skew"),
         "epsilon_limit": Column("epsilon above which the weak-noise expansion fails"),
+        "zero_modes": Column("number of zero modes, each of which adds -ln(epsilon)/2 to F"),
         "dF_dLambda": Column("rough slope of F against Lambda, for next_order"),
         "anharmonicity": Column("size of the soft mode's anharmonic term in ln P, over epsilon"),
     }

@@ -168,7 +168,7 @@ class Sweeps:
         drift = np.empty((0, 0, 0, 0))
         if velocity is not None:
             drift = np.ascontiguousarray(-velocity * dt[..., None, None] * rule.weights)
-        half = grid.space.widths / 2
+        half = grid.space.widths.astype(float) / 2
         kernel.factorise(
             blocks, last, grid.rule.advance, stiffness, half, rule.slope, dt, decay, drift
         )

@@ -122,7 +122,8 @@ def _images(minimum: Minimum) -> int:
 
 def _same_values(one: Minimum, other: Minimum, tolerances: float) -> bool:
     close = tolerances * tolerance_of(min(m.response.grid.degree for m in (one, other)))
-    return np.allclose(*((m.Lambda, m.delta_H, m.S) for m in (one, other)), rtol=close, atol=0)
+    values = [(minimum.Lambda, minimum.delta_H, minimum.S) for minimum in (one, other)]
+    return np.allclose(values[0], values[1], rtol=close, atol=0)
 
 
 def _resolution(minimum: Minimum) -> float:
