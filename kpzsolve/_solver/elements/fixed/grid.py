@@ -168,10 +168,8 @@ class Sweeps:
         drift = np.empty((0, 0, 0, 0))
         if velocity is not None:
             drift = np.ascontiguousarray(-velocity * dt[..., None, None] * rule.weights)
-        half = grid.space.widths.astype(float) / 2
-        kernel.factorise(
-            blocks, last, grid.rule.advance, stiffness, half, rule.slope, dt, decay, drift
-        )
+        half, slope = grid.space.widths / 2, rule.slope.astype(float)
+        kernel.factorise(blocks, last, grid.rule.advance, stiffness, half, slope, dt, decay, drift)
 
     def forward(self, masses: Array, source: Array | None = None) -> Array:
         """From the integrals of q against the basis at first. It overwrites the source."""
