@@ -1,33 +1,51 @@
 """The sampler's errors and times, its honesty, and what its steering gains.
 
-python benchmarks/sampling.py [reach] [exact] [coverage] [hard] [gain] [weak] [--seed 2]
+python benchmarks/sampling.py [reach] [exact] [hard] [coverage] [gain] [weak] [--seed 2]
+python benchmarks/sampling.py [domains] [problems] [far] [--count 60] [--samples 16000]
 
-The constants were tuned on seed 1 of the hard starts.
+The constants were tuned on seed 1 of the hard starts and of the random problems.
 """
 
 import argparse
 import csv
+import inspect
 import math
 import runpy
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
 
 import kpzsolve
-from kpzsolve import Droplet, Flat, Initial, Profile, Sample, Stationary, Wedge
+from kpzsolve import (
+    Brownian,
+    Droplet,
+    Flat,
+    HalfLine,
+    Height,
+    Initial,
+    Problem,
+    Profile,
+    Ring,
+    Sample,
+    Stationary,
+    Wedge,
+)
 from kpzsolve._sampler import estimator, run
 from kpzsolve._sampler.gaussian import GaussianWalk
 from kpzsolve._sampler.lattice import Lattice
 from kpzsolve._sampler.saddle import Saddle, find_saddle
 from kpzsolve._sampler.samples import Samples
-from kpzsolve._sampler.steering import Steering
+from kpzsolve._sampler.steering import Account, Steering
 from kpzsolve.sampling import LOGS, SAMPLES
 
+#: A description, a problem, ε, and ln⟨Z⟩ and ln⟨Z²⟩ over their errors.
+Case = tuple[str, Problem, float, np.ndarray]
 HARD = runpy.run_path(str(Path(__file__).with_name("hard_starts.py")))
 LOPSIDED = Profile(lambda x: 1.5 * np.exp(-((x - 1) ** 2)))
 STARTS = {
@@ -36,6 +54,15 @@ STARTS = {
     "stationary": Stationary(),
     "bump": LOPSIDED,
     "wedge": Wedge(2),
+}
+PROBLEMS = {
+    "short ring": Problem(domain=Ring(1)),
+    "droplet, ring": Problem(Droplet(), Ring(4), Height(x=1)),
+    "bridge": Problem(Brownian(1.5), Ring(4)),
+    "Brownian(2)": Problem(Brownian(2)),
+    "wall, slope 2": Problem(domain=HalfLine(2)),
+    "wall, slope -3": Problem(domain=HalfLine(-3)),
+    "off a wall": Problem(domain=HalfLine(1), observable=Height(x=2)),
 }
 
 
@@ -62,17 +89,19 @@ class Plain(ShiftAlone):
 def steered_by(walk: type[GaussianWalk]) -> Iterator[None]:
     """Put this walk in place of the one that the sampler would choose."""
 
-    def steerings(*arguments: object) -> list[Steering]:
-        lattice = Lattice(*arguments)
-        return [Steering(walk(lattice, find_saddle(lattice)), 1, math.nan, may_be_softer=False)]
+    def steering(account: Account, coarseness: int) -> Steering:
+        lattice = Lattice(account.guide, coarseness)
+        return Steering(walk(lattice, find_saddle(lattice)), 1, math.nan, may_be_softer=False)
 
-    with mock.patch.object(estimator, "steerings", steerings):
+    with mock.patch.object(estimator, "steering", steering):
         yield
 
 
-def timed(Lambda: float, epsilon: float, initial: Initial, **options: int) -> tuple[Sample, float]:
-    started = time.process_time()
-    found = kpzsolve.sample(Lambda, epsilon=epsilon, initial=initial, progress=False, **options)
+def timed(
+    Lambda: float, epsilon: float, given: Initial | Problem, **options: int
+) -> tuple[Sample, float]:
+    started, parts = time.process_time(), Problem.of(given).parts()
+    found = kpzsolve.sample(Lambda, epsilon=epsilon, progress=False, **parts, **options)
     return found, time.process_time() - started
 
 
@@ -89,6 +118,42 @@ def reach() -> None:
             row = [timed(Lambda, epsilon, initial) for Lambda in values]
             cells = (f"{max(logs(s, '_error')) + s.grid_error:7.3f}{t:5.1f}s" for s, t in row)
             print(f"{name:11} {epsilon:4}", *cells, flush=True)
+
+
+def domains(samples: int) -> None:
+    """The same on rings and half-lines, and for Brownian starts."""
+    values = (-25, -10, 40)
+    print(f"{'Lambda':20}", *(f"{Lambda:>13}" for Lambda in values))
+    for name, problem in PROBLEMS.items():
+        for epsilon in (1, 8):
+            row = [timed(Lambda, epsilon, problem, samples=samples) for Lambda in values]
+            cells = (f"{max(logs(s, '_error')) + s.grid_error:7.3f}{t:5.0f}s" for s, t in row)
+            print(f"{name:15} {epsilon:4}", *cells, flush=True)
+
+
+def log_moment_of_soliton(Lambda: float, epsilon: float, slope: float | None = None) -> float:
+    """ln⟨Zⁿ⟩ from the flat start, if the bound state of all n = -2 Lambda/ε bridges dominates.
+
+    On the line it is Bethe's. At a wall with a ``slope``, its rates of decay in x are
+    slope/2 + jε/8, for j from 0 to n - 1, and it grows at the sum of their squares.
+    """
+    n, c = -2 * Lambda / epsilon, epsilon / 8
+    if slope is None:
+        return (n - 1) * math.log(2) + (n**3 - n) * c**2 / 12
+    return n * (math.log(2) + (slope / 2) ** 2 + (n - 1) * c * (slope / 2 + (2 * n - 1) * c / 6))
+
+
+def far(samples: int) -> None:
+    """The far 3/2 tail of the flat start, against the soliton's formula. The first has H = -100."""
+    for Lambda, epsilon in ((kpzsolve.solve(H=-100).Lambda, 2), (-100, 8), (-100, 1)):
+        found, seconds = timed(Lambda, epsilon, Flat(), samples=samples)
+        print(
+            f"Lambda {Lambda:.4g}, ε {epsilon}: ln P {found.log_density:.2f}, errors",
+            logs(found, "_error").round(3),
+            f"+ {found.grid_error:.3f}; ln⟨Zⁿ⟩ is off by",
+            f"{found.log_mgf - log_moment_of_soliton(Lambda, epsilon):.3f}; {seconds:.0f} s",
+            flush=True,
+        )
 
 
 def exact_values() -> Iterator[tuple[Initial, float, float, list[float]]]:
@@ -110,8 +175,7 @@ def exact_values() -> Iterator[tuple[Initial, float, float, list[float]]]:
         yield Flat(), -epsilon, epsilon, [math.log(square)]
         yield Droplet(), -epsilon, epsilon, [math.log1p(math.sqrt(math.pi * t / 2) * square)]
     for Lambda, epsilon in ((-25, 1.0), (-20, 8.0), (-25, 4.0), (-25, 16.0)):
-        n = -2 * Lambda / epsilon
-        yield Flat(), Lambda, epsilon, [(n - 1) * math.log(2) + (n**3 - n) * epsilon**2 / 768]
+        yield Flat(), Lambda, epsilon, [log_moment_of_soliton(Lambda, epsilon)]
 
 
 def exact() -> None:
@@ -130,19 +194,43 @@ def exact() -> None:
 
 def hard(seed: int, count: int, samples: int) -> None:
     """Far, rival and soft minima: the miss of ln⟨Z⟩ and of ln⟨Z²⟩, over their allowance."""
-    rng, ratios, errors = np.random.default_rng(seed), np.empty((count, 2)), []
-    for case in range(count):
-        formula, initial = HARD["random_start"](rng)
-        epsilon = round(2 * 15 ** rng.random(), 1)
-        for n in (1, 2):
-            found = timed(-n * epsilon / 2, epsilon, initial, samples=samples)[0]
-            miss = found.log_mgf - HARD["log_moment"](initial, n, epsilon)
-            errors.append(3 * found.log_mgf_error + found.grid_error)
-            ratios[case, n - 1] = miss / errors[-1]
-        print(f"{epsilon:5} {ratios[case, 0]:5.2f} {ratios[case, 1]:5.2f}  {formula}", flush=True)
+    rng = np.random.default_rng(seed)
+
+    def cases() -> Iterator[Case]:
+        for _ in range(count):
+            formula, initial = HARD["random_start"](rng)
+            epsilon = round(2 * 15 ** rng.random(), 1)
+            truth = [HARD["log_moment"](initial, n, epsilon) for n in (1, 2)]
+            yield formula, Problem(initial), epsilon, np.array([truth, [0, 0]])
+
+    against_moments(cases(), samples)
+
+
+def problems(seed: int, count: int, samples: int) -> None:
+    """The same for one height on a random domain, from a random start, at ε from 2 to 12."""
+    rng = np.random.default_rng(seed)
+
+    def cases() -> Iterator[Case]:
+        for _ in range(count):
+            description, problem = HARD["random_problem"](rng)
+            epsilon = round(2 * 6 ** rng.random(), 1)
+            yield description, problem, epsilon, HARD["log_moments"](problem, epsilon)
+
+    against_moments(cases(), samples)
+
+
+def against_moments(cases: Iterator[Case], samples: int) -> None:
+    """A miss is allowed three standard errors, ``grid_error`` and the exact value's own error."""
+    ratios, allowed = [], []
+    for description, problem, epsilon, (truth, doubt) in cases:
+        values = (-n * epsilon / (2 * problem.patches[0].weight) for n in (1, 2))
+        found = [timed(Lambda, epsilon, problem, samples=samples)[0] for Lambda in values]
+        allowed.append([3 * one.log_mgf_error + one.grid_error for one in found] + doubt)
+        ratios.append(([one.log_mgf for one in found] - truth) / allowed[-1])
+        print(f"{epsilon:5} {ratios[-1][0]:5.2f} {ratios[-1][1]:5.2f}  {description}", flush=True)
     print(
-        f"{np.isfinite(ratios).all(1).sum()} of {count} starts give both numbers; the worst ratio "
-        f"is {np.nanmax(abs(ratios)):.2f}, and the median allowance {np.nanmedian(errors):.3f}"
+        f"{np.isfinite(ratios).all(1).sum()} of {len(ratios)} give both numbers; the worst ratio "
+        f"is {np.nanmax(np.abs(ratios)):.2f}, and the median allowance {np.nanmedian(allowed):.3f}"
     )
 
 
@@ -186,10 +274,11 @@ def gain() -> None:
 
 def weak() -> None:
     """The sampled logarithms less the prefactor's, over ε."""
-    for name, Lambda in (("flat", 20), ("flat", -12), ("bump", 20), ("bump", -12)):
-        path = kpzsolve.solve(Lambda, initial=STARTS[name])
+    for name, Lambda in product(("flat", "bump", "bridge", "wall, slope -3"), (20, -12)):
+        problem = Problem.of((STARTS | PROBLEMS)[name])
+        path = kpzsolve.solve(Lambda, **problem.parts())
         for epsilon in (0.5, 1, 2, 4):
-            found = timed(Lambda, epsilon, path.initial, samples=40_000)[0]
+            found = timed(Lambda, epsilon, problem, samples=40_000)[0]
             mgf = (Lambda * path.H - path.S) / epsilon + path.F
             gap = logs(found) - [mgf, path.log_density(epsilon), path.log_tail(epsilon)]
             errors = logs(found, "_error") / epsilon
@@ -212,7 +301,8 @@ if __name__ == "__main__":
     parser.add_argument("--count", type=int, default=60)
     parser.add_argument("--samples", type=int, default=SAMPLES)
     options = parser.parse_args()
-    parts = {part.__name__: part for part in (reach, exact, hard, coverage, gain, weak)}
+    every = reach, domains, far, exact, hard, problems, coverage, gain, weak
+    parts = {part.__name__: part for part in every}
     for name in options.parts or parts:
         print(f"\n{parts[name].__doc__}")
-        parts[name](*(options.seed, options.count, options.samples) if name == "hard" else ())
+        parts[name](*(getattr(options, key) for key in inspect.signature(parts[name]).parameters))

@@ -1,5 +1,6 @@
 """What ``sample`` and a study's sampling share: the limits, the cost, and how runs are pooled."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,7 +8,9 @@ import numpy as np
 
 from kpzsolve._numerics.errors import check_range
 from kpzsolve._problem import Initial, Problem
+from kpzsolve._problem.observable import Patch
 from kpzsolve.arrays import Array
+from kpzsolve.methods import choose_method
 
 #: The three logarithms that are estimated.
 LOGS = ("log_mgf", "log_density", "log_tail")
@@ -15,6 +18,10 @@ LOGS = ("log_mgf", "log_density", "log_tail")
 SAMPLES, MOST_SAMPLES = 16_000, 10**8
 #: The least and the greatest ε that can be sampled.
 EPSILON_REACH = (1e-6, 40.0)
+#: For h(0,1): the least and the greatest Lambda, and the greatest if the start is rough.
+LEAST_LAMBDA, MOST_LAMBDA, MOST_IF_ROUGH = -100.0, 300.0, 100.0
+#: From a rough start a soliton sets out from σ²|Lambda|/4. The lattice can follow it from this far.
+FURTHEST_SOLITON = 80.0
 #: A logarithm is refused above any of these: the standard error of 25 effective samples; the index
 #: of the weights' tail at which their variance diverges; and a bias from the lattice.
 WORST_ERROR, WORST_TAIL_INDEX, WORST_BIAS = 0.2, 0.5, 0.3
@@ -23,6 +30,9 @@ FEWEST = 40
 #: For scheduling: a sample's seconds in the body, and for each unit of a soliton's Lambda², of a
 #: cloud's Lambda and of ε². To build the lattices costs as much as so many samples.
 SAMPLE_SECONDS, SETUP_SAMPLES = (1e-4, 1.6e-6, 8e-6, 6e-7), 2000
+#: A ring of length L adds these for each unit of 1/L² and of |Lambda|/L. A wall costs as much as
+#: the open line does with so many times the Lambda and the ε, and a cloud's Lambda counts it twice.
+RING_SECONDS, WALL_FACTOR = (1e-4, 3e-5), 2.2
 #: The two reasons for which a logarithm is refused, each with its remedy.
 TOO_FEW = "too few samples count; add seeds or samples"
 DISAGREE = (
@@ -35,10 +45,31 @@ class SamplingWarning(UserWarning):
     """The samples do not bear a number, and NaN stands in its place."""
 
 
+def observed_height(problem: Problem) -> Patch:
+    """The place, the time and the weight of the one height that the problem must ask for."""
+    height, *others = problem.patches
+    if others or not height.is_point:
+        raise ValueError(
+            "sampling is available only for one height, or a multiple of it, and not for "
+            f"{problem.observable!r}; only a direct simulation of the equation reaches an average "
+            "or a sum at finite noise"
+        )
+    return height
+
+
 def reach(initial: Initial | Problem) -> tuple[float, float]:
-    """The least and the greatest Lambda that can be sampled, for a start or a problem."""
-    (problem := Problem.of(initial)).check_classic("sampling")
-    return -40, 100 if problem.is_rough else 300
+    """The least and the greatest Lambda that can be sampled, for a start or a problem.
+
+    For H = w h(x, t), the limits are on w √t Lambda. It raises ValueError for any other observable.
+    """
+    problem = Problem.of(initial)
+    height, roughness = observed_height(problem), problem.initial.roughness_variance()
+    ends = [LEAST_LAMBDA, MOST_LAMBDA]
+    if roughness:
+        ends = [max(LEAST_LAMBDA, -4 * FURTHEST_SOLITON / roughness), MOST_IF_ROUGH]
+    low, high = sorted(end / (height.weight * math.sqrt(height.late)) for end in ends)
+    solved = choose_method(None, problem).reach(problem)
+    return max(low, solved[0]), min(high, solved[1])
 
 
 def check_point(Lambda: float, epsilon: float, initial: Initial | Problem) -> None:
@@ -64,9 +95,19 @@ def check_samples(samples: Any, seed: Any) -> None:
             raise ValueError(f"{name} must be a whole number from {low} to {high:,}, not {value!r}")
 
 
-def seconds(Lambda: float, epsilon: float, samples: int) -> float:
-    """Roughly how long one run takes on one core, for scheduling."""
-    each = np.dot(SAMPLE_SECONDS, [1, min(Lambda, 0) ** 2, max(Lambda, 0), epsilon**2])
+def seconds(Lambda: float, epsilon: float, samples: int, problem: Problem | None = None) -> float:
+    """Roughly how long one run takes on one core, for scheduling. By default H is h(0,1)."""
+    problem = problem or Problem()
+    height, walls = observed_height(problem), problem.domain.walls()
+    unit = math.sqrt(height.late)
+    Lambda, epsilon = height.weight * unit * Lambda, unit * epsilon
+    length = np.ptp(problem.domain.extent) / unit
+    each = np.dot(RING_SECONDS, [length**-2, abs(Lambda) / length])
+    if walls:  # A slope that attracts adds to the soliton's binding.
+        binding = 2 * unit * max(0, *walls.values())
+        Lambda = WALL_FACTOR * (Lambda - binding if Lambda < 0 else WALL_FACTOR * Lambda)
+        epsilon *= WALL_FACTOR
+    each += np.dot(SAMPLE_SECONDS, [1, min(Lambda, 0) ** 2, max(Lambda, 0), epsilon**2])
     return float((samples + SETUP_SAMPLES) * each)
 
 

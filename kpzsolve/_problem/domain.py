@@ -52,6 +52,14 @@ class Domain(Part):
         self.check_inside(x)
         return x
 
+    def offset(self, x: Array, origin: Array | float) -> Array:
+        """x - origin, by the shortest way."""
+        return self.wrap(x - origin) if self.is_periodic else x - origin
+
+    def log_kernel(self, x: Array | float, y: Array | float, t: float) -> Array:
+        """ln of the heat kernel from y to x. This is the line's, to which walls and images add."""
+        return -(np.subtract(x, y) ** 2) / (4 * t) - math.log(4 * math.pi * t) / 2
+
     @abstractmethod
     def noise_free(self, initial: Initial, x: Array, t: Array) -> Array:
         """h(x,t) without noise: -2 ln of its heat kernel's average of exp(-h(y,0)/2)."""

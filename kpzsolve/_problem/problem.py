@@ -100,17 +100,9 @@ class Problem:
     def is_classic(self) -> bool:
         """Whether it is that, from a fixed or the stationary start.
 
-        The paper's method, the prefactor and the sampler are written for these problems.
+        The paper's method is written for these problems.
         """
         return self.is_height_on_line and self.initial.roughness_variance() in (0, 1)
-
-    def check_classic(self, what: str) -> None:
-        """Raise ValueError unless it ``is_classic``. ``what`` names that which needs it to be."""
-        if not self.is_classic:
-            raise ValueError(
-                f"{what} is available only for h(0,1) on the line, from a fixed or the stationary "
-                f"start, and not for {self}"
-            )
 
     @property
     def is_parabolic(self) -> bool:

@@ -7,7 +7,8 @@ which attract each other. Unless n is large they do not keep to the optimal path
   is not negligible. Their centre is then itself a bridge, which diffuses n times more slowly.
 - One of them may stay free, and go wherever it would without noise.
 
-Each function returns the least and the greatest x, in a row for each time.
+A range is the least and the greatest x - end, in a row for each time. ``log_weights`` are ln of the
+weight of each x0 - end in ``SCAN``, up to a constant. ``end`` is the observed x.
 """
 
 import math
@@ -15,16 +16,15 @@ import math
 import numpy as np
 from scipy.special import logsumexp
 
-from kpzsolve._problem import Problem
-from kpzsolve._problem.landscape import SCAN, STEP
-from kpzsolve._solver.soliton import blurred_cost, inverse_width
-from kpzsolve._solver.solution import FrameSolution
+from kpzsolve._problem.landscape import SCAN
 from kpzsolve.arrays import Array
 
 #: Bridges of either kind leave their range with a probability of about exp(-DEPTH) on each side.
 DEPTH = 8.5
 #: The error that this leaves in a logarithm. There are two kinds and two sides, and it is doubled.
 TRUNCATION_ERROR = 8 * math.exp(-DEPTH)
+#: A minimum is sampled unless its weight is below exp(-NEGLIGIBLE) of the best one's.
+NEGLIGIBLE = 10.0
 
 
 def binding(power: float) -> float:
@@ -32,38 +32,20 @@ def binding(power: float) -> float:
     return 1 - 1 / max(power, 1)
 
 
-def free_range(background: FrameSolution, epsilon: float, t: Array) -> Array:
-    """The range of a bridge that leaves the soliton, and so loses the soliton's factor in Z."""
-    lost = binding(-2 * background.Lambda / epsilon) * background.delta_H / 2
-    logs = _log_weights(background.problem) + _log_roughness(background.problem, epsilon)
-    return _range_of_bridges(logs - logsumexp(logs) + lost, t, 1.0)
+def free_range(log_weights: Array, lost: float, t: Array) -> Array:
+    """The range of a bridge that leaves the soliton, and so has its weight times exp(lost)."""
+    return _range_of_bridges(log_weights - logsumexp(log_weights) + lost, t, 1.0)
 
 
-def soliton_range(background: FrameSolution, epsilon: float, t: Array, x0_range: Array) -> Array:
-    """The range of the soliton's move off the optimal track, if its x0 lies in ``x0_range``."""
-    problem, n = background.problem, max(-2 * background.Lambda / epsilon, 1)
-    logs = _log_weights(problem)
-    # A soliton collects the weight over its width. A rough start follows it.
-    if not problem.is_rough:
-        logs = -blurred_cost(logs, inverse_width(background.Lambda)) / 2
-    logs = n * (logs + _log_roughness(problem, n * epsilon))
-    logs = np.where((x0_range[0] <= SCAN) & (x0_range[1] >= SCAN), logs, -np.inf)
-    moves = _range_of_bridges(logs - logsumexp(logs), t, 1 / n) - background.x0 * (1 - t)[:, None]
-    # Those weights are approximate, so the range is at least that of a flat start.
-    least = np.sqrt(4 * DEPTH * (1 - t) / n)
+def soliton_range(log_weights: Array, t: Array, power: float) -> Array:
+    """The range of the centre of so many bridges that are bound together."""
+    return _range_of_bridges(log_weights - logsumexp(log_weights), t, 1 / power)
+
+
+def widened(moves: Array, tau: Array, power: float) -> Array:
+    """A soliton's weights are approximate, so it may move at least as far as from a flat start."""
+    least = np.sqrt(4 * DEPTH * tau / max(power, 1))
     return np.stack([np.minimum(moves[:, 0], -least), np.maximum(moves[:, 1], least)], axis=1)
-
-
-def _log_weights(problem: Problem) -> Array:
-    """ln of what each step of ``SCAN`` adds to Z without noise, up to a constant."""
-    if not problem.is_parabolic:
-        return problem.landscape.log_weights
-    return -(SCAN**2) * (1 + 1 / max(problem.age, STEP**2)) / 4
-
-
-def _log_roughness(problem: Problem, epsilon: float) -> Array:
-    """ln⟨exp(-h(x,0)/2)⟩ over a rough start's fluctuations, whose variance is ε|x|/2."""
-    return problem.is_rough * epsilon * abs(SCAN) / 16
 
 
 def _range_of_bridges(log_weights: Array, t: Array, diffusivity: float) -> Array:

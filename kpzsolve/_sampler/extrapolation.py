@@ -20,15 +20,22 @@ from kpzsolve._path.path import Path
 from kpzsolve._sampler.estimator import Estimator
 from kpzsolve._sampler.extent import TRUNCATION_ERROR
 from kpzsolve._sampler.progress import shown
+from kpzsolve._sampler.steering import accounts
 from kpzsolve._sampler.tally import Tally
-from kpzsolve._solver.solution import FrameSolution
+from kpzsolve._solver.elements.fixed.solution import FixedSolution
+from kpzsolve._solver.method import gap_between
 from kpzsolve.arrays import Array
+from kpzsolve.methods import choose_method
 from kpzsolve.sampling import LOGS, SAMPLES
 
 #: The second lattice's steps are COARSE times the first's. The error goes as the step^ORDER.
 COARSE, ORDER = 3, 1.5
 #: The grid's error is this share of the gap between the two, which covers any order from 1 up.
 GAP_SHARE = 0.27
+#: Most of a long-lived soliton's gap is foreseen, and is known to be of the order 3/2. What is
+#: foreseen beyond the first number counts with the second share instead. At a wall, a term of
+#: order 2 has the other sign and may hide it, so there all that is foreseen adds that share.
+UNFORESEEN, FORESEEN_SHARE = 0.1, 0.1
 #: A soft mode of stiffness k adds -½ ln k, and a lattice shifts k. What the extrapolation leaves of
 #: that is below this times the square of the gap that it causes.
 SOFT_SHARE = 2.0
@@ -38,6 +45,8 @@ FEWEST_ISLANDS, LARGEST_ISLAND = 40, 100
 BATCH = 500
 #: The coarseness of each lattice, by its name.
 LATTICES = {"fine": 1, "coarse": COARSE}
+#: A path of a given height is that of its Lambda if their H and S agree to this share.
+SAME_PATH = 1e-3
 #: The noise-free heights at these x go into the seed, so that different starts get different noise.
 PROBES = np.array([-0.5, 0.0, 0.3])
 
@@ -67,12 +76,8 @@ def draw(
     rng = np.random.default_rng(entropy)
     with one_thread():
         with failure_prefix(f"Lambda = {path.Lambda:g} cannot be sampled: "):
-            if not isinstance(solution := path._best_solution, FrameSolution):
-                raise ConvergenceError(
-                    "this path is no minimum of S - Lambda H, since H jumps over it"
-                )
-            best = next(solution.backgrounds())
-            estimators = {name: Estimator(best, epsilon, one) for name, one in LATTICES.items()}
+            parts = accounts(_background(path), epsilon)
+            estimators = {name: Estimator(parts, epsilon, one) for name, one in LATTICES.items()}
         tallies = {name: Tally(len(LOGS)) for name in LATTICES}
         for batch in shown(batches) if progress else batches:
             if samples > SAMPLES:
@@ -83,6 +88,7 @@ def draw(
     steerings = [estimator.steerings[0] for estimator in estimators.values()]
     return {
         "softness": np.array([one.softness for one in steerings]),
+        "foreseen": np.array([one.walk.lattice.foreseen_error for one in steerings]),
         "may_be_softer": np.array([one.may_be_softer for one in steerings]),
         **{key: array for name in LATTICES for key, array in tallies[name].state(name).items()},
     }
@@ -103,7 +109,7 @@ def join(
         columns = {
             "": leading + fine.log_mean + share * gap,
             "_error": np.hypot((1 + share) * fine.error, share * coarse.error),
-            "_bias": _bias(gap, pieces[0]["softness"], bool(pieces[0]["may_be_softer"].any())),
+            "_bias": _bias(gap, pieces[0], bool(path.domain.walls())),
             "_bias_error": GAP_SHARE * np.hypot(fine.error, coarse.error),
             "_tail_index": fine.tail_index,
         }
@@ -120,6 +126,18 @@ def join(
     }
 
 
+def _background(path: Path) -> Any:
+    """The least minimum of S - Lambda H, which must be this path."""
+    best = path._best_solution
+    if isinstance(best, FixedSolution) and best.is_held:
+        held, best = best, choose_method(None, path.problem).search(path.Lambda, path.problem)
+        if not gap_between(best, held) <= SAME_PATH:
+            raise ConvergenceError(
+                "this path is not the least minimum of S - Lambda H, since H jumps over it"
+            )
+    return next(best.backgrounds())
+
+
 def _islands(samples: int) -> tuple[int, int]:
     """The number of a run's islands, and their size."""
     size = min(max(samples // FEWEST_ISLANDS, 1), LARGEST_ISLAND)
@@ -127,19 +145,27 @@ def _islands(samples: int) -> tuple[int, int]:
 
 
 def _entropy(path: Path, epsilon: float, seed: int) -> list[int]:
-    """Every start, Lambda and ε has its own, so the cells of a study are independent."""
-    shape = " ".join(f"{h:z.6f}" for h in path.problem.noise_free(PROBES, np.array(1.0)))
-    label = f"{path.Lambda:z.9g} {epsilon:.9g} {path.problem.initial.kind} {shape}"
+    """Every problem, Lambda and ε has its own, so the cells of a study are independent."""
+    problem = path.problem
+    heights = problem.noise_free(PROBES.clip(*problem.domain.extent), np.array(1.0))
+    label = f"{path.Lambda:z.9g} {epsilon:.9g} {problem.initial.kind}"
+    label += "".join(f" {h:z.6f}" for h in heights)
+    if not problem.is_classic:
+        label += f" {problem} {problem.initial.roughness_variance():.9g}"
     return [seed, int.from_bytes(hashlib.sha256(label.encode()).digest())]
 
 
-def _bias(gap: Array, softness: Array, may_be_softer: bool) -> Array:
-    """The bias that the extrapolation may leave, given the ``softness`` of the two lattices.
+def _bias(gap: Array, lattices: Mapping[str, Array], has_wall: bool) -> Array:
+    """The bias that the extrapolation may leave, given what ``draw`` told of the two lattices.
 
     Each lattice has a transition at a Lambda of its own, and near it the error is no power of the
     step. The softness tells how much of the gap is of that kind. Where it is unknown, all may be.
     """
-    soft_gap = np.fmax(abs(np.log(softness[0] / softness[1])) / 2, abs(gap) * may_be_softer)
-    linear, rest = GAP_SHARE * gap, SOFT_SHARE * soft_gap**2
+    softness, foreseen = lattices["softness"], float(np.ptp(lattices["foreseen"]))
+    known = np.clip(-gap - UNFORESEEN, 0, max(foreseen - UNFORESEEN, 0))
+    unexplained = abs(gap + known) * lattices["may_be_softer"].any()
+    soft_gap = np.fmax(abs(np.log(softness[0] / softness[1])) / 2, unexplained)
+    linear = GAP_SHARE * (gap + known)
+    rest = SOFT_SHARE * soft_gap**2 + FORESEEN_SHARE * (foreseen if has_wall else known)
     # The sign lets the noise of a small gap cancel between seeds. A soft mode's part must not.
     return np.where(rest > abs(linear), abs(linear) + rest, linear + np.sign(linear) * rest)

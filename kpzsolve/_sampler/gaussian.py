@@ -32,32 +32,30 @@ class GaussianWalk(Walk):
         self._legs = legs = [self._cast(leg) for leg in saddle.legs]
         self._u, self._transfers = np.ones_like(legs[0].shares), [leg.transfer for leg in legs]
         self._weights, self._shares = [leg.weights for leg in legs], [leg.shares for leg in legs]
-        self._start = GaussianStart(saddle) if lattice.background.problem.is_rough else None
+        self._start = GaussianStart(saddle) if lattice.guide.roughness else None
 
     def _forecast(self, n: int, samples: Samples) -> Array:
         d = samples.u - 1
         quadratic = np.vecdot(d, d @ self._legs[n].C) / 2
-        return self.lattice.power * samples.log_Z + QUADRATIC_CAP * np.tanh(
-            quadratic / QUADRATIC_CAP
-        )
+        return self.power * samples.log_Z + QUADRATIC_CAP * np.tanh(quadratic / QUADRATIC_CAP)
 
     def _feedback(self, leg: Leg, u: Array) -> Array:
         """The gradient of the model's ln⟨Z^power⟩ by ln u."""
         if self.lattice.power < 0:
             u = np.minimum(u, SATURATION)
         gradient = (u - 1) @ leg.C
-        gradient += np.outer(self.lattice.power - np.vecdot(u, gradient), leg.shares)
+        gradient += np.outer(self.power - np.vecdot(u, gradient), leg.shares)
         gradient *= u
         return gradient
 
     def _noise(self, n: int, samples: Samples, rng: np.random.Generator) -> Array:
         leg = self._legs[n]
         if self._start and not n:
-            normals, samples.log_ratio = self._start.draw(len(samples.u), rng)
-            return (normals @ leg.kick.root.T).astype(self._type) - leg.eta
+            eta = samples.roughness(leg.kick, *self._start.draw(len(samples.u), rng))
+            return (eta - leg.eta).astype(self._type)
         drawn: np.ndarray = rng.standard_normal(samples.u.shape, self._type)
         normals = drawn @ leg.spread.T
-        normals += math.sqrt(leg.kick.variance) * self._feedback(leg, samples.u)
+        normals += np.sqrt(leg.kick.variance, dtype=self._type) * self._feedback(leg, samples.u)
         return np.subtract(samples.noise(leg.kick, drawn, normals), leg.eta, out=normals)
 
     def _cast(self, leg: Leg) -> Leg:

@@ -78,9 +78,10 @@ def sample(
 ) -> Sample:
     """The probability of a rare height at the noise strength ``epsilon``, with no expansion in it.
 
-    It samples Q_t = Q_xx - (√ε/2) ξ Q, in Itô's sense, with H = -2 ln Q(0,1). The optimal path of
-    ``Lambda``, or to the height ``H``, steers the noise. The same ``seed`` gives the same answer.
-    Where too few samples count, or its two lattices disagree, it warns and gives NaN.
+    It samples Q_t = Q_xx - (√ε/2) ξ Q, in Itô's sense, with h = -2 ln Q. The ``observable`` is one
+    height, or a multiple of it, from any start on any domain. The optimal path of ``Lambda``, or to
+    the height ``H``, steers the noise. The same ``seed`` gives the same answer. Where too few
+    samples count, or its two lattices disagree, it warns and gives NaN.
 
     >>> from kpzsolve import Droplet
     >>> s = sample(10, epsilon=8, initial=Droplet(), samples=2000)

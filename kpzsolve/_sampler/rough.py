@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
-from scipy.interpolate import CubicSpline
 from scipy.special import logsumexp
 
 from kpzsolve._sampler.lattice import Lattice
+from kpzsolve._sampler.orbitals import moved
 from kpzsolve._sampler.saddle import Saddle, hessian_of
 from kpzsolve.arrays import Array
 
@@ -65,20 +65,21 @@ class MovedStart:
     """Unit normals about the optimal start, with its corner moved to each place in turn."""
 
     def __init__(
-        self, lattice: Lattice, shares: Array, log_model: Callable[[Array], Array]
+        self, lattice: Lattice, shapes: list[Array], log_model: Callable[[Array], Array]
     ) -> None:
-        """``shares`` is the optimal rho(x, 0). ``log_model`` is ln⟨Z^power⟩, given eta."""
-        x, root = lattice.kicks[0].x, lattice.kicks[0].root
-        smooth = CubicSpline(x, shares)
+        """``shapes`` has each minimum's rho(x, 0). ``log_model`` is ln⟨Z^power⟩, given eta."""
+        kick, root = lattice.kicks[0], lattice.kicks[0].root
 
-        def means(moves: Array) -> Array:
-            moved = smooth(np.clip(x - moves[:, None], x[0], x[-1]))
-            return lattice.power * moved / moved.sum(1, keepdims=True) @ root
+        def means(shares: Array, moves: Array) -> Array:
+            return lattice.power * moved(lattice, kick, shares, moves) @ root
 
-        cell = x[1] - x[0]
-        step = cell * min(1 / np.linalg.norm(np.diff(means(np.array([0, cell])), axis=0)), 1)
-        low, high = lattice.moves[0] / step
-        self._means = means(step * np.arange(math.floor(low), math.ceil(high) + 1))
+        parts = []
+        for shares, (low, high) in zip(shapes, lattice.moves[0], strict=True):
+            per_cell = np.linalg.norm(np.diff(means(shares, np.array([0, kick.width])), axis=0))
+            step = kick.width / max(float(per_cell), 1)
+            moves = step * np.arange(math.floor(low / step), math.ceil(high / step) + 1)
+            parts.append(means(shares, moves))
+        self._means = np.vstack(parts)
         logs = TEMPERING * (log_model(self._means @ root.T) - _half_square(self._means))
         self._log_shares = logs - logsumexp(logs)
 
@@ -112,8 +113,8 @@ def _copies(saddle: Saddle) -> list[Gaussian]:
     logs = -(np.multiply(moves, per_cell) ** 2) / (2 * excess_variance)
     copies = []
     for move, log_share in zip(moves, logs - logsumexp(logs) + math.log1p(-OWN), strict=True):
-        moved = root.T @ ndimage.shift(hessian, move, order=0) @ root
-        curvatures, modes = np.linalg.eigh(np.eye(len(moved)) - moved)
+        shifted = root.T @ ndimage.shift(hessian, move, order=0) @ root
+        curvatures, modes = np.linalg.eigh(np.eye(len(shifted)) - shifted)
         copies.append(Gaussian(log_share, mean(move), modes / np.sqrt(curvatures.clip(1 / narrow))))
     return copies if most else []
 

@@ -22,7 +22,7 @@ import numpy as np
 from scipy.linalg import cholesky, lapack
 
 from kpzsolve._numerics.errors import ConvergenceError
-from kpzsolve._sampler.lattice import Kick, Lattice, kernel
+from kpzsolve._sampler.lattice import Kick, Lattice
 from kpzsolve.arrays import Array
 
 #: The most steps of Newton's method.
@@ -74,7 +74,7 @@ class Saddle:
 def find_saddle(lattice: Lattice, dampings: Sequence[float] = DAMPINGS) -> Saddle:
     """Newton's method, from the solver's rho, with the least damping that is enough."""
     kicks, power = lattice.kicks, lattice.power
-    normals = [power * np.dot(kick.guess, kick.root) for kick in kicks]
+    normals = [power * np.dot(kick.guesses[0], kick.root) for kick in kicks]
     for _ in range(MOST_STEPS):
         saddle = _damped(lattice, normals, dampings)
         steps = saddle.steps
@@ -136,10 +136,13 @@ def _linearise(lattice: Lattice, normals: list[Array], damping: float) -> Saddle
 def _forward(lattice: Lattice, etas: list[Array]) -> tuple[list[Array], list[Array]]:
     """Each leg's ``weights`` and ``transfer``. The last leads to one cell, Z."""
     kicks, transfers = lattice.kicks, []
+    logs = lattice.log_start + etas[0]
     weights = [np.exp(np.maximum(lattice.log_start - lattice.log_start.max(), -FLOOR))]
     for kick, after, eta in zip(kicks, [*kicks[1:], None], etas, strict=True):
-        kicked = weights[-1] * np.exp(eta)
-        flow = (kernel(kick, after) if after else np.ones((1, 1))) * (kicked / kicked.sum())
+        # A rough start's eta is too large to be taken alone.
+        is_first = kick is kicks[0]
+        kicked = np.exp((logs - logs.max()).clip(-FLOOR)) if is_first else weights[-1] * np.exp(eta)
+        flow = (lattice.kernel(kick, after) if after else 1.0) * (kicked / kicked.sum())[None]
         weights.append(flow.sum(1))
         flow /= weights[-1][:, None]
         transfers.append(flow * (flow > 1e-17))  # Subnormal numbers would slow every product.

@@ -5,7 +5,6 @@ resampled from its own members, by their weights, which keeps the weights even a
 islands stay independent, and their scatter gives the standard error.
 """
 
-import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
 from typing import NamedTuple
@@ -39,6 +38,8 @@ class Samples:
     log_Z: Array
     #: The part of ``log_Z`` that the kicks' means over their cells have added.
     uniform: Array
+    #: The minimum toward which the last kick was steered, if the walk follows several.
+    minimum: np.ndarray
 
     def normalise(self, shares: Array, least: float) -> None:
         """Move the size of u, weighted by these shares, into ``log_Z``. Then add ``least``."""
@@ -49,10 +50,17 @@ class Samples:
             self.u += least
 
     def noise(self, kick: Kick, drawn: Array, normals: Array) -> Array:
-        """The kick's eta. The steering has turned the unit normals ``drawn`` into ``normals``."""
+        """eta - variance/2. The steering has turned the unit normals ``drawn`` into ``normals``."""
         self.log_ratio += (np.vecdot(drawn, drawn) - np.vecdot(normals, normals)) / 2
-        eta = np.multiply(normals, math.sqrt(kick.variance), out=normals)
-        self.uniform += eta @ np.full(eta.shape[1], 1 / eta.shape[1], eta.dtype)
+        variance = kick.variance.astype(normals.dtype)
+        eta = np.multiply(normals, np.sqrt(variance), out=normals)
+        self.uniform += eta @ kick.uniform[0].astype(eta.dtype)
+        return np.subtract(eta, variance / 2, out=eta)
+
+    def roughness(self, kick: Kick, normals: Array, log_ratio: Array) -> Array:
+        """A rough start's eta, from its unit normals and ln of their true density over its own."""
+        eta = normals @ kick.root.T
+        self.log_ratio, self.uniform = log_ratio, eta @ kick.uniform[0]
         return eta
 
     def resample(self, forecast: Array, islands: int, size: int, rng: np.random.Generator) -> None:
@@ -79,13 +87,13 @@ class Basin(NamedTuple):
     #: The straight line from (0, 1) through the soliton must meet t = 0 between these two x.
     x0_range: Array
 
-    def keep(self, samples: Samples, weights: Array, centre: float, kick: Kick) -> None:
+    def keep(self, samples: Samples, weights: Array, kick: Kick) -> None:
         """Give no weight to the samples whose soliton started in another basin.
 
-        The cube of the bridges' ``weights`` picks out the soliton. ``centre`` is the frame's.
+        The cube of the bridges' ``weights`` picks out the soliton.
         """
         peak = weights.astype(float) ** 3
-        x0 = centre + peak @ kick.x / peak.sum(1) / kick.tau
+        x0 = peak @ kick.x / peak.sum(1) / kick.tau
         samples.log_ratio[~((self.x0_range[0] <= x0) & (x0 < self.x0_range[1]))] = -np.inf
 
 
@@ -108,6 +116,8 @@ class Walk(ABC):
 
     def __init__(self, lattice: Lattice, basin: Basin | None) -> None:
         self.lattice, self._basin = lattice, basin
+        #: The samples are steered as if the tilt were Z to this power. Any value is unbiased.
+        self.power = lattice.power
         single = lattice.uniform_variance > LEAST_VARIANCE and abs(lattice.power) < GREATEST_POWER
         self._type: type = np.float32 if single else np.float64
 
@@ -116,22 +126,22 @@ class Walk(ABC):
         lattice, basin, kicks = self.lattice, self._basin, self.lattice.kicks
         # The islands' size at the start, and at each kick before which they are resampled.
         sizes = dict.fromkeys(range(0, len(kicks), RESAMPLE_EVERY // lattice.coarseness), size)
-        if lattice.background.problem.is_rough:
+        if lattice.guide.roughness:
             sizes |= {n: size * (SURPLUS >> n) for n in range(SURPLUS.bit_length())}
         sorted_at = np.argmin([abs(kick.tau - basin.tau) for kick in kicks]) if basin else None
         count = islands * sizes[0]
-        samples = Samples(np.tile(self._u, (count, 1)), *np.zeros((3, count)))
+        u, zeros = np.tile(self._u, (count, 1)), np.zeros(count)
+        samples = Samples(u, zeros.copy(), zeros.copy(), zeros.copy(), np.full(count, -1))
         for n, transfer in enumerate(self._transfers):
             if basin and n == sorted_at:
-                weights = samples.u * self._weights[n]
-                basin.keep(samples, weights, lattice.background.centre, kicks[n])
+                basin.keep(samples, samples.u * self._weights[n], kicks[n])
             samples.normalise(self._shares[n], self._least_u)
             if n and n in sizes:
                 samples.resample(self._forecast(n, samples), islands, sizes[n], rng)
             eta = self._noise(n, samples, rng)
             samples.u *= np.exp(eta, out=eta)
-            samples.u = samples.u @ transfer.T
-        samples.log_Z += np.log(samples.u[:, 0]) + self._log_Z_shift - lattice.drift
+            samples.u = np.ascontiguousarray(samples.u @ transfer.T)
+        samples.log_Z += np.log(samples.u[:, 0]) + self._log_Z_shift
         samples.log_ratio += self._log_ratio_shift
         return samples
 

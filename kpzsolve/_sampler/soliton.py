@@ -1,53 +1,43 @@
 """Steer the noise toward a soliton that may be anywhere.
 
 For Lambda < 0 the weight Zⁿ, with n = -2 Lambda/ε, is that of n bridges which attract each other.
-Let u be the bridges' weight in each cell before a kick. The noise to come is the same everywhere,
-so the mean of Zⁿ given u does not change when u is moved sideways. This model has that symmetry:
+Let u be the bridges' weight in each cell before a kick. The model of the mean of Zⁿ, given u, is
 
-    ⟨Zⁿ⟩ ∝ Σ_a (p_a·u)ⁿ.
+    ⟨Zⁿ⟩ ∝ Σ_a (p_a·u)ⁿ,
 
-p_a is the optimal path's adjoint P, moved by a and raised to the power 1 - 1/n, since each bridge
-is held by the n - 1 others. That is Hartree's approximation to their bound state, summed over the
-place of its centre. The noise of each kick is shifted by the gradient of the model's logarithm. So
-it follows the soliton wherever that goes, and finds every dip of the start from which one may set
-out. The model only chooses the samples: their weights are exact.
+where the p_a are the ``orbitals`` of a soliton at each place a. That is Hartree's approximation to
+the bridges' bound state, summed over the place of its centre. The noise of each kick is shifted by
+the gradient of the model's logarithm. So it follows the soliton wherever that goes, and finds every
+dip of the start from which one may set out. The model only chooses the samples: their weights are
+exact.
+
+If several minima share the lattice, the mean of their shifts would suit none of them. So each kick
+takes one minimum's terms alone, chosen with the probability that is their share of the sum. The
+sample's weight is divided by that share, and multiplied by the same terms' share after the kick.
+Those add up to 1 over the minima, so nothing is counted twice.
 """
 
 import math
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy import sparse
 
-from kpzsolve._sampler.extent import binding
-from kpzsolve._sampler.lattice import Kick, Lattice, kernel
+from kpzsolve._sampler.guide import FrameGuide
+from kpzsolve._sampler.lattice import Lattice
+from kpzsolve._sampler.optimum import TINY, optimum
+from kpzsolve._sampler.orbitals import by_propagation, by_symmetry
 from kpzsolve._sampler.rough import MovedStart
 from kpzsolve._sampler.samples import Basin, Samples, Walk
-from kpzsolve._solver.soliton import inverse_width
 from kpzsolve.arrays import Array
 
-#: The search for the lattice's optimal path ends when a sweep adds less than this to n ln Z - S/ε,
-#: or after so many sweeps.
-SETTLED, MOST_SWEEPS = 1e-4, 100
-#: The moves a are this many soliton widths apart, over √n, which is the width of one term.
-#: They are at most the second number of widths apart, and there are at most so many.
-SPACING, WIDEST_SPACING, MOST_MOVES = 1.4, 0.7, 200
-#: So many more lie beyond each end of the range that is expected.
-SPARE_MOVES = 10
-#: Factors below this are raised to it or dropped. Subnormal numbers would slow every product.
-TINY = 1e-12
-
-
-class _Optimum(NamedTuple):
-    """The lattice's own optimal path."""
-
-    log_Z: float
-    #: S/ε.
-    action: float
-    #: At each kick: the probability that its bridges pass each cell, and its adjoint.
-    shares: list[Array]
-    adjoints: list[Array]
+#: Single precision serves while no cell's adjoint is above exp(CONTRAST) of the soliton's own.
+CONTRAST = 14.0
+#: In double precision, this takes the place of ``TINY``.
+TINIER = 1e-100
+#: Between more cells than this a kernel is kept as a sparse matrix, which saves memory.
+DENSE = 100
 
 
 class SolitonWalk(Walk):
@@ -55,94 +45,97 @@ class SolitonWalk(Walk):
 
     def __init__(self, lattice: Lattice, basin: Basin | None = None) -> None:
         super().__init__(lattice, basin)
-        kicks, dtype = lattice.kicks, self._type
-        kernels = (kernel(before, after) for before, after in pairwise(kicks))
-        self._transfers = [(one * (one > TINY)).astype(dtype) for one in kernels]
-        self._transfers.append(np.ones((1, kicks[-1].x.size), dtype))
-        start = np.exp(lattice.log_start - lattice.log_start.max()) + TINY**2
-        optimum = _optimum(lattice, self._transfers, start)
-        self.action, self._log_Z_shift = optimum.action, -optimum.log_Z
-        self._u, self._least_u = start.astype(dtype), TINY**2
-        self._weights = self._shares = [np.ones(kick.x.size, dtype) for kick in kicks]
-        self._orbitals: list[Array] = [
-            _orbitals(lattice, *parts).astype(dtype)
-            for parts in zip(kicks, optimum.adjoints, lattice.moves, strict=True)
-        ]
-        self._start = None
-        if lattice.background.problem.is_rough:
-            self._start = MovedStart(lattice, optimum.shares[0], self._log_model_of_start)
+        kicks, guide = lattice.kicks, lattice.guide
+        kernels = (lattice.kernel(before, after) for before, after in pairwise(kicks))
+        self._transfers = [_compact(one, self._type) for one in kernels]
+        self._transfers.append(np.ones((1, kicks[-1].x.size), self._type))
+        best = optimum(lattice, self._transfers, 0, lattice.power)
+        self.action, self._log_Z_shift = best.action, -best.log_Z
+        tiny, several = TINY, len(kicks[0].guesses) > 1
+        if best.contrast > CONTRAST or (several and guide.domain.walls()):
+            self._type, tiny = np.float64, TINIER
+            self._transfers = [one.astype(float) for one in self._transfers]
+        if isinstance(guide, FrameGuide):
+            shapes, rows = [best.shares[0]], by_symmetry(lattice, best)
+        else:
+            shapes, rows = by_propagation(lattice, self._transfers, best)
+        #: At each kick: the orbitals, and for each a row with a 1 in its minimum's column.
+        self._orbitals: list[Array] = []
+        self._minima: list[Array] = []
+        for groups in rows:
+            self._orbitals.append((np.vstack(groups) + tiny).astype(self._type))
+            sizes = [len(group) for group in groups]
+            self._minima.append(np.repeat(np.eye(len(sizes), dtype=self._type), sizes, axis=0))
+        self._weights = self._shares = [np.ones(kick.x.size, self._type) for kick in kicks]
+        self._log_start, self._least_u = lattice.log_start - lattice.log_start.max(), tiny**2
+        self._u, self._start = (np.exp(self._log_start) + tiny**2).astype(self._type), None
+        if guide.roughness:  # The start's weights then act together with its roughness.
+            self._u = np.ones_like(self._u)
+            self._start = MovedStart(lattice, shapes, self._log_model_of_start)
 
     def _forecast(self, n: int, samples: Samples) -> Array:
-        return self.lattice.power * samples.log_Z + self._model(n, samples.u)[0]
+        log_model, slopes, overlaps = self._model(n, samples.u)
+        shares = (slopes * overlaps) @ self._minima[n]
+        return self.power * samples.log_Z + log_model + _log_own(shares, samples.minimum)
 
-    def _model(self, n: int, u: Array) -> tuple[Array, Array]:
-        """ln Σ (p_a·u)^power before kick n, and its derivative by each p_a·u."""
-        power, overlaps = self.lattice.power, u @ self._orbitals[n].T
+    def _model(self, n: int, u: Array) -> tuple[Array, Array, Array]:
+        """ln Σ (p_a·u)^power before kick n, its derivative by each p_a·u, and each p_a·u."""
+        power, overlaps = self.power, u @ self._orbitals[n].T
         greatest = overlaps.max(1, keepdims=True)
-        overlaps /= greatest
-        slopes = np.exp(np.maximum((power - 1) * np.log(overlaps), math.log(TINY)))
-        total = np.vecdot(slopes, overlaps)[:, None]
+        ratios = overlaps / greatest
+        slopes = np.exp(np.maximum((power - 1) * np.log(ratios), math.log(TINY)))
+        total = np.vecdot(slopes, ratios)[:, None]
         slopes *= power / (greatest * total)
-        return (power * np.log(greatest, dtype=float) + np.log(total))[:, 0], slopes
+        return (power * np.log(greatest, dtype=float) + np.log(total))[:, 0], slopes, overlaps
 
     def _log_model_of_start(self, eta: Array) -> Array:
-        return self._model(1, (self._u * np.exp(eta)) @ self._transfers[0].T)[0]
+        logs = self._log_start + eta
+        greatest = logs.max(1)
+        u = np.exp(logs - greatest[:, None]) @ self._transfers[0].T + self._least_u
+        return self._model(1, u)[0] + self.power * greatest
 
     def _noise(self, n: int, samples: Samples, rng: np.random.Generator) -> Array:
         """The Hessian's diagonal is about the gradient, and widens each cell's normal law."""
         kick = self.lattice.kicks[n]
         if self._start and not n:
-            normals, samples.log_ratio = self._start.draw(len(samples.u), rng)
-            eta = normals @ kick.root.T
-            samples.log_Z += (greatest := eta.max(1))  # Its exponential could overflow.
-            return (eta - greatest[:, None]).astype(self._type)
-        root = math.sqrt(kick.variance)
-        shift = (root * self._model(n, samples.u)[1]) @ self._orbitals[n]
+            eta = samples.roughness(kick, *self._start.draw(len(samples.u), rng))
+            logs = self._log_start + eta
+            samples.log_Z += (greatest := logs.max(1))  # Its exponential could overflow.
+            return np.maximum(logs - greatest[:, None], math.log(self._least_u)).astype(self._type)
+        _, slopes, overlaps = self._model(n, samples.u)
+        if self._minima[n].shape[1] > 1:
+            self._choose_minimum(n, samples, slopes, overlaps, rng)
+        root = np.sqrt(kick.variance, dtype=self._type)
+        shift = slopes @ self._orbitals[n]
         shift *= samples.u
+        shift *= root
         drawn: np.ndarray = rng.standard_normal(samples.u.shape, self._type)
         normals = np.exp(root / 2 * shift)
         normals *= drawn
         normals += shift
-        samples.log_ratio += self.lattice.power * kick.variance / 2  # The gradient sums to power.
+        samples.log_ratio += shift @ (root / 2)
         return samples.noise(kick, drawn, normals)
 
-
-def _optimum(lattice: Lattice, kernels: list[Array], start: Array) -> _Optimum:
-    """By the paper's iteration, from the solver's rho. For Lambda < 0 every sweep improves it."""
-    kicks, power = lattice.kicks, lattice.power
-    shares, objective = [kick.guess for kick in kicks], -math.inf
-    for _ in range(MOST_SWEEPS):
-        normals = [power * np.dot(one, kick.root) for one, kick in zip(shares, kicks, strict=True)]
-        factors = [np.exp(np.dot(k.root, one)) for one, k in zip(normals, kicks, strict=True)]
-        log_Z, weights = 0.0, [start]
-        for factor, transfer in zip(factors, kernels, strict=True):
-            after = transfer @ (weights[-1] * factor)
-            log_Z += math.log(total := after.sum())
-            weights.append(after / total)
-        # The second adjoint is of bridges that may not leave, so it does not fall at the ends.
-        p, confined, shares = np.ones(1), np.ones(1), []
-        adjoints: list[Array] = []
-        for factor, transfer, q in zip(factors[::-1], kernels[::-1], weights[-2::-1], strict=True):
-            p, confined = factor * (np.stack([p / p.max(), confined]) @ transfer)
-            confined /= transfer.sum(0) + TINY
-            confined /= confined.max()
-            shares.insert(0, p * q / (p @ q))
-            adjoints.insert(0, confined)
-        action = sum(one @ one for one in normals) / 2
-        last, objective = objective, power * log_Z - action
-        if objective - last < SETTLED:
-            break
-    return _Optimum(log_Z, float(action), shares, adjoints)
+    def _choose_minimum(
+        self, n: int, samples: Samples, slopes: Array, overlaps: Array, rng: np.random.Generator
+    ) -> None:
+        """Keep only the ``slopes`` of one minimum for each sample. The last kick keeps them all."""
+        shares = ((slopes * overlaps) @ self._minima[n]).astype(float)
+        samples.log_ratio += _log_own(shares, samples.minimum)
+        if n + 1 < len(self._minima):
+            sums = shares.cumsum(1)
+            samples.minimum = (sums[:, :-1] < rng.random((len(sums), 1)) * sums[:, -1:]).sum(1)
+            log_share = _log_own(shares, samples.minimum)
+            samples.log_ratio -= log_share
+            slopes *= self._minima[n].T[samples.minimum] * np.exp(-log_share)[:, None]
 
 
-def _orbitals(lattice: Lattice, kick: Kick, adjoint: Array, ends: Array) -> Array:
-    """p_a, in a row for each move a between these two ``ends``."""
-    power = lattice.power
-    width = min(1 / inverse_width(lattice.background.Lambda), math.sqrt(2 * kick.tau))
-    spacing = width * min(SPACING / math.sqrt(power), WIDEST_SPACING)
-    margin = min(SPARE_MOVES * spacing, width)
-    low, high = ends[0] - margin, ends[1] + margin
-    spacing = max(spacing, (high - low) / MOST_MOVES)
-    moves = spacing * np.arange(math.floor(low / spacing), math.ceil(high / spacing) + 1)
-    log_p = CubicSpline(kick.x, binding(power) * np.log(adjoint + TINY))
-    return np.exp(log_p(np.clip(kick.x - moves[:, None], *kick.x[[0, -1]])))
+def _compact(kernel: Array, dtype: type) -> Any:
+    kernel = (kernel * (kernel > TINY)).astype(dtype)
+    return sparse.csr_array(kernel) if kernel.size > DENSE**2 else kernel
+
+
+def _log_own(shares: Array, minimum: np.ndarray) -> Array:
+    """ln of each sample's own minimum's share. It is 0 before any has been chosen."""
+    own = shares[np.arange(len(shares)), minimum] / shares.sum(1)
+    return np.where(minimum < 0, 0.0, np.log(np.maximum(own, TINY**2)))

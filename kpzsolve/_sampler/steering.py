@@ -7,12 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from kpzsolve._numerics.errors import ConvergenceError
+from kpzsolve._sampler.extent import NEGLIGIBLE
+from kpzsolve._sampler.fixed_guide import FixedGuide
 from kpzsolve._sampler.gaussian import GaussianWalk
+from kpzsolve._sampler.guide import FrameGuide, Guide
 from kpzsolve._sampler.lattice import Lattice
 from kpzsolve._sampler.saddle import DAMPINGS, find_saddle
 from kpzsolve._sampler.samples import Basin, Walk
-from kpzsolve._sampler.soliton import SolitonWalk
-from kpzsolve._solver.frame import WEAK
+from kpzsolve._sampler.soliton import DENSE, SolitonWalk
+from kpzsolve._solver.elements.fixed.solution import FixedSolution
 from kpzsolve._solver.soliton import inverse_width
 from kpzsolve._solver.solution import FrameSolution
 from kpzsolve.arrays import Array
@@ -22,8 +25,6 @@ from kpzsolve.arrays import Array
 ONE_WALK = 6.0
 #: Above this one, a single walk on half the lattice stands for two mirror images.
 ONE_WALK_FOR_MIRROR_IMAGES = 3.0
-#: Such a minimum is sampled unless its weight is below exp(-NEGLIGIBLE) of the best one's.
-NEGLIGIBLE = 10.0
 #: Samples are assigned to minima after this many of the soliton's relaxation times, or by this t.
 FORMED, LATEST = 2.0, 0.3
 #: By then a soliton may have entered a basin from outside it: from this distance, plus so many
@@ -35,14 +36,22 @@ PINNED = 16.0
 #: needs the power, times the sixth power of the width, to be above the second number.
 NARROW, LINEAR = -9.0, 1000.0
 #: The most bytes that a walk's matrices may take, and those that each kind of walk takes for each
-#: pair of cells in a kick.
+#: pair of cells in a kick. The soliton walk keeps only pairs that are near each other.
 MOST_BYTES, GAUSSIAN_BYTES, SOLITON_BYTES = 1e9, 24, 8
 EVERYWHERE = np.array([-np.inf, np.inf])
 
 
+class Account(NamedTuple):
+    """The samples that one walk is to count."""
+
+    guide: Guide
+    basin: Basin | None = None
+    #: 2 if the walk also stands for its mirror image.
+    copies: int = 1
+
+
 class Steering(NamedTuple):
     walk: Walk
-    #: 2 if the walk also stands for its mirror image.
     copies: int
     #: As in ``Saddle``, or NaN if the walk has no Gaussian law.
     softness: float
@@ -50,17 +59,24 @@ class Steering(NamedTuple):
     may_be_softer: bool
 
 
-def steerings(best: FrameSolution, epsilon: float, coarseness: int) -> list[Steering]:
+def accounts(best: FrameSolution | FixedSolution, epsilon: float) -> list[Account]:
     """One for all the minima, or one for each. That of the best minimum is the first."""
+    if isinstance(best, FixedSolution):
+        return [Account(FixedGuide(best, epsilon))]
+    whole = FrameGuide(best, epsilon, EVERYWHERE)
     most = ONE_WALK_FOR_MIRROR_IMAGES if best.has_mirror_image else ONE_WALK
-    if best.Lambda >= -WEAK or -2 * best.Lambda / epsilon <= most:
-        return [_steering(best, epsilon, coarseness, None, 1)]
+    if not best.problem.may_have_rivals(best.Lambda) or whole.power <= most:
+        return [Account(whole)]
     minima = [best, *best.other_minima(within=NEGLIGIBLE * epsilon)]
     all_x0 = np.array([one.x0 for one in minima] + [-best.x0] * best.has_mirror_image)
-    return [
-        _steering(one, epsilon, coarseness, _basin(one, all_x0), 1 + best.has_mirror_image)
-        for one in minima
-    ]
+    found = []
+    for one in minima:
+        x0_range = EVERYWHERE
+        if basin := _basin(one, all_x0):
+            beyond = CROSSING + DEVIATIONS * math.sqrt(2 * (1 / basin.tau - 1) / whole.power)
+            x0_range = basin.x0_range + np.array([-beyond, beyond])
+        found.append(Account(FrameGuide(one, epsilon, x0_range), basin, 1 + best.has_mirror_image))
+    return found
 
 
 def _basin(minimum: FrameSolution, all_x0: Array) -> Basin | None:
@@ -72,32 +88,32 @@ def _basin(minimum: FrameSolution, all_x0: Array) -> Basin | None:
     return Basin(1 - min(FORMED * (8 / minimum.Lambda) ** 2, LATEST), np.add(neighbours, x0) / 2)
 
 
-def _steering(
-    minimum: FrameSolution, epsilon: float, coarseness: int, basin: Basin | None, copies: int
-) -> Steering:
-    Lambda = minimum.Lambda
-    power, width = -2 * Lambda / epsilon, 1 / inverse_width(Lambda)
+def steering(account: Account, coarseness: int) -> Steering:
+    guide, basin, copies = account
+    Lambda, power, width = guide.Lambda, guide.power, 1 / inverse_width(guide.Lambda)
     pinned = power * width**2 > PINNED
-    if Lambda >= -WEAK or (pinned if Lambda >= NARROW else power * width**6 > LINEAR):
-        lattice = _within_memory(Lattice(minimum, epsilon, coarseness), GAUSSIAN_BYTES)
-        # A pinned soliton that has no Gaussian law falls back on the other walk.
-        with suppress(*[ConvergenceError] * pinned):
+    is_weak = not guide.problem.may_have_rivals(guide.solution.Lambda * guide.unit)
+    suits = is_weak or (pinned if Lambda >= NARROW else power * width**6 > LINEAR)
+    if isinstance(guide, FixedGuide):
+        suits = (suits or guide.is_confined) and len(guide.minima) == 1
+    if suits:
+        lattice = _within_memory(Lattice(guide, coarseness), GAUSSIAN_BYTES, math.inf)
+        # A soliton that has no Gaussian law falls back on the other walk.
+        with suppress(*[ConvergenceError] * (not is_weak)):
             saddle = find_saddle(lattice, DAMPINGS[:1] if Lambda < NARROW else DAMPINGS)
             walk = GaussianWalk(lattice, saddle, basin)
             return Steering(walk, copies, saddle.softness, saddle.damping > 0)
-    x0_range = EVERYWHERE
-    if basin:
-        beyond = CROSSING + DEVIATIONS * math.sqrt(2 * (1 / basin.tau - 1) / max(power, 1))
-        x0_range = basin.x0_range + np.array([-beyond, beyond])
-    lattice = _within_memory(Lattice(minimum, epsilon, coarseness, x0_range), SOLITON_BYTES)
-    may_be_softer = pinned and not minimum.problem.is_parabolic
+    lattice = Lattice(guide, coarseness, follows_soliton=True)
+    _within_memory(lattice, SOLITON_BYTES, DENSE)
+    may_be_softer = pinned and not guide.problem.is_parabolic
     return Steering(SolitonWalk(lattice, basin), copies, np.nan, may_be_softer)
 
 
-def _within_memory(lattice: Lattice, each: int) -> Lattice:
-    if each * sum(kick.x.size**2 for kick in lattice.kicks) > MOST_BYTES:
+def _within_memory(lattice: Lattice, each: int, most_cells: float) -> Lattice:
+    sizes = np.array([kick.x.size for kick in lattice.kicks])
+    if each * sizes @ np.minimum(sizes, most_cells) > MOST_BYTES:
         raise ValueError(
-            f"sampling at Lambda = {lattice.background.Lambda:g} needs a lattice of over "
+            f"sampling at Lambda = {lattice.guide.solution.Lambda:g} needs a lattice of over "
             f"{MOST_BYTES / 1e9:g} GB at this epsilon; try a smaller epsilon or |Lambda|"
         )
     return lattice

@@ -121,7 +121,7 @@ class Samplings(Quantity):
         return sampling.reach(problem)
 
     def seconds(self, point: Point, /, epsilon: float, seed: int) -> float:
-        return sampling.seconds(point.rough_Lambda, epsilon, self.samples)
+        return sampling.seconds(point.rough_Lambda, epsilon, self.samples, point.problem)
 
     def incomplete(self, stored: Stored) -> np.ndarray:
         return stored(f"{RAW}samples") < self.samples

@@ -259,8 +259,8 @@ def test_long_work_shows_its_progress(wanted, monkeypatch, capsys):
     [
         ({"Lambda": None}, "either Lambda or H"),
         ({"H": 1}, "either Lambda or H"),
-        ({"Lambda": -50}, "Lambda = -50 is out of range"),
-        ({"Lambda": None, "H": 100}, "is sampled from -40 to 300"),
+        ({"Lambda": -150}, "Lambda = -150 is out of range"),
+        ({"Lambda": None, "H": 100}, "is sampled from -100 to 300"),
         ({"epsilon": 0}, "epsilon = 0 is out of range"),
         ({"epsilon": 100}, "epsilon = 100 is out of range"),
         ({"epsilon": [1, 2]}, "finite real number"),

@@ -52,6 +52,9 @@ class HalfLine(Domain):
     def walls(self) -> dict[float, float]:
         return {0.0: self.slope}
 
+    def log_kernel(self, x: Array | float, y: Array | float, t: float) -> Array:
+        return super().log_kernel(x, y, t) + self._log_factor(np.asarray(x), np.asarray(y), t)
+
     @ignoring_float_errors()
     def noise_free(self, initial: Initial, x: Array, t: Array) -> Array:
         x = self.wrap(x)

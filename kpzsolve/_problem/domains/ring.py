@@ -56,7 +56,13 @@ class Ring(Domain):
         return np.maximum(abs(self.wrap(x - (low + high) / 2)) - (high - low) / 2, 0)
 
     def wrap(self, x: Array) -> Array:
-        return x - self.length * np.round(x / self.length)
+        return np.clip(x - self.length * np.round(x / self.length), *self.extent)
+
+    def log_kernel(self, x: Array | float, y: Array | float, t: float) -> Array:
+        nearest = self.wrap(np.subtract(x, y))
+        count = round(REACH * math.sqrt(t) / self.length)
+        images = self.length * np.arange(-count, count + 1)
+        return np.logaddexp.reduce(super().log_kernel(nearest[..., None], images, t), axis=-1)
 
     @ignoring_float_errors()
     def noise_free(self, initial: Initial, x: Array, t: Array) -> Array:
