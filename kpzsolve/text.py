@@ -1,6 +1,7 @@
 """Text and numbers as editors, spreadsheets and word processors save them."""
 
 import codecs
+import contextlib
 import os
 import re
 from itertools import pairwise
@@ -47,7 +48,7 @@ def read_text(file: str | os.PathLike[str]) -> str:
     text = _decode(data)
     if "\0" in text:
         raise ValueError("is not a text file; save it as plain text")
-    return re.sub("\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
+    return re.sub("\r(?:\r*\n)?", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
 
 
 def _decode(data: bytes) -> str:
@@ -58,6 +59,8 @@ def _decode(data: bytes) -> str:
     if data.count(0) > len(data) / 4:
         order = "le" if data[1::2].count(0) > data[::2].count(0) else "be"
         return data.decode(f"utf-16-{order}", errors="replace")
+    with contextlib.suppress(UnicodeDecodeError):
+        return data.decode()
     lines = data.splitlines(keepends=True)
     legacy = [line for line in lines if not _is_utf8(line)]
     # Λ is the only key that is not ASCII, and only the Greek page has it.
@@ -67,7 +70,7 @@ def _decode(data: bytes) -> str:
 
 
 def _is_utf8(line: bytes) -> bool:
-    return not UNDECODED.search(line.decode(errors="surrogateescape"))
+    return line.isascii() or not UNDECODED.search(line.decode(errors="surrogateescape"))
 
 
 def _legacy(line: bytes, likely: set[str]) -> str:

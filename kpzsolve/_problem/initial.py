@@ -13,6 +13,7 @@ from kpzsolve._problem.fingerprint import changes, take
 from kpzsolve._problem.kinds import is_ours, owner
 from kpzsolve._problem.landscape import SCAN, Landscape
 from kpzsolve._problem.part import Part
+from kpzsolve._problem.spline.scatter import Scatter
 from kpzsolve._problem.survey import cost_of, survey
 from kpzsolve.arrays import Array, real_array
 
@@ -82,15 +83,27 @@ class Initial(Part):
         """Points at which ``height`` or its slope is known to jump. Any others are searched for."""
         return np.empty(0)
 
+    def spline(self) -> Callable[[Array], Array] | None:
+        """``height``, if it is a cubic between its knots and has no breaks but the named ones."""
+        return None
+
+    def scatter(self) -> Scatter | None:
+        """The random part of a rough or noisy table's error, which ``height_error`` leaves out."""
+        return None
+
     def plainly_joined(self) -> "Initial":
         """This start, but with a table that names no breaks joined by one spline."""
+        return self
+
+    def on_ring(self, length: float) -> "Initial":
+        """This start, but with a table over one period continued round a ring of this length."""
         return self
 
     def landscape(self) -> Landscape:
         """The survey of ``height``. It is made anew if a function's own parameters have changed."""
         scanned, known = real_array("h(x,0)", self.height(SCAN)), vars(self).get("_landscape")
         if known is None or not np.array_equal(known.scanned, scanned):
-            surveyed = survey(self.height, self.knots(), self.named_breaks())
+            surveyed = survey(self.height, self.knots(), self.named_breaks(), self.spline())
             known = vars(self)["_landscape"] = Landscape(self.height, surveyed, scanned)
         return known
 
@@ -104,7 +117,7 @@ class Initial(Part):
 
     def noise_free(self, x: Array, t: Array) -> Array:
         """h(x,t) without noise: -2 ln of the heat kernel's average of exp(-h(y,0)/2)."""
-        return diffuse(self.height, self.landscape().survey, x, t)
+        return diffuse(self.height, self.landscape().survey.panels, x, t)
 
     def noise_free_H(self) -> float:
         """h(0,1) without noise."""

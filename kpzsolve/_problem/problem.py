@@ -57,6 +57,9 @@ class Problem:
         if not self.is_height_on_line:
             self.domain.check_range()
             self.observable.check_range()
+            if self.domain.is_periodic:
+                low, high = self.domain.extent
+                object.__setattr__(self, "initial", self.initial.on_ring(high - low))
             self._check_observable()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -171,9 +174,8 @@ class Problem:
             return self.initial.landscape()
         knots = np.append(self.initial.knots(), self.observed_range)
         ends = [end for end in self.domain.extent if math.isfinite(end)]
-        surveyed = survey(
-            self._height_as_seen, knots, np.union1d(self.initial.named_breaks(), ends)
-        )
+        breaks = np.union1d(self.initial.named_breaks(), ends)
+        surveyed = survey(self._height_as_seen, knots, breaks, self.initial.spline())
         return Landscape(self._height_as_seen, surveyed, self._height_as_seen(SCAN))
 
     def is_singular_at(self, t: Array) -> np.ndarray:
@@ -200,7 +202,19 @@ class Problem:
         return self.input_errors(Lambda)[0]
 
     def input_errors(self, Lambda: float) -> tuple[float, float]:
-        """``height_error``, and the same for S."""
+        """``height_error``, and the same for S, as far as they can be told without the path."""
+        errors = np.array(self.bounded_errors(Lambda))
+        if scatter := self.initial.scatter():
+            # rho(x,0) is narrower for an early time, and at a wall, which may also bind it.
+            walls = sum(1 + max(slope, 0) for slope in self.domain.walls().values())
+            for patch in self.patches:
+                widest = math.sqrt(patch.early + patch.late) / (1 + walls)
+                H_error, S_error = scatter.foreseen(self.landscape, Lambda * patch.weight, widest)
+                errors += abs(patch.weight) * H_error, S_error
+        return float(errors[0]), float(errors[1])
+
+    def bounded_errors(self, Lambda: float) -> tuple[float, float]:
+        """The part of the ``input_errors`` that is not random, and so is added at its worst."""
         if self.is_height_on_line:
             return self._start.doubt(Lambda)
         strengths = {Lambda * patch.weight for patch in self.patches}

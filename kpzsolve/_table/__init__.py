@@ -1,21 +1,13 @@
-"""Read a table of x and h, as programs and people save it.
+"""Read a table of numbers, as programs, instruments and people save it.
 
-The text is cut into rows (`rows`), the rows of numbers are told from what stands above them
-(`body`), x and h are chosen among the columns (`columns`), and their cells are read (`cells`).
-A step that finds two readings refuses the file, and names the line.
+The text is cut into rows (`rows`), the one block of numbers is told from what surrounds it
+(`block`), its columns get their names and units (`header`), and the cells of those that are asked
+for are read (`cells`). That is `read_table`, which knows nothing of what the columns mean.
+`read_profile` chooses x and h among them. A step that finds two readings refuses the file, and
+names the line and the option that would settle it.
 """
 
-import os
+from kpzsolve._table.profile import read_profile
+from kpzsolve._table.table import Table, read_table
 
-from kpzsolve._table.body import find_body
-from kpzsolve._table.cells import read_columns
-from kpzsolve._table.columns import choose_columns
-from kpzsolve._table.rows import cut
-from kpzsolve.text import read_text
-
-
-def read_table(file: str | os.PathLike[str]) -> tuple[list[float], list[float]]:
-    """The columns x and h, in the file's order."""
-    rows, separator = cut(read_text(file))
-    x, h = choose_columns(find_body(rows, separator))
-    return read_columns(x, h, separator)
+__all__ = ["Table", "read_profile", "read_table"]

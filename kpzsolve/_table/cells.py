@@ -1,10 +1,14 @@
 """The numbers in a table's cells, as Fortran, Mathematica and spreadsheets spell them."""
 
+import contextlib
 import math
 import re
 from functools import lru_cache
-from typing import NamedTuple
+from itertools import chain
 
+import numpy as np
+
+from kpzsolve.arrays import Array
 from kpzsolve.text import MINUS_SIGNS, NOT_UTF8, UNDECODED, parse_number
 
 #: The ways in which programs write that a value is missing.
@@ -29,13 +33,10 @@ _GROUPED = re.compile(
     r"[+-]?[1-9]\d{0,2}(?P<mark>[.,'’ \xa0\u2009\u202f])\d{3}((?P=mark)\d{3})*"
     r"((?!(?P=mark))[.,]\d*)?"
 )
-
-
-class Cell(NamedTuple):
-    """A cell's text, with the number of its line for messages."""
-
-    line: int
-    text: str
+#: Cells that differ only in these digits have one form, and are read by one rule.
+_FORM = str.maketrans("023456789", "111111111")
+#: The common notations that become Python's when one character is put for another.
+_TO_PYTHON = str.maketrans(",dD", ".ee")
 
 
 @lru_cache(maxsize=4096)
@@ -64,52 +65,84 @@ def is_number(text: str) -> bool:
     return bool(_PLAIN.fullmatch(text) or readings(text))
 
 
-def rough_values(texts: list[str]) -> list[float]:
+def rough_values(texts: list[str]) -> Array:
     """Values good enough to judge a column's order by; NaN where there is none."""
-    return [min(readings(text).values(), key=abs, default=math.nan) for text in texts]
+    return np.array([min(readings(text).values(), key=abs, default=math.nan) for text in texts])
 
 
-def read_columns(x: list[Cell], h: list[Cell], separator: str) -> tuple[list[float], list[float]]:
-    """The values of both columns. The first cell that is no number is refused, with the cause."""
-    for cell in sorted(x + h, key=lambda cell: (cell.line, not cell.text)):
-        if not is_number(cell.text):
-            raise ValueError(_why_not_a_number(cell))
-    return _values(x, h, separator), _values(h, x, separator)
+def regularity(values: Array) -> int:
+    """2 for values in even steps, 1 for those that only rise or only fall, and else 0."""
+    steps = np.diff(values[np.isfinite(values)])
+    if not steps.size or not ((steps > 0).all() or (steps < 0).all()):
+        return 0
+    return 2 if np.allclose(steps, steps[0], rtol=0.01, atol=0) else 1
 
 
-def _values(column: list[Cell], beside: list[Cell], separator: str) -> list[float]:
-    """A cell such as 1,250 has two values, and the cells that have one must decide between them."""
-    marks = _decimal_marks(column) or _decimal_marks(beside)
-    grouping = any("." in cell.text and "," in cell.text for cell in column + beside)
+def read_columns(columns: list[list[str]], lines: list[int], separator: str) -> list[Array]:
+    """The values of each column. The first cell that is no number is refused, with the cause."""
+    forms = [_one_of_each_form(column) for column in columns]
+    if not all(map(is_number, every := [*chain(*forms)])):
+        for line, *cells in zip(lines, *columns, strict=True):
+            for text in sorted(cells, key=lambda text: not text):
+                if not is_number(text):
+                    is_text = not any(map(is_number, cells)) and line != lines[-1]
+                    advice = f"; set skip={line} if the table starts below it"
+                    raise ValueError(
+                        _why_not_a_number(line, text) + advice * (is_text or line == lines[0])
+                    )
+    return [
+        _values(column, lines, own, _decimal_marks(own, every, separator))
+        for column, own in zip(columns, forms, strict=True)
+    ]
+
+
+def _one_of_each_form(column: list[str]) -> list[str]:
+    """A few cells that stand for all. A leading zero counts, since 0.250 has only one value."""
+    text = "\n".join(["", *column]).replace("\n0", "\n\0").replace("-0", "-\0")
+    return [*dict(zip(text.translate(_FORM).split("\n")[1:], column, strict=True)).values()]
+
+
+def _decimal_marks(column: list[str], table: list[str], separator: str) -> dict[str, str]:
+    """The decimal mark of a cell such as 1,250, by the mark that it holds, where that is known.
+
+    The cells that have only one value decide: those of its own column first, and then the others.
+    """
+
+    def needed(cells: list[str]) -> set[str]:
+        return {mark for text in cells if len(marks := readings(text)) == 1 for mark in marks}
+
+    if len(marks := needed(column) or needed(table)) == 1:
+        has_grouping = any("." in text and "," in text for text in table)
+        return dict.fromkeys(".," if has_grouping else marks, min(marks))
     # Beside 950, 1.250 may well be a whole number too.
-    whole = any(re.fullmatch(r"-?\d{2,3}", cell.text) for cell in column)
-    values = []
-    for line, text in column:
-        options = readings(text)
-        if len({*options.values()}) == 1:
-            values.append(next(iter(options.values())))
-            continue
-        own = "." if "." in text else ","
-        if marks == {own} or (not marks and not whole and (own == "." or separator == ";")):
-            values.append(options[own])
-        elif len(marks) == 1 and grouping:
-            values.append(options[min(marks)])
-        else:
-            low, high = sorted(options.values(), key=abs)
-            raise ValueError(
-                f"line {line}: {text!r} is {low:g} if {own!r} is a decimal mark, and {high:g} if "
-                "it separates thousands; write the one that is meant"
-            )
-    return values
+    if marks or any(re.fullmatch(r"-?\d{2,3}", text) for text in column):
+        return {}
+    return {mark: mark for mark in (".," if separator == ";" else ".")}
 
 
-def _decimal_marks(column: list[Cell]) -> set[str]:
-    """The marks that some cell of the column cannot be read without."""
-    return {mark for _, text in column if len(marks := readings(text)) == 1 for mark in marks}
+def _values(column: list[str], lines: list[int], forms: list[str], marks: dict[str, str]) -> Array:
+    """The column is converted all at once if that gives a cell of each form its right value."""
+    with contextlib.suppress(ValueError):
+        if all(float(text.translate(_TO_PYTHON)) == _value(0, text, marks) for text in forms):
+            return np.array("\n".join(column).translate(_TO_PYTHON).split("\n"), dtype=float)
+    return np.array([_value(*cell, marks) for cell in zip(lines, column, strict=True)])
 
 
-def _why_not_a_number(cell: Cell) -> str:
-    line, text = cell
+def _value(line: int, text: str, marks: dict[str, str]) -> float:
+    if not (options := readings(text)):
+        raise ValueError(_why_not_a_number(line, text))
+    if len({*options.values()}) == 1:
+        return next(iter(options.values()))
+    if (own := "." if "." in text else ",") in marks:
+        return options[marks[own]]
+    low, high = sorted(options.values(), key=abs)
+    raise ValueError(
+        f"line {line}: {text!r} is {low:g} if {own!r} is a decimal mark, and {high:g} if it "
+        "separates thousands; write the one that is meant"
+    )
+
+
+def _why_not_a_number(line: int, text: str) -> str:
     if MISSING.fullmatch(text):
         return f"the table has a gap: a value is missing on line {line}"
     if UNDECODED.search(text):

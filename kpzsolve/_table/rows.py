@@ -1,27 +1,33 @@
-"""Cut a table's text into rows and cells."""
+"""Cut a table's text into rows and cells.
+
+Only a sample of the rows is examined in detail, so that a long table costs little more than the
+conversion of its numbers.
+"""
 
 import csv
 import re
 from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import compress, pairwise
 from typing import NamedTuple
 
 from kpzsolve._table.cells import is_number
 
 #: In order of preference. The space stands for any run of white space.
 SEPARATORS = (";", "\t", "|", ",", " ")
-#: The separator is chosen on about this many lines: more cost time, fewer let titles outvote rows.
-_SAMPLE = 500
+#: The layout is judged on about this many rows: more cost time, fewer let titles outvote rows.
+SAMPLE = 300
 #: A spreadsheet's #N/A, #DIV/0! and ##### are cells.
 _COMMENT = re.compile(
-    r"(^|\s)#(?!N/A|NV\b|[A-ZА-Я/0]+[!?]|#{2,}[,;\t][-+]?\d).*"
-    r"|^\s*(%|!|//|```).*|^(Name: .*)?dtype: .*"
+    r"(^|\s)#(?!N/A|NV\b|[A-ZА-Я/0]+[!?]|#{2,}[,;\t][-+]?\d).*|^\s*(%|!|//|```).*"
 )
 #: The start of a list in Mathematica's notation, such as {{0, 1}, {1, 2}}.
 _LIST = re.compile(r"(?m)^\s*(\w+ *= *)?\{[\s{]*[-+.\d][^{}]*,")
 
 
 class Row(NamedTuple):
-    """One line of the file, with its number and its cells."""
+    """One row, with the number of its line in the file."""
 
     line: int
     text: str
@@ -36,30 +42,83 @@ class Row(NamedTuple):
         return self.cells[column] if column < len(self.cells) else ""
 
 
-def cut(text: str) -> tuple[list[Row], str]:
-    """The lines that are not empty, and the separator of their cells."""
-    if _LIST.search(text):
-        return _mathematica_rows(text), ","
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
-    if lines and (declared := re.fullmatch(r'(?i)"?sep=(.)"?[,;\s]*', lines[0][1])):
-        separator, lines = declared[1], lines[1:]
-    else:
-        sample = lines[:: len(lines) // _SAMPLE + 1]
-        separator = max(SEPARATORS, key=lambda separator: _score(_rows(sample, separator)))
-    return _rows(lines, separator), separator
+@dataclass(frozen=True)
+class Rows:
+    """Rows of text, each with the number of its line. A row is cut when it is looked at."""
+
+    lines: list[int]
+    texts: list[str]
+    separator: str
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __getitem__(self, i: int) -> Row:
+        return Row(self.lines[i], self.texts[i], split(self.texts[i], self.separator))
+
+    def __iter__(self) -> Iterator[Row]:
+        return map(self.__getitem__, range(len(self)))
+
+    def part(self, start: int, stop: int | None = None) -> "Rows":
+        return Rows(self.lines[start:stop], self.texts[start:stop], self.separator)
+
+    def where(self, keep: list[bool]) -> "Rows":
+        return Rows([*compress(self.lines, keep)], [*compress(self.texts, keep)], self.separator)
+
+    def sampled(self) -> range:
+        """The positions of some rows at even intervals, or of all if they are few."""
+        return range(0, len(self), len(self) // SAMPLE + 1)
+
+    def sample(self) -> list[Row]:
+        return [self[i] for i in self.sampled()]
 
 
-def split(line: str, separator: str) -> list[str]:
-    """A line's cells, without their quotes and outer spaces."""
-    if separator == " ":
-        line = " ".join(line.split())
+def cut(text: str, skip: int) -> tuple[Rows, list[Row]]:
+    """The rows that hold anything, and the lines of comment, after the first ``skip`` lines."""
+    texts = text.split("\n")[skip:]
+    if "{" in text and _LIST.search(rest := "\n".join(texts)):
+        return _mathematica_rows(rest, skip + 1), []
+    if '"' in text:
+        _join_quoted_lines(texts)
+    comments = []
+    for i, line in enumerate(texts):
+        may_have_comment = "#" in line or line.lstrip()[:1] in "%!/`"
+        if may_have_comment and (code := _COMMENT.sub("", line)) != line:
+            comments += [Row(skip + i + 1, line, [])] * (not code.strip())
+            texts[i] = code
+    rows = Rows(list(range(skip + 1, skip + 1 + len(texts))), texts, " ")
+    rows = rows.where([bool(line.strip(" \t\xa0,;|\"'")) for line in texts])
+    if rows and (declared := re.fullmatch(r'(?i)"?sep=(.)"?[,;\s]*', rows.texts[0])):
+        return replace(rows.part(1), separator=declared[1]), comments
+    return max((replace(rows, separator=one) for one in SEPARATORS), key=_score), comments
+
+
+def raw_cells(text: str, separator: str) -> list[str]:
+    """A row's cells, with any spaces around them."""
+    if '"' not in text:
+        return text.split(None if separator == " " else separator)
+    text = " ".join(text.split()) if separator == " " else text
     try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        return next(csv.reader([text], delimiter=separator, skipinitialspace=True))
     except csv.Error:  # a cell of over 128 kB, which a wrong separator makes of a long line
-        cells = [line]
-    cells = [cell.strip().strip("\"'").strip() for cell in cells]
-    # Between commas, a space parts two columns with decimal commas and groups no thousands.
-    return [re.sub(r"(?<=\d) (?=\d)", "  ", cell) for cell in cells] if separator == "," else cells
+        return [text]
+
+
+def split(text: str, separator: str) -> list[str]:
+    """A row's cells, without their quotes and outer spaces, up to the last that is not empty."""
+    cells = cleaned(raw_cells(text, separator), separator)
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def cleaned(cells: list[str], separator: str) -> list[str]:
+    """The cells without their quotes and outer spaces."""
+    cells = [cell.strip().strip("\"' ") for cell in cells]
+    if separator == "," and " " in "".join(cells):
+        # Between commas, a space parts two columns with decimal commas and groups no thousands.
+        return [re.sub(r"(?<=\d) (?=\d)", "  ", cell) for cell in cells]
+    return cells
 
 
 def shapes(rows: list[Row]) -> Counter[tuple[int, ...]]:
@@ -67,17 +126,19 @@ def shapes(rows: list[Row]) -> Counter[tuple[int, ...]]:
     return Counter(shape for row in rows if len(shape := row.shape) >= 2)
 
 
-def _rows(lines: list[tuple[int, str]], separator: str) -> list[Row]:
-    rows = []
-    for number, line in lines:
-        cells = split(code := _COMMENT.sub("", line), separator)
-        if any(cells) or code != line:
-            rows.append(Row(number, line, cells if any(cells) else []))
-    return rows
+def _join_quoted_lines(texts: list[str]) -> None:
+    """Put a quoted cell that runs over several lines on its first, unless it would hide a row."""
+    unpaired = [i for i, text in enumerate(texts) if text.count('"') % 2]
+    for first, last in pairwise(unpaired):
+        if re.search(r'(^|[\s,;|])"([^"]|"")*$', texts[first]) and not any(
+            re.search(r"\d[\s,;|]+[-+.]*\d", text.partition('"')[0])
+            for text in texts[first + 1 : last + 1]
+        ):
+            texts[first : last + 1] = [" ".join(texts[first : last + 1])] + [""] * (last - first)
 
 
-def _score(rows: list[Row]) -> tuple[int, int]:
-    """How well a separator has cut these rows, as the most that share one shape.
+def _score(rows: Rows) -> tuple[int, int]:
+    """How well a separator cuts these rows, as the most that share one shape.
 
     The first count leaves out rows with a cell that holds pieces of two numbers. The second, which
     breaks ties, has them all.
@@ -87,18 +148,20 @@ def _score(rows: list[Row]) -> tuple[int, int]:
         pieces = re.fullmatch(r"[-+\d.,eE]*\d[\s;|]+[-+\d.,eE\s;|]+", cell)
         return bool(pieces) and not is_number(cell)
 
-    whole = [row for row in rows if not any(map(is_miscut, row.cells))]
-    return max(shapes(whole).values(), default=0), max(shapes(rows).values(), default=0)
+    sample = [row for row in rows.sample() if len(row.cells) > 1]
+    whole = [row for row in sample if not any(map(is_miscut, row.cells))]
+    return max(shapes(whole).values(), default=0), max(shapes(sample).values(), default=0)
 
 
-def _mathematica_rows(text: str) -> list[Row]:
-    """Each innermost {x, h} of Mathematica as a row, wherever its lines are broken."""
+def _mathematica_rows(text: str, line: int) -> Rows:
+    """Each innermost {x, h} as a row, however lines are broken. The text starts at ``line``."""
     text = re.sub(r"(?ms)\(\*.*?\*\)|^\s*#.*?$", lambda note: "\n" * note[0].count("\n"), text)
-    rows, line = [], 1
+    rows = Rows([], [], ",")
     for piece in re.split(r"(\{[^{}]*\})", text):
         content = " ".join(piece.replace("\\\n", "").split())
         if re.fullmatch(r"\{[^{}]*\}", content):
-            rows.append(Row(line, content, split(content[1:-1], ",")))
+            rows.lines.append(line)
+            rows.texts.append(content[1:-1])
         elif rows and (stray := re.search(r'[^\s,;{}"]+', piece)):
             line += piece.count("\n", 0, stray.start())
             raise ValueError(f"line {line}: {stray[0]!r} stands outside a whole pair {{x, h}}")

@@ -63,7 +63,7 @@ def test_a_table_is_read_as_people_save_it(tmp_path, text, encoding):
         ("x;h\n-1;0,5\n0;1.250\n1;2\n2;3\n", "line 3: '1.250' is 1.25 if .* 1250"),
         ("x,h\n1,0,5\n2,1,5\n3,2,5\n4,3,5\n", "line 2 has 3 columns.*decimal commas"),
         ("x h e\n0 1 .1\n1 .1\n2 3 .1\n3 4 .1\n", "missing on line 3"),
-        ("x,a,b\n" + CLEAN.replace("\n", ",1\n"), "line 1 names none of them h$"),
+        ("x,a,b\n" + CLEAN.replace("\n", ",1\n"), "line 1 names none of them h; choose with h="),
         (",h\n0,.5\n1,.7\n2,.8\n3,.2\n", "line 1: the first column .* counts the rows"),
         ("# h a\n0 0\n1 2\n2 4\n3 6\n", "line 1 suggests that h comes before x"),
         ("{{0, 1}, {1, 2},\n{2, 3}, {3, 4}, {4, 5", "line 2: '4' stands outside"),

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from kpzsolve._table import read_table
+from kpzsolve._table import read_profile
 
 #: The fewest digits that any of the writers keeps is six.
 RTOL = 1e-5
@@ -50,7 +50,7 @@ def check(folder, profile, count):
     assert len(files) == count
     for file in files:
         try:
-            table = read_table(file)
+            table = read_profile(file)[:2]
         except ValueError as error:
             if file.suffix == ".dat" or not re.search(r"line \d+", str(error)):
                 pytest.fail(f"{file.name}: {error}\n{file.read_text()[:200]}")

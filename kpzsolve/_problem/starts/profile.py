@@ -3,8 +3,9 @@
 import copy
 import inspect
 import os
+import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -13,15 +14,12 @@ from numpy.typing import ArrayLike
 
 from kpzsolve._problem.initial import Initial
 from kpzsolve._problem.spline.breaks import checked_breaks, named_breaks
+from kpzsolve._problem.spline.extent import check_covers, error_beyond
 from kpzsolve._problem.spline.join import PiecewiseSpline, checked_table
-from kpzsolve._problem.survey import HORIZON
-from kpzsolve._table import read_table
-from kpzsolve.arrays import Array, real_array
-
-#: The share of rho(x, 0) that may lie beyond the table, where h is only extrapolated.
-MOST_OUTSIDE = 1e-6
-#: The error that is assumed for h there.
-ERROR_OUTSIDE = 2.0
+from kpzsolve._problem.spline.period import repeated
+from kpzsolve._problem.spline.scatter import Scatter
+from kpzsolve._table import read_profile
+from kpzsolve.arrays import Array, real_array, real_number
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -41,6 +39,10 @@ class Profile(Initial):
     h: tuple[float, ...]
     #: The x of the kinks and jumps that were named.
     breaks: tuple[float, ...] = ()
+    #: The units of x and of h that the file gives, with None for one that it does not.
+    units: tuple[str | None, str | None] = field(default=(None, None), compare=False)
+    #: Which columns and lines of which file were read, in words; empty if none were.
+    source: str = field(default="", compare=False)
     #: Whether a table's rows are searched for breaks.
     _search: bool = True
 
@@ -67,13 +69,53 @@ class Profile(Initial):
         return f"Profile({len(self.x)} points from x = {self.x[0]:g} to {self.x[-1]:g}{breaks})"
 
     @classmethod
-    def read(cls, file: str | os.PathLike[str], *, breaks: ArrayLike | None = None) -> "Profile":
-        """The profile in a text file with the two columns x and h."""
+    def read(
+        cls,
+        file: str | os.PathLike[str],
+        *,
+        x: str | int | None = None,
+        h: str | int | None = None,
+        skip: int | None = None,
+        breaks: ArrayLike | None = None,
+    ) -> "Profile":
+        """The profile in a text file.
+
+        ``x`` and ``h`` choose the columns, each by its name or by its number from 0, and ``skip``
+        is a number of lines to pass over. They are needed only where the file leaves a doubt.
+        """
         keys = {"breaks": places} if (places := checked_breaks(breaks)) else {}
         try:
-            return cls(*read_table(file), **keys)
+            found = read_profile(file, x, h, skip)
+            profile = cls(found.x, found.h, **keys)
         except ValueError as error:
             raise ValueError(f"{file}: {error}") from None
+        if found.has_mixed_units:
+            warnings.warn(
+                f"{file}: x is in {found.units[0]} and h in {found.units[1]}. The numbers are kept "
+                "as they are, so your constants and heights must use each unit in its place",
+                stacklevel=2,
+            )
+        vars(profile).update(units=found.units, source=f"{file}: {found.source}")
+        return profile
+
+    def centred(self, at: float | None = None) -> "Profile":
+        """The table with x = ``at`` moved to 0; by default, the point midway between its ends.
+
+        >>> Profile([0, 1, 2, 4], [5, 6, 8, 7]).centred().x
+        (-2.0, -1.0, 0.0, 2.0)
+        """
+        x, h = self._rows("centred")
+        at = (x[0] + x[-1]) / 2 if at is None else real_number("the centre", at)
+        return self._with_rows(x - at, h, np.array(self.breaks) - at)
+
+    def levelled(self) -> "Profile":
+        """The table less the straight line that fits its rows best, by least squares."""
+        x, h = self._rows("levelled")
+        return self._with_rows(x, h - np.polynomial.Polynomial.fit(x, h, 1)(x), self.breaks)
+
+    def on_ring(self, length: float) -> Initial:
+        rows = None if self.function else repeated(*self._rows("repeated"), self.breaks, length)
+        return self._with_rows(*rows) if rows else self
 
     def height(self, x: Array) -> Array:
         return _call(self.function, x) if self.function else self._spline(x)
@@ -82,13 +124,21 @@ class Profile(Initial):
         if self.function:
             return super().scaled(x, t, h)
         places, breaks = (x * np.array(values) for values in (self.x, self.breaks))
-        return Profile(places, h * np.array(self.h) + 0.0, breaks=breaks)
+        scaled = Profile(places, h * np.array(self.h) + 0.0, breaks=breaks)
+        vars(scaled)["_own_unit"] = self._own_unit[0] / x, self._own_unit[1]
+        return scaled
 
     def knots(self) -> Array:
         return super().knots() if self.function else self._spline.knots
 
     def named_breaks(self) -> Array:
         return np.array(self.breaks) if self.function else self._spline.breaks
+
+    def spline(self) -> Callable[[Array], Array] | None:
+        return None if self.function else self.height
+
+    def scatter(self) -> Scatter | None:
+        return None if self.function else self._spline.scatter
 
     def plainly_joined(self) -> Initial:
         if self.function or self.breaks or not self._spline.breaks.size:
@@ -100,19 +150,12 @@ class Profile(Initial):
         if self.function:
             return error
         rows, landscape = self._spline.x, self.landscape()
-        outside = np.array([min(-HORIZON, rows[0]), *rows[[0, -1]], max(HORIZON, rows[-1])])
-        beyond = landscape.effect(outside, np.array([ERROR_OUTSIDE, 0, ERROR_OUTSIDE]), Lambda)
         between = landscape.effect(rows, self._spline.errors, Lambda)
-        return error + between + min(beyond, 2 * ERROR_OUTSIDE * MOST_OUTSIDE)
+        return error + between + error_beyond(rows, landscape, Lambda)
 
     def check_covers(self, x: Array, weight: Array) -> None:
-        if self.function or weight[(x < self.x[0]) | (x > self.x[-1])].sum() <= MOST_OUTSIDE:
-            return
-        low, high = np.interp([MOST_OUTSIDE / 10, 1 - MOST_OUTSIDE / 10], np.cumsum(weight), x)
-        raise ValueError(
-            f"the table is too short: it covers x = {self.x[0]:g} to {self.x[-1]:g}, and this path "
-            f"depends on h(x,0) from about {np.floor(low):g} to {np.ceil(high):g}"
-        )
+        if not self.function:
+            check_covers(self._spline.x, x, weight, *self._own_unit)
 
     def describe(self) -> dict[str, Any]:
         if self.function:
@@ -126,14 +169,49 @@ class Profile(Initial):
 
     @classmethod
     def from_keys(
-        cls, file: Any = None, x: Any = None, h: Any = None, breaks: Any = None
+        cls,
+        file: Any = None,
+        x: Any = None,
+        h: Any = None,
+        breaks: Any = None,
+        skip: Any = None,
+        centred: Any = None,
+        levelled: Any = None,
     ) -> "Profile":
-        """A table of x and h in a ``file``, or as two lists. ``breaks`` names kinks and jumps."""
-        if isinstance(file, str | os.PathLike) and x is None and h is None:
-            return cls.read(file, breaks=breaks)
-        if file is None and x is not None and h is not None:
-            return cls(x, h, breaks=breaks)
-        raise ValueError('a profile start needs a table of x and h: file = "profile.csv"')
+        """A ``file``, with the other keys of ``read``, or the two lists ``x`` and ``h``.
+
+        ``centred`` is true, or the x to move to 0. ``levelled`` is true or false.
+        """
+        if isinstance(file, str | os.PathLike):
+            profile = cls.read(file, x=x, h=h, skip=skip, breaks=breaks)
+        elif file is None and skip is None and np.ndim(x) and np.ndim(h):
+            profile = cls(x, h, breaks=breaks)
+        else:
+            raise ValueError('a profile start needs a table of x and h: file = "profile.csv"')
+        if not isinstance(levelled, bool | None):
+            raise ValueError(f"levelled must be true or false, not {levelled!r}")
+        if centred is not None and centred is not False:
+            profile = profile.centred(None if centred is True else centred)
+        return profile.levelled() if levelled else profile
+
+    def _rows(self, purpose: str) -> tuple[Array, Array]:
+        if self.function:
+            raise ValueError(f"only a table can be {purpose}; make one with Profile(x, h(x))")
+        return np.array(self.x), np.array(self.h)
+
+    def _with_rows(self, x: Array, h: Array, breaks: ArrayLike) -> "Profile":
+        """Other rows in the same units. Everything but what was worked out from the rows stays."""
+        moved = copy.copy(self)
+        for name in vars(self):
+            if isinstance(getattr(type(self), name, None), cached_property):
+                del vars(moved)[name]
+        vars(moved).update(vars(Profile(x, h, breaks=breaks)))
+        return moved
+
+    @cached_property
+    def _own_unit(self) -> tuple[float, str | None]:
+        """For messages: the factor from x to the user's own x, and the name of that one's unit."""
+        return 1.0, (getattr(self, "units", None) or (None,))[0]
 
     @cached_property
     def _spline(self) -> PiecewiseSpline:
