@@ -63,14 +63,14 @@ def find(refinement: Refinement, H: float) -> Path:
 def _with_height_held(refinement: Refinement, delta_H: float) -> Path:
     held = dataclasses.replace(refinement, at_height=True)
     solution, best = held.solve(delta_H, max(held.goal(0), 0 if held.rtol else HELD_RTOL))
-    return _at_fixed_height(held.path(solution.Lambda, solution, best), delta_H)
+    return held.path(solution.Lambda, solution, best, is_H_given=True)
 
 
 def _by_search(refinement: Refinement, H: float, delta_H: float) -> Path:
     """The secant method in ln|Lambda| and ln|H - H(0)|, whose slope is mostly within 2/3 to 3."""
     low, high = refinement.method.reach(refinement.problem)
     sign, limit = (1, high) if delta_H > 0 else (-1, -low)
-    size, slope, accuracy = max(_first_guess(delta_H), SMALLEST), 1.0, FIRST_RTOL
+    size, slope, accuracy = max(first_guess(delta_H), SMALLEST), 1.0, FIRST_RTOL
     previous = below = above = None
     for _ in range(MOST_SOLVES):
         Lambda = sign * min(size, limit)
@@ -87,8 +87,8 @@ def _by_search(refinement: Refinement, H: float, delta_H: float) -> Path:
         # S moves by Lambda times the miss in H, which is at most 3 times its relative size.
         error = best.error + 3 * abs(trial.miss)
         if abs(trial.miss) <= rtol / 12 and not error > rtol:
-            path = refinement.path(Lambda, solution, dataclasses.replace(best, error=error))
-            return _at_fixed_height(path, best.delta_H)
+            best = dataclasses.replace(best, error=error)
+            return refinement.path(Lambda, solution, best, is_H_given=True)
 
         if abs(trial.miss) > accuracy:
             below, above = (trial, above) if trial.miss > 0 else (below, trial)
@@ -107,7 +107,7 @@ def _by_search(refinement: Refinement, H: float, delta_H: float) -> Path:
     )
 
 
-def _first_guess(delta_H: float) -> float:
+def first_guess(delta_H: float) -> float:
     """|Lambda| for the flat start, from its Gaussian body and its two tails."""
     if delta_H > 0:
         return 2.5 * delta_H + 0.6 * delta_H * math.sqrt(delta_H)
@@ -155,11 +155,3 @@ def _check_no_jump(below: _Trial, above: _Trial, H: float, free_H: float) -> Non
             f"{free_H + below.delta_H:.5g} to {free_H + above.delta_H:.5g}, where two paths "
             "trade places as the best"
         )
-
-
-def _at_fixed_height(path: Path, delta_H: float) -> Path:
-    """With H given, any doubt in the noise-free height falls on S, by dS = Lambda dH."""
-    doubt = path.problem.height_error(path.Lambda)
-    S_error = path.S_error + abs(path.Lambda) * (doubt + path.problem.rounding)
-    error = path.error + (3 * doubt / abs(delta_H))
-    return dataclasses.replace(path, error=error, S_error=S_error)

@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 from kpzsolve._numerics.errors import ConvergenceError
+from kpzsolve._path.input_errors import errors_at_Lambda, scatter_at_height
 from kpzsolve._path.path import Path
 from kpzsolve._problem import Problem
 from kpzsolve._solver.method import Estimate, Method
@@ -33,14 +34,23 @@ class Refinement:
         grid = self._on_one_grid(Lambda, self.resolution, None)
         return grid, Estimate(grid.delta_H, grid.S, grid.order_parameter, math.nan)
 
-    def path(self, Lambda: float, solution: Solution, best: Estimate) -> Path:
+    def path(
+        self, Lambda: float, solution: Solution, best: Estimate, is_H_given: bool = False
+    ) -> Path:
         """The path that users get. Its errors also count what no finer grid would remove."""
         H = self.problem.noise_free_H + best.delta_H
-        doubt, S_doubt = self.problem.input_errors(Lambda)
+        if is_H_given and Lambda:
+            doubt, S_doubt = self.problem.bounded_errors(Lambda)
+        else:
+            doubt, S_doubt = errors_at_Lambda(solution, best.error)
         S_error = best.error * best.S + S_doubt
         H_error, error = best.error * abs(best.delta_H) + doubt, best.error
         if doubt and Lambda:
             error = max(H_error / abs(best.delta_H), S_error / best.S)
+        if is_H_given and Lambda:  # A doubt in H then falls on S, by dS = Lambda dH.
+            shift = doubt + scatter_at_height(solution)
+            S_error += abs(Lambda) * (shift + self.problem.rounding)
+            error += 3 * shift / abs(best.delta_H)
         return Path(
             Lambda=Lambda,
             H=H,

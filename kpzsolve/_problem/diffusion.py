@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from kpzsolve._numerics.settings import ignoring_float_errors
-from kpzsolve._problem.survey import Survey, gauss
+from kpzsolve._problem.panels import Panels
 from kpzsolve.arrays import Array
 
 #: Before this time nothing has moved that the rounding of x could show.
@@ -38,7 +38,7 @@ LogFactor = Callable[[Array, Array, float], Array]
 @ignoring_float_errors()
 def diffuse(
     height: Callable[[Array], Array],
-    survey: Survey,
+    panels: Panels,
     x: Array,
     t: Array,
     log_factor: LogFactor | None = None,
@@ -54,7 +54,7 @@ def diffuse(
             if (time := times[group[0]]) < INSTANT:
                 h[group] = height(places[group])
             else:
-                h[group] = _average(height, survey, places[group], time, log_factor)
+                h[group] = _average(height, panels, places[group], time, log_factor)
     return h.reshape(x.shape)
 
 
@@ -74,7 +74,7 @@ def _peaks(height: Callable[[Array], Array], x: Array, width: float) -> Array:
 
 def _average(
     height: Callable[[Array], Array],
-    survey: Survey,
+    panels: Panels,
     x: Array,
     t: float,
     log_factor: LogFactor | None,
@@ -83,7 +83,7 @@ def _average(
     width = 2 * math.sqrt(t)
     peaks = _peaks(height, x, width)
     edges = width * (np.round(peaks / width)[:, None] + _AROUND)
-    y, weights = gauss(np.union1d(survey.edges, edges))
+    y, weights = panels.rule(edges, smooth_over=width)
     source = np.log(weights / (width * math.sqrt(math.pi))) - height(y) / 2
 
     def average(x: Array, reach: float) -> Array:

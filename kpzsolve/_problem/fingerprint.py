@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kpzsolve._problem.survey import HORIZON, PROBES, gauss
+from kpzsolve._problem.panels import gauss
+from kpzsolve._problem.survey import HORIZON, PROBES
 from kpzsolve.arrays import Array, real_array
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import logsumexp
 
 from kpzsolve._numerics.settings import ignoring_float_errors
-from kpzsolve._problem.survey import HORIZON, Survey, cost_of, gauss
+from kpzsolve._problem.survey import HORIZON, Survey, cost_of
 from kpzsolve.arrays import Array
 
 #: The cost is tabulated at the points of ``SCAN``, this far apart. Closer ones slow each solve.
@@ -37,7 +37,7 @@ class Landscape:
     @ignoring_float_errors()
     def __init__(self, height: Callable[[Array], Array], survey: Survey, scanned: Array) -> None:
         self.scanned, self.survey = scanned, survey
-        x, weights = gauss(survey.edges)
+        x, weights = survey.panels.rule(np.empty(0))
         cost, step = cost_of(x, height(x)), _step_of(x)
         #: H without noise, which is -2 ln ∫exp(-cost/2) dx/√(4π).
         self.free_H = -2 * float(logsumexp(-cost / 2, b=weights / math.sqrt(4 * math.pi)))
@@ -94,21 +94,33 @@ class Landscape:
         """
         if not error.any():
             return 0.0
+        return 2 * self._greatest_mean(edges, error, Lambda, self._width(Lambda))
+
+    @ignoring_float_errors()
+    def variance(self, edges: Array, density: Array, Lambda: float, widest: float) -> float:
+        """A bound on ∫density (rho(x,0)/Lambda)² dx, for a rho that is no wider than ``widest``."""
+        width = min(self._width(Lambda), widest)
+        mean = self._greatest_mean(edges, density, Lambda, width / math.sqrt(2))
+        return mean / (2 * math.sqrt(math.pi) * width)
+
+    def _width(self, Lambda: float) -> float:
+        """Of rho(x,0): that without noise, less in a narrow minimum, and a soliton's."""
+        width = math.sqrt(2) * math.exp(min(self.cost.min() - self.free_H, 0) / 2)
+        return 1 / math.hypot(1 / width, min(Lambda, 0) / 4)
+
+    def _greatest_mean(self, edges: Array, values: Array, Lambda: float, width: float) -> float:
+        """Of values between each two edges, over a Gaussian that lies where the cost lets it."""
         faces = np.append(SCAN - STEP / 2, HORIZON + STEP / 2)
-        mean = np.diff(np.interp(faces, edges, np.append(0, np.cumsum(error * np.diff(edges)))))
-        least = self.cost.min()
-        excess = self.cost - max(least, self.free_H) - _cloud_depth(Lambda)
-        # The width of rho(x,0): that without noise, less in a narrow minimum, and a soliton's.
-        width = math.sqrt(2) * math.exp(min(least - self.free_H, 0) / 2)
-        width = 1 / math.hypot(1 / width, min(Lambda, 0) / 4)
+        mean = np.diff(np.interp(faces, edges, np.append(0, np.cumsum(values * np.diff(edges)))))
+        excess = self.cost - max(self.cost.min(), self.free_H) - _cloud_depth(Lambda)
         weighted = mean / STEP * np.exp(-np.maximum(excess, 0) / 2)
-        return 2 * float(gaussian_filter1d(weighted, max(width / STEP, 0.1)).max())
+        return float(gaussian_filter1d(weighted, max(width / STEP, 0.1)).max())
 
     def _log_weights(self, height: Callable[[Array], Array]) -> Array:
         """The midpoint rule, but Gauss's in the steps where the survey has narrow panels."""
         edges = self.survey.edges
         fine = np.unique(_step_of(edges[:-1][np.diff(edges) < 2 * STEP]))
-        x, weights = gauss(np.union1d(edges, SCAN[fine, None] + [-STEP / 2, STEP / 2]))
+        x, weights = self.survey.panels.rule(SCAN[fine, None] + [-STEP / 2, STEP / 2])
         shares = weights * np.exp((self.free_H - cost_of(x, height(x))) / 2)
         log_weights = math.log(STEP) - self.cost / 2
         log_weights[fine] = np.log(np.bincount(_step_of(x), shares)[fine]) - self.free_H / 2

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from kpzsolve._numerics.polynomials import quadrature
 from kpzsolve._numerics.settings import ignoring_float_errors
+from kpzsolve._problem.panels import ORDER, Panels
 from kpzsolve.arrays import Array
 
 #: The survey goes no further than this from the origin.
@@ -37,27 +37,31 @@ SAME_BREAK = 1e-6
 #: The least change of slope that counts as a kink, relative to 1 + |h|, and over what distance.
 LEAST_KINK, KINK_DISTANCE = 1e-6, 1e-5
 
-#: Of each panel's polynomial, and the order of Gauss's rule. It is part of the stored fingerprint.
-_DEGREE = 16
-_SAMPLES = chebyshev.chebpts2(_DEGREE + 1)
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_SAMPLES, _DEGREE))
+#: With fewer knots than this, merging a spline's panels would not pay.
+MANY_KNOTS = 300
+
+_SAMPLES = chebyshev.chebpts2(ORDER + 1)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_SAMPLES, ORDER))
 
 
 @dataclass(frozen=True)
 class Survey:
     """What is known of one h(x,0)."""
 
-    #: The ends of the panels, ascending.
-    edges: Array
+    panels: Panels
     #: For each panel, how far h may be from a smooth curve: zero but where h is noise.
     noise: Array
     #: Where h or its slope jumps.
     breaks: Array
 
+    @property
+    def edges(self) -> Array:
+        """The ends of the panels, ascending."""
+        return self.panels.edges
+
     def quadrature(self, cuts: Array) -> tuple[Array, Array]:
-        """Nodes and weights over the range of ``cuts``, for h times anything smooth between two."""
-        inside = self.edges[(self.edges > cuts[0]) & (self.edges < cuts[-1])]
-        return gauss(np.union1d(inside, cuts))
+        """Nodes and weights over the range of ``cuts``, for Q times anything smooth between two."""
+        return self.panels.within(cuts[0], cuts[-1]).rule(cuts)
 
 
 def cost_of(x: Array, h: Array) -> Array:
@@ -70,14 +74,17 @@ def cost_of(x: Array, h: Array) -> Array:
     return h + x**2 / 2
 
 
-def gauss(edges: Array) -> tuple[Array, Array]:
-    """Nodes and weights between each two edges, by the rule that suits a survey's panels."""
-    return quadrature(edges, _DEGREE)
-
-
 @ignoring_float_errors()
-def survey(height: Callable[[Array], Array], knots: Array, named: Array) -> Survey:
-    """h is known not to be smooth at the ``knots``, and to break at the ``named`` points."""
+def survey(
+    height: Callable[[Array], Array],
+    knots: Array,
+    named: Array,
+    spline: Callable[[Array], Array] | None = None,
+) -> Survey:
+    """h is known not to be smooth at the ``knots``, and to break at the ``named`` points.
+
+    A table gives its ``spline``, which is h but for a smooth term. It has no other breaks.
+    """
     probed = cost_of(PROBES, height(PROBES))
     if not np.isfinite(probed.min()):
         raise ValueError(f"h(x,0) must be finite somewhere within |x| < {HORIZON:g}, and never NaN")
@@ -91,7 +98,13 @@ def survey(height: Callable[[Array], Array], knots: Array, named: Array) -> Surv
     start = np.arange(OFFSET - HORIZON, HORIZON, WIDEST)
     start = np.union1d([-HORIZON, HORIZON, *start], knots[abs(knots) < HORIZON])
     cuts, left, right = [start], start[:-1], start[1:]
-    while True:
+    if spline:  # A cubic needs no test, unless it is steep.
+        middle = cost((left + right) / 2)
+        tested = abs(cost(left) - middle) + abs(cost(right) - middle) > MOST_VARIATION / 2
+        tested |= right - left > WIDEST / 2
+        left, right = left[tested], right[tested]
+    misfit = np.empty(0)
+    while left.size:
         misfit, steep = _misfit(cost, left, right, ceiling, PROBES[matters], probed[matters])
         divisible = right - left > 4 * np.spacing(np.maximum(abs(left), 1e-3))
         unresolved = ((misfit > 0) | steep) & divisible
@@ -103,10 +116,13 @@ def survey(height: Callable[[Array], Array], knots: Array, named: Array) -> Surv
     edges = np.sort(np.concatenate(cuts))
     noise = np.zeros(edges.size - 1)
     noise[np.searchsorted(edges, left)] = misfit
-    breaks = named
-    for more in (knots[_is_break(height, knots)], _breaks_from_halving(height, edges)):
-        breaks = np.union1d(breaks, more[_distance(more, breaks) > SAME_BREAK])
-    return Survey(edges, noise, breaks[abs(breaks) < HORIZON])
+    breaks, panels = named, Panels(edges)
+    if not spline:
+        for more in (knots[_is_break(height, knots)], _breaks_from_halving(height, edges)):
+            breaks = np.union1d(breaks, more[_distance(more, breaks) > SAME_BREAK])
+    elif knots.size > MANY_KNOTS:
+        panels = panels.merged(spline)
+    return Survey(panels, noise, breaks[abs(breaks) < HORIZON])
 
 
 def _misfit(

@@ -144,7 +144,7 @@ def test_the_plain_join_is_one_spline_unless_breaks_are_named():
         ([np.nan], "finite real number"),
         ([[0, 1]], "finite real number"),
         (True, "finite real number"),
-        ([150], "within"),
+        ([150], "not inside the table"),
         ([12], "not inside the table"),
         ([0, 0.25], "has 2 between x = 0 and 0.25"),
         ([11.85], "has 2 between x = 11.85 and 12"),

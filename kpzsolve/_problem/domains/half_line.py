@@ -7,7 +7,7 @@ domain's is
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import erf, erfcx
@@ -63,13 +63,12 @@ class HalfLine(Domain):
         if initial.age == 0:
             reflected = np.where(t > 0, self._log_factor(x, 0 * x, t) - math.log(2), 0)
             return initial.noise_free(x, t) - 2 * reflected
-        survey = initial.landscape().survey
-        survey = replace(survey, edges=np.append(0, survey.edges[survey.edges > 0]))
+        panels = initial.landscape().survey.panels.within(*self.extent)
 
         def height(y: Array) -> Array:
             return np.where(y >= 0, initial.height(abs(y)), np.inf)
 
-        return diffuse(height, survey, x, t, self._log_factor)
+        return diffuse(height, panels, x, t, self._log_factor)
 
     def _from_flat(self, x: Array, t: Array) -> Array:
         """Q = erf(z) + exp(-z²) erfcx(z - slope √t/2), where z = x/(2√t)."""

@@ -5,7 +5,7 @@ behaves as the line does when the start is repeated with the period L.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import logsumexp
@@ -73,7 +73,5 @@ class Ring(Domain):
         if initial.age == 0:
             h = initial.noise_free(x[..., None] + images, t[..., None])
             return np.where(t > 0, -2 * logsumexp(-h / 2, axis=-1), initial.noise_free(x, t))
-        survey, (low, high) = initial.landscape().survey, self.extent
-        period = np.append(low, survey.edges[(low < survey.edges) & (survey.edges < high)])
-        repeated = replace(survey, edges=(images[:, None] + period).ravel())
+        repeated = initial.landscape().survey.panels.within(*self.extent, images)
         return diffuse(lambda y: initial.height(self.wrap(y)), repeated, x, t)

@@ -6,14 +6,14 @@ and a smooth feature do not, since they reach the rows beside them too.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.optimize import brentq
 
-from kpzsolve._problem.spline.digits import last_digit
+from kpzsolve._problem.spline.digits import last_digit, pixel_levels
 from kpzsolve._problem.spline.piece import (
     END_ROWS,
     FEWEST_ROWS,
@@ -21,7 +21,6 @@ from kpzsolve._problem.spline.piece import (
     Piece,
     divided_differences,
 )
-from kpzsolve._problem.survey import HORIZON
 from kpzsolve.arrays import Array, bare, real_number
 
 #: The orders of difference. Low ones separate close breaks, and high ones see past curvature.
@@ -33,6 +32,8 @@ CONTRAST, BESIDE = 300.0, 3
 MOST_DIVERGENCE = 10.0
 #: Rounding alone can separate those curves by this many units of the rows' last digit.
 ROUNDING_UNITS = 1.5
+#: It can also make a second difference of 2 pixels, so one of a break must be above this many.
+ROUNDING_PIXELS = 2.5
 #: A row on a jump holds the mean of its two sides if it is within this share of the jump.
 NEAR_MEAN = 0.01
 #: A named break is on a row if it is within this share of the table's step.
@@ -57,11 +58,7 @@ def checked_breaks(given: Any) -> tuple[float, ...]:
         raise ValueError(f"breaks must be a list of x, such as [-1, 0.5], not {given!r}")
     given = bare("breaks", given)
     listed = given if np.iterable(given) else [] if given is None else [given]
-    places = sorted({real_number("each of the breaks", place) + 0.0 for place in listed})
-    for place in places:
-        if abs(place) >= HORIZON:
-            raise ValueError(f"the break at x = {place:g} must lie within |x| < {HORIZON:g}")
-    return tuple(places)
+    return tuple(sorted({real_number("each of the breaks", place) + 0.0 for place in listed}))
 
 
 def named_breaks(x: Array, h: Array, places: tuple[float, ...]) -> list[Break]:
@@ -98,7 +95,11 @@ def find_breaks(x: Array, h: Array, run: slice) -> list[Break]:
     """The breaks that this run of rows shows, in no order."""
     breaks: list[Break] = []
     taken, least = np.zeros(x.size, bool), ROUNDING_UNITS * last_digit(x, h)
+    pixel, _ = pixel_levels(h[run])
+    above_pixels = abs(np.diff(h[run], 2)) >= ROUNDING_PIXELS * pixel
     for _, order, last, first in sorted(_candidates(x[run], h[run]), reverse=True):
+        if not above_pixels[last - 1 : first].any():
+            continue
         last, first, rows = last + run.start, first + run.start, min(order + BESIDE, END_ROWS)
         if taken[last : first + 1].any():
             continue
@@ -116,7 +117,7 @@ def _candidates(x: Array, h: Array) -> Iterator[tuple[float, int, int, int]]:
     """
     for order in (order for order in ORDERS if x.size > 2 * (order + BESIDE)):
         of_noise = abs(divided_differences(x, np.resize([1.0, -1.0], x.size), order))
-        rounding = ROUNDING * (1 + sliding_window_view(abs(h), order + 1).max(axis=1))
+        rounding = ROUNDING * (1 + _greatest(abs(h), order + 1))
         sizes = abs(divided_differences(x, h, order)) + of_noise * rounding
         for apart in (1, 2):
             across = order + apart - 1
@@ -129,9 +130,13 @@ def _candidates(x: Array, h: Array) -> Iterator[tuple[float, int, int, int]]:
 
 def _contrast(sizes: Array, across: int) -> Array:
     """The largest of each ``across`` sizes in a row, over the largest of those beside them."""
-    windows = sliding_window_view(sizes, across + 2 * BESIDE)
-    beside = np.maximum(windows[:, :BESIDE], windows[:, -BESIDE:])
-    return windows[:, BESIDE:-BESIDE].max(axis=1) / beside.max(axis=1)
+    beside, apart = _greatest(sizes, BESIDE), across + BESIDE
+    return _greatest(sizes, across)[BESIDE:-BESIDE] / np.maximum(beside[:-apart], beside[apart:])
+
+
+def _greatest(values: Array, count: int) -> Array:
+    """The greatest of each ``count`` values in a row."""
+    return reduce(np.maximum, (values[i : values.size - count + 1 + i] for i in range(count)))
 
 
 def _break_in(x: Array, h: Array, last: int, first: int, rows: int, least: Array) -> Break | None:

@@ -13,6 +13,11 @@ MOST_DIGITS, EXACT = 13, 1e-14
 SINGLE = 1e-6
 #: A table with no more corners than this, or whole numbers of no more levels, is taken as exact.
 FEW_CORNERS, FEW_LEVELS = 6, 4
+#: Heights are in pixels if this share of their second differences are whole pixels, to within the
+#: second share of a pixel. The rest may be stray rows.
+WHOLE_SHARE, OFF_WHOLE = 0.95, 0.05
+#: A pixel is sought down to this fraction of the large second differences. A smaller one is noise.
+MOST_PIXELS = 8
 
 
 def last_digit(x: Array, h: Array) -> Array:
@@ -23,6 +28,27 @@ def last_digit(x: Array, h: Array) -> Array:
     is_polygon = np.count_nonzero(second > unit[1:-1] / 10) <= FEW_CORNERS
     is_steps = unit.min() >= 1 and np.unique(h).size <= FEW_LEVELS
     return np.maximum(0 if is_polygon or is_steps else unit, SINGLE * abs(h))
+
+
+def pixel_levels(h: Array) -> tuple[float, Array]:
+    """The height of a pixel, and each row's level in pixels. All are 0 if the rows show none.
+
+    It need be no power of ten, and a line may have been subtracted since the rounding.
+    """
+    second = np.diff(h, 2)
+    sizes, stray = abs(second), max(FEW_CORNERS, h.size // 1000)
+    large = np.partition(sizes, -stray)[-stray] if sizes.size > stray else 0.0
+    if large > EXACT * abs(h).max() / OFF_WHOLE:
+        for pixel in large / np.arange(1, MOST_PIXELS + 1):
+            counts = second[sizes > OFF_WHOLE * pixel] / pixel
+            if np.mean(abs(counts - counts.round()) < OFF_WHOLE) < WHOLE_SHARE:
+                continue
+            levels = np.append(0, np.cumsum(np.round((np.diff(h) - np.median(np.diff(h))) / pixel)))
+            bends = np.diff(levels, 2)
+            steps = np.count_nonzero(bends[1:] * bends[:-1] < 0)  # A polygon's corners are none.
+            if steps > FEW_CORNERS and np.unique(levels).size > FEW_LEVELS:
+                return float(pixel), levels
+    return 0.0, np.zeros(h.size)
 
 
 def _unit(values: Array) -> float:

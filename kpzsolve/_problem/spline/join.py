@@ -5,21 +5,24 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import PPoly
+from scipy.ndimage import maximum_filter
 
 from kpzsolve._problem.spline.breaks import Break, find_breaks, named_breaks
 from kpzsolve._problem.spline.piece import Piece
+from kpzsolve._problem.spline.scatter import Scatter, split_errors
 from kpzsolve.arrays import Array, real_array
 
 #: A step in x is a gap if it is this many times the largest of so many on each side of it.
 GAP, NEIGHBOURS = 4.0, 8
+#: The most rows of a table. Time and memory grow in proportion to them.
+MOST_ROWS = 2_000_000
 #: The error in a spline's last interval is this share of its error one row beyond the end.
 LAST_INTERVAL = 0.1
 
 
 class PiecewiseSpline:
-    """A cubic spline from each break to the next. Beyond the table it goes on as a straight line.
+    """A cubic spline from each break to the next. Beyond the table it is level.
 
     ``places`` are the named breaks. With ``search``, the rows are searched for more.
     """
@@ -31,10 +34,13 @@ class PiecewiseSpline:
             breaks.sort(key=lambda one: one.place)
         self.x, self.breaks = x, np.array([one.place for one in breaks])
         pieces = [Piece(x[rows], h[rows]) for rows in _runs(breaks, x)]
-        #: For each interval between two rows, how far the sampled curve may be from this one.
-        self.errors = np.zeros(x.size - 1)
+        errors = np.zeros((3, x.size - 1))
         for piece, rows in zip(pieces, _runs(breaks, x), strict=True):
-            self.errors[rows.start : rows.stop - 1] = piece.errors()
+            errors[:, rows.start : rows.stop - 1] = split_errors(piece)
+        #: For each interval between two rows, how far the sampled curve may be from this one, apart
+        #: from the ``scatter``.
+        self.errors = errors[0]
+        self.scatter = Scatter(x, errors[1], errors[2]) if errors[1].any() else None
         for one, (left, right) in zip(breaks, pairwise(pieces), strict=True):
             beyond = left.error_at(x[one.last + 1]) + right.error_at(x[one.first - 1])
             self.errors[one.last : one.first] += beyond + one.error
@@ -43,8 +49,7 @@ class PiecewiseSpline:
         self.knots: Array = self._spline.x
 
     def __call__(self, x: Array) -> Array:
-        inside = np.clip(x, self.x[0], self.x[-1])
-        return self._spline(inside) + self._spline(inside, 1) * (x - inside)
+        return self._spline(np.clip(x, self.x[0], self.x[-1]))
 
 
 def _runs(breaks: list[Break], x: Array) -> list[slice]:
@@ -72,6 +77,11 @@ def checked_table(x_given: Any, h_given: Any) -> tuple[tuple[float, ...], tuple[
         raise ValueError(f"x and h must be two lists of one length, not {x.shape} and {h.shape}")
     if x.size < 4:
         raise ValueError(f"the table is too short: it needs at least 4 rows, and has {x.size}")
+    if x.size > MOST_ROWS:
+        raise ValueError(
+            f"the table has {x.size:,} rows, and the limit is {MOST_ROWS:,}; keep only those "
+            "near the point that is observed"
+        )
     if not np.isfinite(x + h).all():
         row = np.argmin(np.isfinite(x + h))
         raise ValueError(f"the table has a gap: a row holds x = {x[row]:g}, h = {h[row]:g}")
@@ -81,7 +91,7 @@ def checked_table(x_given: Any, h_given: Any) -> tuple[tuple[float, ...], tuple[
     if not steps.all():
         raise ValueError(f"x = {x[np.argmin(steps)]:g} is repeated; keep one row for each x")
     # Rows are missing where one step dwarfs all its neighbours; uneven spacing alone is fine.
-    around = sliding_window_view(np.pad(steps, NEIGHBOURS), 2 * NEIGHBOURS + 1)
-    for i in np.flatnonzero(steps > GAP * np.delete(around, NEIGHBOURS, axis=1).max(axis=1)):
+    around = np.arange(-NEIGHBOURS, NEIGHBOURS + 1) != 0
+    for i in np.flatnonzero(steps > GAP * maximum_filter(steps, footprint=around, mode="constant")):
         raise ValueError(f"the table has a gap: no row between x = {x[i]:g} and {x[i + 1]:g}")
     return tuple(x.tolist()), tuple(h.tolist())
