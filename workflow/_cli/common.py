@@ -1,6 +1,9 @@
 """What the subcommands share."""
 
+import contextlib
 import json
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +21,22 @@ def warn(*messages: object) -> None:
     """Write each on standard error, after the command's name."""
     for message in messages:
         click.echo(f"kpz: {message}", err=True)
+
+
+@contextlib.contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Show Python's warnings as the command's own messages, without a line of source."""
+    with warnings.catch_warnings(record=True) as caught:
+        yield
+    warn(*(warning.message for warning in caught))
+
+
+def say_what_was_read(start: object) -> None:
+    """Name the columns and the lines that a start was taken from, if it came from a file."""
+    from kpzsolve import Profile
+
+    if isinstance(start, Profile) and start.source:
+        warn(start.source)
 
 
 def answer(as_json: bool, document: Any, text: str) -> None:

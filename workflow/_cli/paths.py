@@ -3,13 +3,14 @@
 import dataclasses
 import functools
 import math
+import re
 import warnings
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from workflow._cli.common import answer, json_flag
+from workflow._cli.common import answer, json_flag, plain_warnings, say_what_was_read
 
 if TYPE_CHECKING:
     from kpzsolve import Problem
@@ -43,6 +44,12 @@ _PROBLEM_OPTIONS = (
     _number("--slope", "A wedge is h(x,0) = slope |x|. With no wedge, it is the wall's slope."),
     _number("--sigma", "A brownian start's roughness, over that of the stationary one."),
     click.option("--file", metavar="TABLE", help="A profile's table of x and h."),
+    click.option("--x-column", metavar="NAME|N", help="Its column of x, by name or number from 0."),
+    click.option("--h-column", metavar="NAME|N", help="Its column of h."),
+    click.option("--skip", type=int, metavar="N", help="How many of its lines to pass over."),
+    click.option("--centred", is_flag=True, default=None, help="Move its middle to x = 0."),
+    _number("--centred-at", "Move this x to 0 instead.", "centred_at"),
+    click.option("--levelled", is_flag=True, default=None, help="Take out its best straight line."),
     _number("--break", "The x of a kink or a jump; repeatable.", "breaks", multiple=True),
     click.option("--domain", metavar="KIND", help="line (the default), ring or half-line."),
     _number("--length", "A ring's length."),
@@ -60,9 +67,12 @@ _POINT_OPTIONS = (
     _number("--H", "The rescaled height; Lambda is then found."),
     *_PROBLEM_OPTIONS,
 )
+#: The options that choose from a table, and the keys for which they stand.
+_TABLE_KEYS = {"x_column": "x", "h_column": "h", "skip": "skip", "levelled": "levelled"}
+_TABLE_KEYS |= {"centred": "centred", "centred_at": "centred"}
 #: The options that are keys of each part of the problem.
 _KEYS = {
-    "initial": ("L", "slope", "sigma", "file", "breaks"),
+    "initial": ("L", "slope", "sigma", "file", "breaks", *_TABLE_KEYS),
     "domain": ("length", "domain_slope"),
     "observable": ("x", "t", "left", "right"),
 }
@@ -230,7 +240,16 @@ def _parts(options: dict[str, Any]) -> dict[str, Any]:
             flag = next(iter(given)).replace("_", "-")
             raise ValueError(f"--{flag} describes a {base.noun}; name its kind with --{name}")
         keys = {key.removeprefix(f"{name}_"): value for key, value in given.items()}
-        parts[name] = base.rebuild({"kind": kind or base.default_kind, **keys})
+        keys = {_TABLE_KEYS.get(key, key): value for key, value in keys.items()}
+        try:
+            with plain_warnings():
+                parts[name] = base.rebuild({"kind": kind or base.default_kind, **keys})
+        except ValueError as error:
+            if "file" in keys and re.search(r"\b(x|h|skip)=", str(error)):
+                flags = "As flags, x=, h= and skip= are --x-column, --h-column and --skip."
+                raise ValueError(f"{error}. {flags}") from None
+            raise
+    say_what_was_read(parts["initial"])
     return parts
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from workflow._cli.common import NO_ANSWER, PATH, warn
+from workflow._cli.common import NO_ANSWER, PATH, plain_warnings, say_what_was_read, warn
 
 output_option = click.option(
     "--output",
@@ -57,7 +57,9 @@ def run(file: str | None, output: Path | None, dry_run: bool, **options: Any) ->
     from workflow._run.submit import preview
 
     client, report = options.pop("scheduler"), not options.pop("no_report")
-    study, folder = plan.resolve(file, output, options["workers"])
+    with plain_warnings():
+        study, folder = plan.resolve(file, output, options["workers"])
+    say_what_was_read(study.initial)
     if dry_run:
         text = preview(study, folder, options["retry"], submitting=False, own_cluster=not client)
         click.echo(text)
@@ -82,7 +84,9 @@ def submit(file: str, output: Path | None, retry: bool, dry_run: bool) -> None:
     from workflow._plan import plan
     from workflow._run.submit import preview, submit
 
-    study, folder = plan.resolve(file, output)
+    with plain_warnings():
+        study, folder = plan.resolve(file, output)
+    say_what_was_read(study.initial)
     if dry_run:
         click.echo(preview(study, folder, retry, submitting=True, own_cluster=True))
         return

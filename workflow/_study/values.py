@@ -21,6 +21,7 @@ HUGE = 1e300
 
 _SYNONYMS = {"λ": "lambda", "lambdas": "lambda", "resolutions": "resolution", "partition": "queue"}
 _SYNONYMS |= {"ε": "epsilon", "ϵ": "epsilon", "epsilons": "epsilon", "seeds": "seed"}
+_SYNONYMS |= {"centered": "centred", "leveled": "levelled"}
 
 
 class Table(BaseModel, frozen=True):
