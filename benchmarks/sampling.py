@@ -121,14 +121,13 @@ def reach() -> None:
 
 
 def domains(samples: int) -> None:
-    """The same on rings and half-lines, and for Brownian starts."""
+    """The same at ε = 8, on rings and half-lines, and for Brownian starts."""
     values = (-25, -10, 40)
-    print(f"{'Lambda':20}", *(f"{Lambda:>13}" for Lambda in values))
+    print(f"{'Lambda':15}", *(f"{Lambda:>13}" for Lambda in values))
     for name, problem in PROBLEMS.items():
-        for epsilon in (1, 8):
-            row = [timed(Lambda, epsilon, problem, samples=samples) for Lambda in values]
-            cells = (f"{max(logs(s, '_error')) + s.grid_error:7.3f}{t:5.0f}s" for s, t in row)
-            print(f"{name:15} {epsilon:4}", *cells, flush=True)
+        row = [timed(Lambda, 8, problem, samples=samples) for Lambda in values]
+        cells = (f"{max(logs(s, '_error')) + s.grid_error:7.3f}{t:5.0f}s" for s, t in row)
+        print(f"{name:15}", *cells, flush=True)
 
 
 def log_moment_of_soliton(Lambda: float, epsilon: float, slope: float | None = None) -> float:
@@ -144,9 +143,13 @@ def log_moment_of_soliton(Lambda: float, epsilon: float, slope: float | None = N
 
 
 def far(samples: int) -> None:
-    """The far 3/2 tail of the flat start, against the soliton's formula. The first has H = -100."""
-    for Lambda, epsilon in ((kpzsolve.solve(H=-100).Lambda, 2), (-100, 8), (-100, 1)):
-        found, seconds = timed(Lambda, epsilon, Flat(), samples=samples)
+    """The far 3/2 tail of the flat start, against the soliton's formula.
+
+    The first case has H = -100. The second, at the end of the range, has a quarter of the samples.
+    """
+    cases = (kpzsolve.solve(H=-100).Lambda, 2, samples), (-100, 8, samples // 4)
+    for Lambda, epsilon, count in cases:
+        found, seconds = timed(Lambda, epsilon, Flat(), samples=count)
         print(
             f"Lambda {Lambda:.4g}, ε {epsilon}: ln P {found.log_density:.2f}, errors",
             logs(found, "_error").round(3),

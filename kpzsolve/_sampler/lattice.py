@@ -35,6 +35,9 @@ LAST = 0.15
 SHARPEST = 20.0
 #: A cell's width in y, over the root of its step. Wider cells would alias the Gaussian law.
 CELL = 1.6
+#: A soliton on a rough start begins with the width 16/(σ²|Lambda|), and spreads. A cell is at most
+#: this share of that width. Wider ones would pin it.
+CORNER_CELL = 0.25
 #: Two bridges meet less often between kicks than in the continuum, by this times the step's root.
 MISSED_CONTACTS = float(-zeta(0.5) / math.sqrt(8 * math.pi))
 #: In the cell at a wall they also miss meetings after a reflection: this times the step over the
@@ -84,13 +87,15 @@ class Lattice:
         self.moves: Array
         spans, self.moves = guide.extent(clock, coarseness, follows_soliton)
         roots = X * np.sqrt(steps)
-        self.kicks = []
+        widths, self.kicks = CELL * roots, []
         if guide.roughness:
-            start = guide.times(np.array([clock[0] / 1e6]), np.ones(1)).X[0] * math.sqrt(steps[0])
-            self.kicks.append(self._roughness(spans[0], CELL * min(start, roots[0])))
+            corner = 16 / max(-guide.Lambda * guide.roughness, 1e-9)
+            widest = CORNER_CELL * np.sqrt(coarseness * (corner**2 + 2 * np.append(0, t)))
+            widths = np.minimum(widths, widest[1:])
+            self.kicks.append(self._roughness(spans[0], min(widths[0], widest[0])))
             self.moves = np.concatenate([self.moves[:1], self.moves])
         for n, span in enumerate(spans):
-            x, width = self._cells(span, CELL * roots[n], guide.origin(tau[n]))
+            x, width = self._cells(span, widths[n], guide.origin(tau[n]))
             weak = guide.epsilon * X[n] * dt_over_X[n] / (4 * width)
             missed = MISSED_CONTACTS * width / roots[n] + MISSED_AT_WALL * self._at_wall(x, width)
             variance = np.log1p(weak / (1 - np.minimum(missed * weak, 0.5)))

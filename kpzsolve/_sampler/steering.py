@@ -23,8 +23,9 @@ from kpzsolve.arrays import Array
 #: Up to this power of Z, one walk finds all the minima. Above it, it could misjudge the weight of
 #: one whose shape is not the best one's, so each has its own walk.
 ONE_WALK = 6.0
-#: Above this one, a single walk on half the lattice stands for two mirror images.
-ONE_WALK_FOR_MIRROR_IMAGES = 3.0
+#: Above this one, a single walk on half the lattice stands for two mirror images. So it does at any
+#: power if they are far apart, by the power times x0² being above the second number.
+ONE_WALK_FOR_MIRROR_IMAGES, FAR_APART = 3.0, 100.0
 #: Samples are assigned to minima after this many of the soliton's relaxation times, or by this t.
 FORMED, LATEST = 2.0, 0.3
 #: By then a soliton may have entered a basin from outside it: from this distance, plus so many
@@ -64,7 +65,9 @@ def accounts(best: FrameSolution | FixedSolution, epsilon: float) -> list[Accoun
     if isinstance(best, FixedSolution):
         return [Account(FixedGuide(best, epsilon))]
     whole = FrameGuide(best, epsilon, EVERYWHERE)
-    most = ONE_WALK_FOR_MIRROR_IMAGES if best.has_mirror_image else ONE_WALK
+    most = ONE_WALK
+    if best.has_mirror_image:
+        most = min(ONE_WALK_FOR_MIRROR_IMAGES, max(FAR_APART / best.x0**2, 1))
     if not best.problem.may_have_rivals(best.Lambda) or whole.power <= most:
         return [Account(whole)]
     minima = [best, *best.other_minima(within=NEGLIGIBLE * epsilon)]
@@ -90,7 +93,9 @@ def _basin(minimum: FrameSolution, all_x0: Array) -> Basin | None:
 
 def steering(account: Account, coarseness: int) -> Steering:
     guide, basin, copies = account
-    Lambda, power, width = guide.Lambda, guide.power, 1 / inverse_width(guide.Lambda)
+    # On a very rough start the soliton begins as narrow as that of a greater |Lambda|.
+    Lambda = guide.Lambda * max(guide.roughness / 2, 1)
+    power, width = guide.power, 1 / inverse_width(Lambda)
     pinned = power * width**2 > PINNED
     is_weak = not guide.problem.may_have_rivals(guide.solution.Lambda * guide.unit)
     suits = is_weak or (pinned if Lambda >= NARROW else power * width**6 > LINEAR)
