@@ -5,7 +5,7 @@
 5565.543
 """
 
-from kpzsolve import estimate, sampling, theory, units, weak_noise
+from kpzsolve import estimate, sampling, simulation, theory, units, weak_noise
 from kpzsolve._numerics.errors import ConvergenceError
 from kpzsolve._path.path import Path
 from kpzsolve._path.solve import solve
@@ -22,6 +22,7 @@ from kpzsolve._problem.starts.parabola import Droplet, Flat, Parabola
 from kpzsolve._problem.starts.profile import Profile
 from kpzsolve._problem.starts.wedge import Wedge
 from kpzsolve._sampler import Sample, sample
+from kpzsolve._simulator.point import Simulation, simulate
 from kpzsolve._version import __version__ as __version__
 
 __all__ = [
@@ -43,6 +44,7 @@ __all__ = [
     "Profile",
     "Ring",
     "Sample",
+    "Simulation",
     "SpaceAverage",
     "Stationary",
     "TimeAverage",
@@ -50,6 +52,8 @@ __all__ = [
     "estimate",
     "sample",
     "sampling",
+    "simulate",
+    "simulation",
     "solve",
     "theory",
     "units",

@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 
 from kpzsolve._numerics.errors import ConvergenceError, failure_prefix
+from kpzsolve._numerics.progress import shown
 from kpzsolve._numerics.settings import one_thread
 from kpzsolve._path.path import Path
 from kpzsolve._sampler.estimator import Estimator
 from kpzsolve._sampler.extent import TRUNCATION_ERROR
-from kpzsolve._sampler.progress import shown
 from kpzsolve._sampler.steering import accounts
 from kpzsolve._sampler.tally import Tally
 from kpzsolve._solver.elements.fixed.solution import FixedSolution

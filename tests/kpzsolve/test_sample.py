@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 
 from kpzsolve import Droplet, Flat, Profile, Stationary, Wedge, sample, solve
+from kpzsolve._numerics import progress
 from kpzsolve._problem import Problem
-from kpzsolve._sampler import progress, run, steering
+from kpzsolve._sampler import run, steering
 from kpzsolve._sampler.tally import Tally
 from kpzsolve.quantities import Point, Samplings
 from kpzsolve.sampling import LOGS, SamplingWarning, pool

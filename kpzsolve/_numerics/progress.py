@@ -1,4 +1,4 @@
-"""Show how far a long sampling has got, on the standard error stream."""
+"""Show how far long work has got, on the standard error stream."""
 
 import sys
 import time
@@ -12,20 +12,18 @@ PERIOD = 10.0
 Item = TypeVar("Item")
 
 
-def shown(items: Sequence[Item]) -> Iterator[Item]:
+def shown(items: Sequence[Item], doing: str = "sampling") -> Iterator[Item]:
     from rich.console import Console
     from rich.progress import track
 
     console = Console(stderr=True)
     if console.is_terminal or console.is_jupyter:
-        yield from track(items, "sampling", console=console, transient=True)
+        yield from track(items, doing, console=console, transient=True)
         return
     started = written = time.monotonic()
     for done, item in enumerate(items):
         if (now := time.monotonic()) - written > PERIOD and done:
             left, written = (now - started) * (len(items) / done - 1), now
             with suppress(OSError, ValueError):  # A closed stream must not cost the result.
-                print(
-                    f"sampling: {done / len(items):.0%}, about {left:.0f} s left", file=sys.stderr
-                )
+                print(f"{doing}: {done / len(items):.0%}, about {left:.0f} s left", file=sys.stderr)
         yield item
