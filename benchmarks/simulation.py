@@ -94,7 +94,7 @@ def speed() -> None:
 
 
 def py_pde() -> None:
-    """Its finite differences on a wide ring, with dx = 1/16, whose bias is not counted against it."""
+    """Its finite differences on a wide ring with dx = 1/16. Their bias is not counted."""
     import pde
 
     length, spacing, seconds, heights = 1280, 4, 0.0, []

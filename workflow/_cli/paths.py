@@ -1,4 +1,4 @@
-"""``kpz solve``, ``sample`` and ``probability``: one optimal path, with no study."""
+"""``kpz solve``, ``sample``, ``simulate`` and ``probability``: one point, with no study."""
 
 import dataclasses
 import functools
@@ -152,6 +152,31 @@ def sample(as_json: bool, **point: Any) -> None:
 
 
 @click.command()
+@_with(_PROBLEM_OPTIONS)
+@_number("--epsilon", "The noise strength, from 0.5 to 1000.", required=True)
+@click.option(
+    "--samples", type=int, help="How many to draw on each of two lattices; 100,000 by default."
+)
+@click.option("--seed", type=int, default=0, help="The same seed gives the same answer.")
+@json_flag
+def simulate(as_json: bool, **point: Any) -> None:
+    """Simulate the noisy equation with no steering, and give the cumulants of H."""
+    import kpzsolve
+
+    problem = kpzsolve.Problem(**_parts(point))
+    given = {name: value for name, value in point.items() if value is not None}
+    run = kpzsolve.simulate(**problem.parts(), **given)
+    names = "cumulants", "cumulants_error", "cumulants_grid_error"
+    found = {name: getattr(run, name).tolist() for name in names}
+    values = {"epsilon": run.epsilon, "samples": run.samples, "seed": run.seed} | _kinds(problem)
+    rows = {
+        f"cumulant {order}": f"{_with_standard_error(value, error, bias)}, grid error {bias:.2g}"
+        for order, (value, error, bias) in enumerate(zip(*found.values(), strict=True), 1)
+    }
+    answer(as_json, found | values, _table(rows | values, ()))
+
+
+@click.command()
 @_number("--nu", "The diffusion constant ν.", required=True)
 @_number("--lambda", "The nonlinearity λ.", "lambda_", required=True)
 @_number("--D", "The strength of the noise.", required=True)
@@ -264,4 +289,4 @@ def _table(values: dict[str, Any], notes: Sequence[str]) -> str:
     return "\n".join([*rows, *notes])
 
 
-COMMANDS = [solve, sample, probability]
+COMMANDS = [solve, sample, simulate, probability]
