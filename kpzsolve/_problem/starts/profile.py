@@ -202,16 +202,15 @@ class Profile(Initial):
     def _with_rows(self, x: Array, h: Array, breaks: ArrayLike) -> "Profile":
         """Other rows in the same units. Everything but what was worked out from the rows stays."""
         moved = copy.copy(self)
-        for name in vars(self):
-            if isinstance(getattr(type(self), name, None), cached_property):
-                del vars(moved)[name]
+        for name in ("_spline", "_one_spline", "_landscape"):
+            vars(moved).pop(name, None)
         vars(moved).update(vars(Profile(x, h, breaks=breaks)))
         return moved
 
     @cached_property
     def _own_unit(self) -> tuple[float, str | None]:
         """For messages: the factor from x to the user's own x, and the name of that one's unit."""
-        return 1.0, (getattr(self, "units", None) or (None,))[0]
+        return 1.0, self.units[0]
 
     @cached_property
     def _spline(self) -> PiecewiseSpline:
