@@ -96,33 +96,26 @@ def _starts_with_header(block: Rows, has_names: bool) -> bool:
     if not all(map(str.isdigit, numbers)):
         return False
     columns = [[row.cell(i) for row in rest] for i in range(len(cells))]
-    if numbers == [str(i) for i in range(len(numbers))] and not has_names:
-        is_wide = len(cells) > 2 or all(len(row.cells) == 3 for row in rest)
-        if is_indexed or is_wide or 0 in rough_values(columns[0][1:]):
-            return True
-        other = "the column names that pandas writes"
-    elif str(len(block) - 1) in numbers:
-        other = "a header that counts the rows"
-    else:
+    is_numbering = numbers == [str(i) for i in range(len(numbers))] and not has_names
+    if not (is_numbering or str(len(block) - 1) in numbers):
         return False
-    if _is_like_the_rest(cells[0], columns):
+    is_wide = len(cells) > 2 or all(len(row.cells) == 3 for row in rest)
+    if is_numbering and (is_indexed or is_wide or 0 in rough_values(columns[0][1:])):
+        return True
+    # It is a point if it keeps the order of the rows, and their writer spells 1.0 as 1.
+    with_it = [[cell, *column] for cell, column in zip(cells, columns, strict=True)]
+    order, order_without = (
+        max(regularity(rough_values(column)) for column in table) for table in (with_it, columns)
+    )
+    whole = [{cell.lstrip("-").isdigit() for cell in column} for column in columns]
+    is_all_whole = {False} not in whole and (order == 2 or not is_numbering)
+    if order >= order_without and ({True, False} in whole or is_all_whole):
         return False
+    other = "the column names that pandas writes" if is_numbering else "a count of the rows"
     raise ValueError(
         f"line {line}: {text.strip()!r} may be a point or {other}; set skip={line - 1} if it is a "
         f"point, and skip={line} if it is not"
     )
-
-
-def _is_like_the_rest(first: str, columns: list[list[str]]) -> bool:
-    """Whether a row of whole numbers, which begins with ``first``, is plainly one of these rows.
-
-    It must keep their order, and their writer must be one that spells 1.0 as 1.
-    """
-    order = regularity(rough_values([first, *columns[0]]))
-    if order < regularity(rough_values(columns[0])):
-        return False
-    whole = [{cell.lstrip("-").isdigit() for cell in column} for column in columns]
-    return {True, False} in whole or (order == 2 and {False} not in whole)
 
 
 def _check_no_new_heading(comments: list[Row], block: Rows) -> None:

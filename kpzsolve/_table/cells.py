@@ -13,7 +13,7 @@ from kpzsolve.text import MINUS_SIGNS, NOT_UTF8, UNDECODED, parse_number
 
 #: The ways in which programs write that a value is missing.
 MISSING = re.compile(
-    r"|[-?]|[+-]?(nan|inf|infinity)|na|<na>|#?n/a|null|none|indeterminate|missing\[.*", re.I
+    r"|-+|\?|[+-]?(nan|inf|infinity)|na|<na>|#?n/a|null|none|indeterminate|missing\[.*", re.I
 )
 #: What Fortran and spreadsheets print for a number that is wider than its column.
 OVERFLOW = re.compile(r".*\*{3}.*|\*\*|#{3,}")
@@ -83,13 +83,12 @@ def read_columns(columns: list[list[str]], lines: list[int], separator: str) -> 
     forms = [_one_of_each_form(column) for column in columns]
     if not all(map(is_number, every := [*chain(*forms)])):
         for line, *cells in zip(lines, *columns, strict=True):
-            for text in sorted(cells, key=lambda text: not text):
-                if not is_number(text):
-                    is_text = not any(map(is_number, cells)) and line != lines[-1]
-                    advice = f"; set skip={line} if the table starts below it"
-                    raise ValueError(
-                        _why_not_a_number(line, text) + advice * (is_text or line == lines[0])
-                    )
+            if faults := [text for text in cells if not is_number(text)]:
+                text = next(filter(None, faults), "")
+                could_be_title = line == lines[0] or (faults == cells and line != lines[-1])
+                advice = f"; set skip={line} if the table starts below it"
+                could_be_title &= not MISSING.fullmatch(text)
+                raise ValueError(_why_not_a_number(line, text) + advice * could_be_title)
     return [
         _values(column, lines, own, _decimal_marks(own, every, separator))
         for column, own in zip(columns, forms, strict=True)

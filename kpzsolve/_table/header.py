@@ -10,8 +10,8 @@ from kpzsolve.text import UNDECODED
 
 #: The units that are known as such without brackets.
 _UNIT = r"(?:[kcmµμunp]?m|[mµμun]?s|min|Å|px|pixels?|microns?)"
-#: Such a unit after a name, as in "x in µm", "x / µm" and "x_um".
-_SUFFIX = re.compile(rf"(?<=\w)(?: in | ?/ ?|_| )({_UNIT})(?![^\s,;|\"'])")
+#: Such a unit after a name, as in "x in µm", "x / µm" and "x_um", but not in "h_min" or "h s".
+_SUFFIX = re.compile(rf"(?<=\w)(?: in | ?/ ?|[_ ](?!(?:m|s|min)\b))({_UNIT})(?![^\s,;|\"'])")
 #: Units and arguments, as in "x [µm]" and "h(x, 0)".
 BRACKETS = re.compile(r"(?<=\w)(?: *(?:\([^()]*\)|\[[^\[\]]*\]))+")
 #: What stands among the names in a comment such as "# column 1: h, column 2: x".

@@ -132,11 +132,12 @@ def _in_order(
     one, other = _regularity(table, first), _regularity(table, second)
     hints = [row.line for row in table.above if _H_THEN_X.search(BRACKETS.sub("", row.text))]
     hints += [table.header.line] * (xs == [second] or hs == [first])
+    is_bare = table.rows.lines[0] == 1  # Nothing stands above the rows.
     if hints and other > one:
         return second, first
     if hints and (one == other or xs == [second]):
         doubt = f"line {hints[-1]} suggests that h comes before x, and the rows do not settle it"
-    elif other > one and (table.header.names or not one) and xs != [first] and hs != [second]:
+    elif other > one and not (is_bare and one) and xs != [first] and hs != [second]:
         doubt = (
             f"from line {table.rows.lines[0]} on, column {table.label(second)} runs more evenly "
             f"than column {table.label(first)}, so either may be x"
