@@ -99,7 +99,7 @@ def py_pde() -> None:
 
     length, spacing, seconds, heights = 1280, 4, 0.0, []
     grid = pde.CartesianGrid([[0, length]], 16 * length, periodic=True)
-    equation = pde.KPZInterfacePDE(nu=1, lmbda=-1, noise=32)
+    equation = pde.KPZInterfacePDE(nu=1, lmbda=-0.5, noise=32)  # Its λ multiplies h_x², not h_x²/2.
     stepper = pde.EulerSolver(equation).make_stepper(pde.ScalarField(grid), dt=1 / 2560)
     for number in range(9):
         state, started = pde.ScalarField(grid), time.process_time()
