@@ -300,3 +300,9 @@ def test_a_solve_that_runs_out_of_work_says_so(monkeypatch):
     monkeypatch.setattr(method, "FIXED_MESH_SECONDS", 0.05)
     with pytest.raises(ConvergenceError, match="the work allowed for one solve ran out"):
         solve(60, domain=Ring(4))
+
+
+def test_spectral_elements_take_the_droplets_own_height_too():
+    """So a study can have an axis of x or of t that passes through h(0,1)."""
+    path, exact = (solve(10, initial=Droplet(), method=m) for m in ("spectral-elements", None))
+    assert (path.H, path.S) == pytest.approx((exact.H, exact.S), rel=path.error)

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from kpzsolve import Problem
-from kpzsolve.methods import METHODS, Method, choose_method
+from kpzsolve.methods import Method, choose_method
 from kpzsolve.quantities.axes import keys_of, with_values
 from workflow._study.family import Family, spell_out
 
@@ -62,16 +62,9 @@ class Problems:
     def method(self, name: str | None, resolution_given: bool) -> Method[Any]:
         """The method of that name, or the best one that solves them all."""
         every = list(self.every())
-        able = list(METHODS.values())
-        for labels, problem in every:
+        for labels, problem in every if name else ():
             with located(labels):
-                if name and not METHODS[name].takes(problem):
-                    choose_method(name, problem)  # It says which method to use.
-                if not (able := [method for method in able if method.takes(problem)]):
-                    raise ValueError(
-                        f"no one method solves both {every[0][1]} and {problem}; give each a "
-                        "study of its own"
-                    )
+                choose_method(name, problem)  # If that method cannot, it says which one can.
         return choose_method(name, *(one for _, one in every), resolution_given=resolution_given)
 
     def describe(self, axes: Mapping[str, Iterable[float]] | None = None) -> dict[str, Any]:

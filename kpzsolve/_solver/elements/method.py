@@ -53,7 +53,8 @@ class ElementCosts(Costs):
 class SpectralElements(ElementCosts, Method[Any]):
     """The resolution is the polynomials' degree in space. The mesh is refined to suit it.
 
-    For h(0,1) on the line, the mesh moves and shrinks with rho. For any other problem it is fixed.
+    For h(0,1) on the line, the mesh moves and shrinks with rho. For any other problem it is fixed,
+    and so it is for a droplet.
     """
 
     name = "spectral-elements"
@@ -63,10 +64,10 @@ class SpectralElements(ElementCosts, Method[Any]):
     _earlier_gap_share = 1 / 100
 
     def takes(self, problem: Problem) -> bool:
-        return not (problem.is_height_on_line and problem.age == 0)
+        return True
 
     def reach(self, problem: Problem) -> tuple[float, float]:
-        if not problem.is_height_on_line:
+        if _has_fixed_mesh(problem):
             return limits.reach(problem)
         return -200, 1000 if problem.is_rough else 2000
 
@@ -97,7 +98,7 @@ class SpectralElements(ElementCosts, Method[Any]):
         coarser: Any = None,
     ) -> ElementSolution | FixedSolution:
         """A coarser solution also hands on what is left of its budget of work."""
-        if not problem.is_height_on_line:
+        if _has_fixed_mesh(problem):
             with on_one_grid(Lambda, resolution):
                 return _on_fixed_mesh(Goal(Lambda), problem, resolution, coarser)
         seconds = LADDER_SECONDS * math.sqrt(max(Lambda / LONGER_ABOVE, 1))
@@ -116,7 +117,7 @@ class SpectralElements(ElementCosts, Method[Any]):
             return _on_fixed_mesh(Goal(delta_H, is_height=True), problem, resolution, coarser)
 
     def check_height(self, delta_H: float, problem: Problem) -> None:
-        if not problem.is_height_on_line:
+        if _has_fixed_mesh(problem):
             limits.check_height(delta_H, problem)
 
     def search(self, Lambda: float, problem: Problem) -> Any:
@@ -147,6 +148,11 @@ class SpectralElements(ElementCosts, Method[Any]):
             f"{reached}try a smoother start or a smaller |Lambda|, or name a resolution from "
             f'{LADDER[1]} up with method="{self.name}", which may work for minutes'
         )
+
+
+def _has_fixed_mesh(problem: Problem) -> bool:
+    """The moving mesh cannot start from a droplet's point."""
+    return not problem.is_height_on_line or problem.age == 0
 
 
 def _on_fixed_mesh(
