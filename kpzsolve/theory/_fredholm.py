@@ -32,7 +32,7 @@ TOP = 10.0
 E_FOLDS = 26.0
 #: Below this τ there are many Airy states, and w spans few enough decades for one eigenproblem.
 SHORT_TIME = 0.75
-#: The rounding error of the sampled kernel, as an operator.
+#: The rounding error of the sampled kernel, as an operator. It grows as the nodes come closer.
 ROUNDING = 2e-15
 
 
@@ -127,7 +127,7 @@ class _LongTime(Determinant):
 
     def rounding(self, log_zeta: float) -> float:
         eigenvalues = np.linalg.eigvalsh(self._matrix(expit(self.tau * self.a + log_zeta)))
-        return ROUNDING * float((1 / abs(eigenvalues)).sum())
+        return ROUNDING * (1 + 0.3 / self.step) * float((1 / abs(eigenvalues)).sum())
 
     def _on_cut(self, b: Array, rows: Array) -> tuple[Array, Array]:
         def one(pole: float, row: Array) -> tuple[float, float]:

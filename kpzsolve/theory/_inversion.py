@@ -58,7 +58,7 @@ class _Contour:
         error = (
             self.noise * size + abs(terms[..., -1]) * logs.shape[1] + doubled**2 / size
         ) / total
-        return np.log(total) + largest, np.nan_to_num(error.max(0), nan=np.inf)
+        return np.log(total) + largest, error.max(0)
 
 
 class Inversion:
@@ -84,7 +84,7 @@ class Inversion:
             for first in range(0, indices.size, CHUNK):
                 chunk = indices[first : first + CHUNK]
                 density, tail = _most_accurate(contours, x[chunk])
-                logs[np.ix_(rows, chunk)] = density, tail, np.log1p(-np.exp(tail))
+                logs[np.array(rows)[:, None], chunk] = density, tail, np.log1p(-np.exp(tail))
         return logs
 
 
@@ -107,10 +107,10 @@ def _hyperbolas(G: Determinant, u: float) -> Iterator[_Contour]:
     while u < G.reach and (noise := NODE_ERROR + G.rounding(u)) < TOLERANCE:
         here, ahead = G.log(np.array([u, u + 0.1], complex)).real
         n = (here - ahead) / 0.1
-        gap = min(3 / math.sqrt(n) + 2 / n, 2 + G.tau)
+        gap = min(2 / math.sqrt(n) + 2 / n, 2 + G.tau)
         step = min(0.08, 0.3 / math.sqrt(n))
         y = np.arange(0, gap + math.log(2 + 2 * DECAY / (min(n, 1) * math.sin(LEAN))), step)
-        zeta = 1 + math.sin(LEAN) - np.sin(LEAN - 1j * y)
+        zeta: Complex = 1 + math.sin(LEAN) - np.sin(LEAN - 1j * y.astype(complex))
         weights = step / math.pi * np.cos(LEAN - 1j * y) / zeta
         weights[0] /= 2
         log_zeta = u + np.log(zeta)

@@ -86,8 +86,10 @@ class Law:
         widths = np.linspace(-WIDTHS, WIDTHS, 2 * WIDTHS * POINTS_PER_WIDTH + 1)
         x = self._middle + self._width * widths
         logs = self._logs(x)[0]
-        known = np.flatnonzero(np.isfinite(logs))
-        if np.ptp(known) >= known.size or logs[known[[0, -1]]].max() > NEGLIGIBLE:
+        known = np.isfinite(logs)
+        padded = np.pad(known, 1)
+        edges = known & ~(padded[:-2] & padded[2:])
+        if not known.any() or logs[edges].max() > NEGLIGIBLE:
             raise ConvergenceError(f"{self.name} is not known far enough out to give its moments")
         x, weights = x[known], np.exp(logs[known]) * (x[1] - x[0])
         mean = weights @ x
@@ -118,8 +120,8 @@ def law(epsilon: float, initial: Initial | Problem = Droplet()) -> Law:
 
     It inverts the Fredholm determinant that gives ⟨exp(-ζZ)⟩, where Z = exp(-H/2). The density and
     both tails have a relative error under 1e-6, and of about 1e-9 in the body. They reach
-    ln P = -1500 for negative H. For positive H rounding ends them, at ln P = -300 for ε = 0.5 and
-    at -35 for ε = 1000. Beyond that they are NaN, with a warning.
+    ln P = -1700 for negative H. For positive H rounding ends them, at ln P = -30 or lower (-250
+    for ε = 0.5). Beyond that they are NaN, with a warning.
 
     >>> mean, variance = law(32).stats()
     >>> print(f"{mean:.6f} {variance:.6f}")
