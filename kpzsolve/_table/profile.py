@@ -161,7 +161,9 @@ def _why_no_pair(table: Table, xs: list[int], hs: list[int]) -> str:
 
 def _check_flags(table: Table) -> None:
     """Refuse a row that is marked as holding no value: by valid = 0, or by gnuplot's flag u."""
-    flags = dict.fromkeys(table.header.find("(is_?)?valid"), ("0", "false", "no"))
+    flags: dict[int, tuple[str, ...]] = dict.fromkeys(
+        table.header.find("(is_?)?valid"), ("0", "false", "no")
+    )
     if all(row.cells[-1] in ("i", "o", "u") for row in table.sample):
         flags[len(table.sample[0].cells) - 1] = ("u",)
     for column, marks in flags.items():

@@ -15,7 +15,7 @@ from kpzsolve._table.rows import Row, Rows, cleaned, cut, raw_cells, shapes
 from kpzsolve.arrays import Array
 from kpzsolve.text import read_text
 
-#: The largest file. Reading takes about 400 bytes of memory for each line of two columns.
+#: The largest file. Reading takes about 350 bytes of memory for each line of two columns.
 MOST_LINES, MOST_BYTES = 2_000_000, 300_000_000
 
 

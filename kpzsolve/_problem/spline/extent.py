@@ -40,7 +40,7 @@ def check_covers(rows: Array, x: Array, weight: Array, scale: float, unit: str |
     if abs(low + high - first - last) / 2 > OFF_CENTRE * (last - first):
         remedies.append(
             "put the origin of x at the point of the scan that is observed, as Profile.centred() "
-            "does for its middle"
+            "does for its middle (centred = true in a study, and --centred in a command)"
         )
     if high - low > last - first:
         remedies.append(f"give a table that is at least {high - low:g}{unit} long")
