@@ -113,6 +113,6 @@ def _hyperbolas(G: Determinant, u: float) -> Iterator[_Contour]:
         zeta: Complex = 1 + math.sin(LEAN) - np.sin(LEAN - 1j * y.astype(complex))
         weights = step / math.pi * np.cos(LEAN - 1j * y) / zeta
         weights[0] /= 2
-        log_zeta = u + np.log(zeta)
+        log_zeta = np.log(zeta * math.exp(u))
         yield _Contour(log_zeta.real, zeta / abs(zeta), np.log(weights) + G.log(log_zeta), noise)
         u += gap

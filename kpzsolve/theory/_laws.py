@@ -120,7 +120,7 @@ def law(epsilon: float, initial: Initial | Problem = Droplet()) -> Law:
 
     It inverts the Fredholm determinant that gives ⟨exp(-ζZ)⟩, where Z = exp(-H/2). The density and
     both tails have a relative error under 1e-6, and of about 1e-9 in the body. They reach
-    ln P = -1700 for negative H. For positive H rounding ends them, at ln P = -30 or lower (-250
+    ln P = -1700 for negative H. For positive H rounding ends them, at ln P = -30 or lower (-300
     for ε = 0.5). Beyond that they are NaN, with a warning.
 
     >>> mean, variance = law(32).stats()
@@ -167,7 +167,7 @@ def long_time_law(epsilon: float, initial: Initial | Problem) -> Law:
     the mean about 1 below this law's.
 
     The laws come from the Painlevé II equation. The logarithms of the density and of both tails
-    are good to 1e-9 of their size or of 1, for -10000 < χ < 10000.
+    are good to about 1e-9 of their size or of 1, for -10000 < χ < 10000.
 
     >>> skewness = long_time_law(256, Flat()).stats("s")
     >>> print(f"{skewness:.8f}")

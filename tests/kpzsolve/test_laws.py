@@ -121,7 +121,7 @@ def test_a_limit_has_a_density_that_is_the_slope_of_its_tail(initial, s):
     assert law.logpdf(H) - log_tail(H) == pytest.approx(math.log(slope), abs=1e-7)
 
 
-@pytest.mark.parametrize(("epsilon", "high", "below"), [(0.6, 11, -150), (1.87, 12.5, -90)])
+@pytest.mark.parametrize(("epsilon", "high", "below"), [(0.6, 11, -150), (1.87, 14.2, -90)])
 def test_the_positive_tail_has_no_holes(epsilon, high, below):
     logs = theory.law(epsilon).logpdf(np.linspace(2, high, 2000))
     assert np.all(np.diff(logs) < 0)
