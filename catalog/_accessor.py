@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from catalog._analysis import action, convergence, cumulants, distribution, sampled, tails
+from catalog._analysis.simulated import simulated
 from catalog._analysis.transition import transition
 from catalog._analysis.transitions import transitions
 from catalog._dataset.further import along
@@ -86,13 +87,17 @@ class KPZAccessor:
                 raise ValueError(note)
         return result if further else result.drop_vars("note")
 
-    def distribution(self, epsilon: ArrayLike) -> xr.Dataset:
+    def distribution(self, epsilon: ArrayLike, H: ArrayLike | None = None) -> xr.Dataset:
         """``H``, ``log_density`` and ``log_tail`` at each Lambda, at one noise strength or a list.
 
         Their errors are numerical, and ``next_order`` tells about how much the expansion in
-        ``epsilon`` leaves out. Where that expansion fails, it warns and gives NaN.
+        ``epsilon`` leaves out. Where that expansion fails, it warns and gives NaN. A study over H
+        has ``Lambda`` at each H.
+
+        With one ``H`` or a list, they are interpolated to those heights, and their errors count
+        that. Outside the study's points or across a transition there is NaN, and a ``note``.
         """
-        return distribution.distribution(self._lattice, self.convergence(), epsilon)
+        return distribution.distribution(self._lattice, self.convergence(), epsilon, H)
 
     def sampled(self) -> xr.Dataset:
         """``log_density``, ``log_tail`` and ``log_mgf`` at each Lambda and ε, over all seeds.
@@ -104,6 +109,16 @@ class KPZAccessor:
         result = sampled.sampled(self._lattice)
         sampled.warn_of_refusals(result)
         return result
+
+    def simulated(self) -> xr.Dataset:
+        """The ``cumulant`` of each order n, ``skewness``, ``kurtosis`` and ``density`` at each ε.
+
+        They come from all the seeds of ``[simulation]``. Each has a standard error, as in
+        ``skewness_error``, and a bound on the lattice's bias, as in ``skewness_grid_error``; that
+        of the cumulants is ``grid_error``. The density lies over bins, whose centres are ``H``.
+        Where the problem has a theory, ``weak_``, ``exact_`` or ``long_time_`` begins its names.
+        """
+        return simulated(self._lattice)
 
     def export(self, file: str | os.PathLike[str]) -> None:
         """Write the lattice and its stages as netCDF, if the name ends in ``.nc``.

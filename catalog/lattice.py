@@ -1,7 +1,7 @@
 """What a study's cells hold, in the terms of ``catalog.store``.
 
 The lattice's dimensions are the further axes, which are keys of the problem, then Lambda or H,
-then the axes of each quantity.
+then the axes of each quantity. A simulation has no Lambda or H, and a study may hold only that.
 """
 
 import dataclasses
@@ -18,8 +18,15 @@ from typing_extensions import deprecated
 
 from catalog import faults, store
 from catalog.store import Axis, Layout, Snapshot, Variable
-from kpzsolve.quantities import Paths, Prefactors, Quantity, Samplings, Status, SupplementStatus
-from kpzsolve.quantities.axes import is_reserved
+from kpzsolve.quantities import (
+    Paths,
+    Prefactors,
+    Quantity,
+    Samplings,
+    Status,
+    SupplementStatus,
+)
+from kpzsolve.quantities.axes import is_reserved, own_axes
 from kpzsolve.quantities.nodes import LEAST_MARGIN, NODES, TIMES, feet_of, nodes
 
 __all__ = [
@@ -46,7 +53,7 @@ __all__ = [
 
 RAW = Samplings.prefix
 #: By its key, what a quantity is called where its cells are counted. Any other goes by its key.
-SUPPLEMENTS = {"prefactor": "prefactors", "sampling": "sampling"}
+SUPPLEMENTS = {"prefactor": "prefactors", "sampling": "sampling", "simulation": "simulation"}
 #: The title of H, unless it is h(0,1) on the line.
 _ANY_HEIGHT = {"long_name": "value of the observable"}
 
@@ -65,17 +72,22 @@ def layout_of(
     given: tuple[float, ...],
     quantities: Sequence[Quantity],
     subject: Mapping[str, Any],
+    stored: Layout | None = None,
 ) -> Layout:
-    """The cells of these quantities, which include the paths, at the ``given`` Lambda or H.
+    """The cells of these quantities. If they include the paths, ``given`` are the Lambda or H.
 
-    ``subject`` tells this study from any other.
+    ``subject`` tells this study from any other. The axes of a ``stored`` layout keep their names.
     """
-    paths = next(quantity for quantity in quantities if isinstance(quantity, Paths))
-    title = _ANY_HEIGHT if paths.given == "H" else {"long_name": "Lagrange multiplier"}
-    axes = {**further, paths.given: Axis(given, title)}
-    result = Layout(axes, subject=subject)
+    axes = dict(further)
+    if paths := next((one for one in quantities if isinstance(one, Paths)), None):
+        title = _ANY_HEIGHT if paths.given == "H" else {"long_name": "Lagrange multiplier"}
+        axes[paths.given] = Axis(given, title)
+    # A folder may have histories that this layout does not ask for, and x must grow with it.
+    histories = paths or Paths("", (), False, subject.get("margin"), subject.get("feet", ()))
+    result = Layout(axes, subject=subject, derive={"x": histories.x})
     for quantity in quantities:
-        result = _with_columns(result, quantity, tuple(axes))
+        point_axes = tuple(axes if quantity.depends_on_Lambda else further)
+        result = _with_columns(result, quantity, point_axes, stored)
         if quantity is paths:
             result = _with_histories(result, paths)
     if "H" in result.variables and subject.keys() & {"domain", "observable"}:
@@ -84,31 +96,38 @@ def layout_of(
     return result
 
 
-def _with_columns(before: Layout, quantity: Quantity, point_axes: tuple[str, ...]) -> Layout:
-    own_axes = {
-        name: Axis(tuple(getattr(quantity, name)), {"long_name": title})
-        for name, title in quantity.axes.items()
+def _axis_names(quantity: Quantity, before: Layout, stored: Layout) -> dict[str, str]:
+    """The name of each of its own axes. The quantity that came first has the plain one."""
+    if quantity.name("status") in stored.variables:
+        return own_axes(quantity, stored.axes)
+    taken = quantity.axes.keys() & {*before.axes, *stored.axes}
+    return own_axes(quantity, {f"{quantity.key}_{key}" for key in taken})
+
+
+def _with_columns(
+    before: Layout, quantity: Quantity, point_axes: tuple[str, ...], stored: Layout | None = None
+) -> Layout:
+    own = {
+        name: Axis(tuple(getattr(quantity, key)), {"long_name": quantity.axes[key]})
+        for key, name in _axis_names(quantity, before, stored or Layout()).items()
     }
-    cell, status = (*point_axes, *quantity.repeated_along, *own_axes), quantity.name("status")
-    variables = {
-        name: Variable(cell, dtype, {"long_name": title}, status)
-        for name, (title, dtype) in quantity.stored_columns().items()
-    }
+    cell, status = (*point_axes, *quantity.repeated_along, *own), quantity.name("status")
+    variables, sizes = {}, dict(before.sizes)
+    for name, (title, dtype, within) in quantity.stored_columns().items():
+        variables[name] = Variable(cell, dtype, {"long_name": title}, status, tuple(within))
+        sizes.update(within)
     flags = {
         "flag_values": [int(outcome) for outcome in quantity.statuses],
         "flag_meanings": " ".join(outcome.name.lower() for outcome in quantity.statuses),
     }
     variables[status] = Variable(cell, "int8", {**variables[status].attrs, **flags})
-    for name in {*variables, *own_axes} & {*before.variables, *before.axes}:
+    for name in {*variables, *own} & {*before.variables, *before.axes}:
         raise ValueError(f"the quantity {quantity.key} cannot store {name}, as that name is taken")
-    return dataclasses.replace(
-        before, axes={**before.axes, **own_axes}, variables={**before.variables, **variables}
-    )
+    axes, variables = {**before.axes, **own}, {**before.variables, **variables}
+    return dataclasses.replace(before, axes=axes, variables=variables, sizes=sizes)
 
 
 def _with_histories(before: Layout, paths: Paths) -> Layout:
-    # A folder may have histories that this layout does not ask for, and x must grow with it.
-    before = dataclasses.replace(before, derive={"x": paths.x})
     if not paths.histories:
         return before
     cell = before.variables["status"].axes
@@ -153,20 +172,22 @@ def supplements(variables: Iterable[Any]) -> list[str]:
 
 def further_axes(stored: Layout) -> dict[str, Axis]:
     """The axes that are keys of the problem."""
-    axes = stored.axes_of("status") if stored.variables else {}
+    if "status" not in stored.variables:  # It holds a simulation alone, or nothing.
+        return {name: axis for name, axis in stored.axes.items() if not is_reserved(name)}
+    axes = stored.axes_of("status")
     return {
         name: axis for name, axis in axes.items() if name not in (given_axis(stored), "resolution")
     }
 
 
 def given_axis(stored: Layout) -> str:
-    """Whether the study is over ``"Lambda"`` or over ``"H"``."""
-    return "H" if "H" in stored.axes else "Lambda"
+    """Whether the study is over ``"Lambda"`` or over ``"H"``. It is "" if it has no paths."""
+    return next((name for name in ("H", "Lambda") if name in stored.axes), "")
 
 
 def counts(snapshot: Snapshot) -> dict[str, int]:
     """The number of cells of each status."""
-    return _tally(snapshot.columns["status"], Status)
+    return _tally(snapshot.columns.get("status", np.empty(0)), Status)
 
 
 def supplement_counts(snapshot: Snapshot) -> dict[str, dict[str, int]]:

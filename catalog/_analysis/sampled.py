@@ -8,7 +8,8 @@ import xarray as xr
 from catalog._analysis import distribution
 from catalog._analysis.prefactor import NO_ANHARMONICITY, may_have_soft_mode, slope_by_differences
 from catalog._dataset.attributes import swept
-from catalog._dataset.further import further_axes, labelled, titled
+from catalog._dataset.further import labelled, titled
+from catalog._dataset.runs import runs_of
 from catalog.faults import without_faulty_samples
 from kpzsolve import weak_noise
 from kpzsolve.arrays import Array
@@ -104,11 +105,7 @@ def _cells(lattice: xr.Dataset) -> xr.Dataset:
     names = [RAW + name for name in Samplings.of_a_run | Samplings.unsampled]
     if RAW + "weak_next_order" not in lattice:  # An older study lacks it.
         lattice = lattice.assign({RAW + "weak_next_order": lattice[RAW + "weak_error"] * np.nan})
-    cells, axes = lattice[[*names, "sampling_message"]], [swept(lattice), *Samplings.axes]
-    cells = cells.expand_dims([axis for axis in axes if axis not in cells.dims])
-    if not cells.indexes["seed"].is_unique:
-        raise ValueError("the dataset repeats a seed, whose samples would count twice")
-    return cells.sortby(axes).transpose(*further_axes(lattice), *axes)
+    return runs_of(lattice, Samplings, [*names, "sampling_message"])
 
 
 def _why_no_samples(cells: xr.Dataset) -> Array:

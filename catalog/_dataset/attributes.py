@@ -12,8 +12,8 @@ import xarray as xr
 
 from kpzsolve import Flat, Problem
 from kpzsolve.methods import METHODS, choose_method
-from kpzsolve.quantities import Quantity
-from kpzsolve.quantities.axes import flattened, keys_of, with_values
+from kpzsolve.quantities import Simulations
+from kpzsolve.quantities.axes import every_own_dimension, flattened, keys_of, with_values
 
 
 def named_problem(lattice: xr.Dataset) -> Problem | None:
@@ -66,8 +66,12 @@ def problem_keys(lattice: xr.Dataset) -> dict[str, tuple[str, str]]:
 
 def own_coordinates() -> set[str]:
     """The coordinates that any study may have, whatever its problem."""
-    of_quantities = (quantity.axes for quantity in Quantity.kinds.values())
-    return {"Lambda", "H", "t", "x", "node"}.union(*of_quantities)
+    return {"Lambda", "H", "t", "x", "node"} | every_own_dimension()
+
+
+def has_paths(lattice: xr.Dataset) -> bool:
+    """A study that only simulates has none."""
+    return "S" in lattice.data_vars or Simulations.name("status") not in lattice.data_vars
 
 
 def swept(dataset: xr.Dataset | xr.DataArray) -> str:

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from catalog._dataset.attributes import problem_keys
-from kpzsolve.quantities import Paths
+from catalog._dataset.attributes import has_paths, problem_keys
+from kpzsolve.quantities import Paths, Simulations
+from kpzsolve.quantities.axes import own_axes
 
 #: The axes that one slice's paths may have. Any other axis of H and S is a further axis.
 _PATH_AXES = ("Lambda", "H", *Paths.axes)
@@ -30,6 +31,10 @@ _USUAL_TITLES = {
 
 def further_axes(lattice: xr.Dataset) -> dict[str, int]:
     """The size of each. Dimensions that the height lacks, like a history's, are not among them."""
+    if not has_paths(lattice):
+        own = own_axes(Simulations, lattice.variables).values()
+        sizes = lattice[Simulations.name("status")].sizes
+        return {str(axis): n for axis, n in sizes.items() if axis not in own}
     sizes = next((lattice[name].sizes for name in ("H", "S") if name in lattice.data_vars), {})
     return {str(axis): n for axis, n in sizes.items() if axis not in _PATH_AXES}
 

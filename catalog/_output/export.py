@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from catalog import disk
-from catalog._dataset.attributes import swept
+from catalog._dataset.attributes import has_paths, swept
 from catalog._dataset.further import further_axes, labels
 from catalog._output.netcdf import write_netcdf
 from catalog._output.stored import stages
@@ -50,11 +50,13 @@ def export(dataset: xr.Dataset, file: str | os.PathLike[str]) -> None:
 
 
 def _is_lattice(dataset: xr.Dataset) -> bool:
-    """Whether it holds a study's cells. A stage's result has neither of these names."""
-    return "resolution" in dataset.variables or "status" in dataset.data_vars
+    """Whether it holds a study's cells. A stage's result has none of these names."""
+    return not {"resolution", "status", "simulation_status"}.isdisjoint(dataset.variables)
 
 
 def _csv(dataset: xr.Dataset, file: Path) -> None:
+    if not has_paths(dataset):
+        dataset = dataset.kpz.simulated().drop_dims("bin")
     if not _is_lattice(dataset):
         widest_first = sorted(dataset.data_vars.values(), key=lambda variable: -variable.ndim)
         dims = [*(dim for variable in widest_first for dim in variable.dims), *dataset.dims]

@@ -11,8 +11,9 @@ import xarray as xr
 
 from catalog import disk
 from catalog._analysis.sampled import has_sampling, sampled
+from catalog._analysis.simulated import has_simulation, simulated
 from catalog._analysis.transitions import is_worth_searching
-from catalog._dataset.attributes import own_coordinates
+from catalog._dataset.attributes import has_paths, own_coordinates
 from catalog._dataset.further import PREFIX
 
 ANALYSIS = "analysis.zarr"
@@ -24,6 +25,13 @@ _CHUNK = re.compile(r"[^/]+/[^/]+/c(/\d+)*")
 
 def stages(lattice: xr.Dataset) -> dict[str, xr.Dataset]:
     """Each stage that applies, by its name."""
+    results = _of_paths(lattice) if has_paths(lattice) else {}
+    if has_simulation(lattice):
+        results["simulated"] = simulated(lattice)
+    return results
+
+
+def _of_paths(lattice: xr.Dataset) -> dict[str, xr.Dataset]:
     results = {name: getattr(lattice.kpz, name)() for name in ("convergence", "tails", "cumulants")}
     if "order_parameter" in results["convergence"]:
         results["transition"] = lattice.kpz.transition()

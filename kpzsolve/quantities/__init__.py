@@ -8,6 +8,7 @@ from kpzsolve.quantities._paths import Paths, PathsAtHeight
 from kpzsolve.quantities._prefactors import Prefactors
 from kpzsolve.quantities._quantity import Column, Point, Quantity, Status, SupplementStatus
 from kpzsolve.quantities._samplings import Samplings
+from kpzsolve.quantities._simulations import Simulations
 
 __all__ = [
     "Column",
@@ -17,6 +18,7 @@ __all__ = [
     "Prefactors",
     "Quantity",
     "Samplings",
+    "Simulations",
     "Status",
     "SupplementStatus",
 ]

@@ -12,6 +12,11 @@ from kpzsolve.weak_noise import has_soft_mode, prefactor_reach
 PARABOLA_SECONDS, OTHER_SECONDS = 0.35, 1.4
 #: That time doubles at about these values of Lambda.
 NEGATIVE_DOUBLING, POSITIVE_DOUBLING = -38.0, 400.0
+#: The seconds on a fixed mesh. They grow as the square of the number of places at which the mesh
+#: is refined: the observable's terms, and a droplet.
+FIXED_MESH_SECONDS = 1.0
+#: They double at about this mass of a soliton, or at this |Lambda| of any path.
+SOLITON_DOUBLING, CLOUD_DOUBLING = 15.0, 50.0
 #: Two dips of h(x,0) + x²/2 may hold equal minima if their depths differ by less than this.
 TIED_COST = 1e-3
 
@@ -43,17 +48,29 @@ class Prefactors(Quantity):
         return prefactor_reach(problem)
 
     def seconds(self, point: Point, /) -> float:
-        Lambda = point.rough_Lambda
+        Lambda, problem = point.rough_Lambda, point.problem
+        if not problem.is_height_on_line:
+            growth = problem.soliton_mass(Lambda) / SOLITON_DOUBLING
+            growth += abs(Lambda) * problem.total_weight / CLOUD_DOUBLING
+            sharp = len(problem.patches) + (problem.age == 0)
+            return FIXED_MESH_SECONDS * sharp**2 * (1 + growth)
         growth = (Lambda / NEGATIVE_DOUBLING) ** 3 if Lambda < 0 else Lambda / POSITIVE_DOUBLING
-        return (PARABOLA_SECONDS if point.problem.is_parabolic else OTHER_SECONDS) * (1 + growth)
+        return (PARABOLA_SECONDS if problem.is_parabolic else OTHER_SECONDS) * (1 + growth)
 
     def outdated(self, point: Point) -> bool:
-        return has_soft_mode(point.Lambda, point.problem)
+        return _was_released(point) and has_soft_mode(point.Lambda, point.problem)
 
     @classmethod
     def known_fault(cls, point: Point, labels: Mapping[str, Any]) -> str:
-        if not has_soft_mode(point.Lambda, point.problem) or point.problem.is_rough:
+        if not _was_released(point) or point.problem.is_rough:
+            return ""
+        if not has_soft_mode(point.Lambda, point.problem):
             return ""
         costs = sorted(point.problem.foothold_costs(point.Lambda))
         tied = len(costs) > 1 and costs[1] - costs[0] < TIED_COST
         return "its grid may have cut off one of two equal minima" * bool(tied)
+
+
+def _was_released(point: Point) -> bool:
+    """Whether a version with no revisions could have stored it: h(0,1) on the line, over Lambda."""
+    return point.given == "Lambda" and point.problem.is_classic

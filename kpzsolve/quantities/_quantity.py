@@ -50,12 +50,14 @@ class SupplementStatus(enum.IntEnum):
 
 
 class Column(NamedTuple):
-    """One value in each cell."""
+    """One value in each cell, or one array of a fixed shape."""
 
     #: Its ``long_name`` in xarray.
     title: str
     #: ``float64``, ``int64``, ``int8``, ``bool`` or ``str``.
     dtype: str = "float64"
+    #: For an array, which is ``float64``: the size of each of its dimensions, by name.
+    within: Mapping[str, int] = {}
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ class Point:
 
     #: What is solved.
     problem: Problem
-    #: The value of Lambda or of H.
+    #: The value of Lambda or of H. It is NaN for a quantity that depends on neither.
     label: float
     #: Which of the two that is: ``"Lambda"`` or ``"H"``.
     given: str = "Lambda"
@@ -123,6 +125,8 @@ class Quantity(ABC):
     axes: ClassVar[Mapping[str, str]] = {}
     #: Axes of the paths along which it is stored too, although it is computed only once.
     repeated_along: ClassVar[tuple[str, ...]] = ()
+    #: If not, it has no axis of Lambda or H, and ``compute`` may use only ``point.problem``.
+    depends_on_Lambda: ClassVar[bool] = True
     #: Whether ``compute`` uses ``point.path``.
     uses_path: ClassVar[bool] = True
     #: Whether it uses that path's F.

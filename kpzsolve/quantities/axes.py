@@ -4,7 +4,7 @@ A *description* is what ``describe`` gives for a start, a domain or an observabl
 has a list of labels in place of each key that is an axis.
 """
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 from kpzsolve._problem import Problem
@@ -17,10 +17,28 @@ _DERIVED = {"H_error", "S_error", "order", "verdict", "order_parameter_error"}
 def is_reserved(name: str) -> bool:
     """Whether the results have their own use for a name. Axes must differ by more than case."""
     axes, variables = {"lambda", "t", "node", "manifest"}, set(_DERIVED)
+    axes.update(map(str.casefold, every_own_dimension()))
     for quantity in Quantity.kinds.values():
-        axes.update(map(str.casefold, quantity.axes))
         variables.update(quantity.stored_columns(), quantity.fields)
     return name in variables or name.casefold() in axes
+
+
+def own_axes(quantity: Quantity | type[Quantity], names: Container[Any]) -> dict[str, str]:
+    """The name of each of a quantity's ``axes``, by its key, in a study that has these ``names``.
+
+    That is the key itself or, if another quantity had taken it first, as in ``simulation_seed``.
+    """
+    prefixed = {key: f"{quantity.key}_{key}" for key in quantity.axes}
+    return {key: name if name in names else key for key, name in prefixed.items()}
+
+
+def every_own_dimension() -> set[str]:
+    """Each name that a quantity's own axis, or a dimension of one of its arrays, may have."""
+    names = set[str]()
+    for quantity in Quantity.kinds.values():
+        names.update(quantity.axes, (f"{quantity.key}_{key}" for key in quantity.axes))
+        names.update(*(column.within for column in quantity.columns.values()))
+    return names
 
 
 def keys_of(parts: Mapping[str, Mapping[str, Any]]) -> dict[str, tuple[str, str]]:

@@ -20,14 +20,14 @@ def continued(study: Study, attrs: Mapping[Any, Any]) -> Study:
     """A study that names no method and no resolution goes on with those of its folder, which has
     these attributes, even if another method is now the default for its start."""
     is_free = study.method is None and "resolution" not in study.model_fields_set
-    if not (is_free and attrs) or attrs["method"] == study.solver.name:
+    if not (is_free and study.given and "method" in attrs) or attrs["method"] == study.solver.name:
         return study
     method = METHODS.get(attrs["method"])
     if attrs["initial"]["kind"] != study.family.kind or not method:
         return study
     if not all(method.takes(problem) for _, problem in study.problems.every()):
         return study
-    kept = {"method": attrs["method"], "resolution": attrs["study"]["resolution"]}
+    kept = {"method": attrs["method"], "resolution": attrs["study"].get("resolution")}
     return Study.model_validate(dict(study) | kept)
 
 
@@ -47,12 +47,13 @@ def wanted_layout(study: Study, found: Snapshot) -> Layout:
         title = f"{key.rpartition('.')[2]} of the {Problem.PARTS[part].noun}"
         further[name] = Axis(labels, {"long_name": title}, implied)
     subject = found.layout.subject or _subject(study)
-    if "margin" in subject and study.histories and not _shares_nodes(study):
+    if "margin" in subject and study.given and study.histories and not _shares_nodes(study):
         raise StudyError(
             f"the histories in {found.folder} lie at the x that suit h(0,1), and would not resolve "
             "another observable. Set histories = false, or give another --output"
         )
-    wanted = lattice.layout_of(further, getattr(study, study.given), study.stored(subject), subject)
+    given, quantities = study.H or study.Lambda, study.stored(subject)
+    wanted = lattice.layout_of(further, given, quantities, subject, found.layout)
     whole = found.layout.extended(wanted)
     for axes in dict.fromkeys(variable.axes for variable in whole.variables.values()):
         check_size({name: len(whole.axes[name]) for name in axes})
@@ -68,7 +69,8 @@ def another_study(found: Snapshot, differences: list[str]) -> StudyError:
 
 
 def _subject(study: Study) -> dict[str, Any]:
-    subject = {"method": study.solver.name, **_as_stored(study.problems.describe())}
+    method = {"method": study.solver.name} if study.given else {}
+    subject = {**method, **_as_stored(study.problems.describe())}
     if _shares_nodes(study):
         corners = study.problems.corners()
         reach = (abs(end) for problem in corners for end in problem.span(0))
@@ -90,10 +92,11 @@ def _held(found: Snapshot) -> dict[str, dict[str, Any]]:
 
 def _check_same_problem(study: Study, found: Snapshot) -> None:
     differences = [text for part in Problem.PARTS if (text := _difference(part, study, found))]
-    if (given := lattice.given_axis(found.layout)) != study.given:
-        differences.append(f"it is over {given}, not over {study.given}")
-    if (method := study.solver.name) != found.attrs["method"]:
-        differences.append(f"its method is {found.attrs['method']}, not {method}")
+    if (given := lattice.given_axis(found.layout)) and study.given:  # Both have paths.
+        if given != study.given:
+            differences.append(f"it is over {given}, not over {study.given}")
+        if (method := study.solver.name) != found.attrs["method"]:
+            differences.append(f"its method is {found.attrs['method']}, not {method}")
     if differences:
         raise another_study(found, differences)
 

@@ -87,7 +87,7 @@ class Pieces:
         """It stays the same if the study gains an axis."""
         work, cell = task
         labels = work.labels(cell)
-        identity = [self._starts.digest(labels), labels[work.given], work.own_labels(cell)]
+        identity = [self._starts.digest(labels), labels.get(work.given), work.own_labels(cell)]
         return self._folder / f"{work.quantity.key}-{_digest(json.dumps(identity).encode())}"
 
     def _name(self, task: Task, number: int, data: bytes) -> str:

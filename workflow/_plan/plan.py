@@ -14,8 +14,9 @@ from typing import Any
 import xarray as xr
 
 import kpzsolve
-from catalog import faults, lattice, store
+from catalog import faults, lattice, reporting, store
 from catalog.store import Layout, Snapshot, Writer
+from kpzsolve.quantities.axes import own_axes
 from kpzsolve.tasks import Attempt
 from workflow._console.progress import note
 from workflow._plan import walltime
@@ -163,8 +164,7 @@ class Plan:
             return parts if further else {}
         return {
             "format_version": store.FORMAT_VERSION,
-            "name": described["name"],
-            "method": described["method"],
+            **{key: described[key] for key in ("name", "method") if key in described},
             **parts,
             "study": described,
             "solver_version": kpzsolve.__version__,
@@ -186,12 +186,14 @@ def asked_for(study: Study, results: xr.Dataset) -> xr.Dataset:
     """The cells that the study asks for, of all that its folder holds."""
     study = continued(study, results.attrs)
     quantities = study.stored()
-    others = {*lattice.supplements(results.data_vars)} - {quantity.key for quantity in quantities}
-    labels = {study.given: list(getattr(study, study.given))}
-    labels |= {axis: list(getattr(one, axis)) for one in quantities for axis in one.axes}
-    further = map(str, results.status.dims)
-    labels |= {axis: list(study.problems.labels(axis)) for axis in further if axis not in labels}
-    return results.drop_vars([f"{key}_status" for key in others]).sel(labels)
+    statuses = {"status", *(f"{key}_status" for key in lattice.supplements(results.data_vars))}
+    others = statuses - {quantity.name("status") for quantity in quantities}
+    labels = {axis: list(study.problems.labels(axis)) for axis in reporting.further_axes(results)}
+    labels |= {study.given: list(study.H or study.Lambda)} if study.given else {}
+    for one in quantities:
+        names = own_axes(one, results.dims)
+        labels |= {name: list(getattr(one, key)) for key, name in names.items()}
+    return results.drop_vars(others, errors="ignore").sel(labels)
 
 
 def _this_run() -> dict[str, Any]:

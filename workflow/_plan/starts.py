@@ -20,6 +20,7 @@ from catalog.faults import Fault, find
 from catalog.lattice import Status, supplements
 from catalog.store import Cell, Layout, Snapshot
 from kpzsolve import Initial, Problem
+from kpzsolve.methods import METHODS
 from kpzsolve.quantities import Paths, Point
 from kpzsolve.tasks import Call, attempt
 from workflow._plan.folder import another_study
@@ -46,7 +47,9 @@ class Starts:
             self._cell(labels): fingerprint
             for labels, fingerprint in found.layout.notes.get(FINGERPRINTS, [])
         }
-        self._solver, self._problems = study.solver, dict[Cell, Problem]()
+        # There is no method if neither the study nor its folder has paths.
+        self._solver = study.solver if study.given else METHODS.get(found.attrs.get("method", ""))
+        self._problems: dict[Cell, Problem] = {}
         self._taken: dict[Cell, dict[str, Any] | None] = {}
         self._digests: dict[Cell, str] = {}
 
@@ -54,7 +57,7 @@ class Starts:
         """The problem with these labels, which the study need not list, as its method solves it."""
         if (cell := self._cell(labels)) not in self._problems:
             problem = self._family.at(dict(zip(self._axes, cell, strict=True)))
-            self._problems[cell] = self._solver.pose(problem)
+            self._problems[cell] = self._solver.pose(problem) if self._solver else problem
         return self._problems[cell]
 
     def digest(self, labels: Mapping[str, Any]) -> str:
@@ -161,7 +164,7 @@ class Starts:
             for Lambda, row in zip(own.Lambda.values.tolist(), rows, strict=True)
             if row.any()
         }
-        if not ladders:
+        if not (ladders and solver):
             return []
         Lambda = min(ladders, key=lambda L: (not L, solver.seconds(L, problem, ladders[L][-1])))
         grids = ladders[Lambda][-2:]

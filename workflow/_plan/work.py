@@ -15,6 +15,7 @@ from catalog.store import Axis, Cell, Layout, Snapshot
 from kpzsolve import Problem
 from kpzsolve.quantities import Point, Quantity
 from kpzsolve.quantities import SupplementStatus as Status
+from kpzsolve.quantities.axes import own_axes
 from kpzsolve.tasks import Attempt, Call
 from workflow._console.progress import note
 from workflow._plan.starts import Starts
@@ -37,8 +38,9 @@ class Work:
     ) -> None:
         self.quantity, self.status = quantity, quantity.name("status")
         self._wanted, self._found, self._retry, self._starts = wanted, found, retry, starts
-        #: The axis that the study lists: Lambda or H.
-        self.given = given_axis(wanted)
+        #: The axis that the study lists: Lambda or H. It is "" if the quantity lies over neither.
+        self.given = given_axis(wanted) * quantity.depends_on_Lambda
+        self._own_axes = own_axes(quantity, wanted.axes)
         self._stored_axes = wanted.axes_of(self.status)
         self.axes = {
             name: axis
@@ -56,15 +58,16 @@ class Work:
     def own_labels(self, cell: Cell) -> Labels:
         """Its labels on the quantity's own axes."""
         labels = self.labels(cell)
-        return {name: labels[name] for name in self.quantity.axes}
+        return {key: labels[name] for key, name in self._own_axes.items()}
 
     def point_labels(self, cell: Cell) -> Cell:
         """Its other labels, which all the cells of one problem and one Lambda or H share."""
-        return tuple(itertools.compress(cell, (a not in self.quantity.axes for a in self.axes)))
+        own = self._own_axes.values()
+        return tuple(itertools.compress(cell, (name not in own for name in self.axes)))
 
     def point(self, cell: Cell) -> Point:
         labels = self.labels(cell)
-        return Point(self._starts.at(labels), labels[self.given], self.given)
+        return Point(self._starts.at(labels), labels.get(self.given, math.nan), self.given)
 
     @property
     def awaits_Lambda(self) -> bool:
@@ -200,8 +203,12 @@ class Work:
 
     @cached_property
     def _blanks(self) -> Record:
-        stored = self._found.layout.variables
-        return {name: one.blank for name, one in stored.items() if one.mark == self.status}
+        stored = self._found.layout
+        return {
+            name: one.blanks(stored.shape(one.within)) if one.within else one.blank
+            for name, one in stored.variables.items()
+            if one.mark == self.status
+        }
 
     @cached_property
     def _to_fill(self) -> dict[Cell, list[Cell]]:

@@ -13,6 +13,7 @@ from catalog import faults
 from catalog.lattice import Status, counts, supplement_counts, supplements
 from catalog.store import StudyError, is_study, live_run, read, to_dataset
 from kpzsolve import Problem
+from kpzsolve.quantities.axes import every_own_dimension
 from workflow._cluster import submissions
 from workflow._console.progress import clock
 
@@ -44,7 +45,7 @@ def _status(folder: Path, runner: dict[str, Any]) -> dict[str, Any]:
         "folder": str(folder),
         "name": attrs["name"],
         **{name: attrs[name]["kind"] for name in Problem.PARTS if name in attrs},
-        "method": attrs["method"],
+        **({"method": attrs["method"]} if "method" in attrs else {}),
         "axes": {name: len(axis) for name, axis in snapshot.layout.axes.items() if name != "t"},
         **tallies,
         **runner,
@@ -58,7 +59,8 @@ def _status(folder: Path, runner: dict[str, Any]) -> dict[str, Any]:
 def failures(lattice: xr.Dataset) -> list[dict[str, Any]]:
     """The cells that were tried, and have no answer; first the paths, then each other quantity."""
     found = []
-    for prefix in ("", *(f"{key}_" for key in supplements(lattice.data_vars))):
+    prefixes = [""] * ("status" in lattice) + [f"{key}_" for key in supplements(lattice.data_vars)]
+    for prefix in prefixes:
         outcomes = xr.Dataset({name: lattice[prefix + name] for name in ("status", "message")})
         cells = outcomes.to_dataframe(list(outcomes.status.dims)).reset_index()
         cells = cells[cells.status.isin([Status.NOT_CONVERGED, Status.FAILED])]
@@ -99,7 +101,7 @@ def one_line(state: dict[str, Any]) -> str:
     if "error" in state:
         return f"{state['folder']}: {state['error']}"
     named = (f"{name}: {in_words(tally)}" for name, tally in _supplements(state).items())
-    cells = "; ".join([in_words(state["cells"]), *named])
+    cells = "; ".join(filter(None, [in_words(state["cells"]), *named]))
     cells += f"; {len(state['faults']):,} may be wrong" * bool(state["faults"])
     kinds = (state[key] for key in (*Problem.PARTS, "method") if key in state)
     about = f"{state['name']} ({', '.join(kinds)})"
@@ -142,8 +144,8 @@ def in_full(state: dict[str, Any]) -> str:
 def failure_lines(cells: list[dict[str, Any]]) -> list[str]:
     lines = []
     for cell in cells[:MOST_FAILURES]:
-        point = ", ".join(f"{name} = {cell[name]:g}" for name in _axes(cell)[0])
-        lines.append(f"  {point}, {within(cell)}: {cell['status']}: {cell['message']}")
+        place = ", ".join([*(f"{name} = {cell[name]:g}" for name in _axes(cell)[0]), within(cell)])
+        lines.append(f"  {place}: {cell['status']}: {cell['message']}")
     if more := cells[MOST_FAILURES:]:
         lines.append(f"  and {len(more):,} more, which `kpz status --json` lists")
     return lines
@@ -157,5 +159,8 @@ def within(cell: dict[str, Any]) -> str:
 def _axes(cell: dict[str, Any]) -> tuple[list[str], list[str]]:
     """The axes of a failed cell's problem and its Lambda or H, and those of its quantity."""
     axes = [name for name in cell if name not in ("status", "message")]
-    end = axes.index("H" if "H" in axes else "Lambda") + 1
+    if given := [name for name in ("H", "Lambda") if name in axes]:
+        end = axes.index(given[0]) + 1
+    else:
+        end = len({*axes} - every_own_dimension())
     return axes[:end], axes[end:]

@@ -1,4 +1,7 @@
-"""A study: one problem and one method, over Lambda (or H) × resolution and any further axes."""
+"""A study: one problem and one method, over Lambda (or H) × resolution and any further axes.
+
+A study that only simulates has no paths, and so no method, no Lambda and no resolution.
+"""
 
 import math
 import os
@@ -12,13 +15,22 @@ from pydantic import BeforeValidator, PlainValidator, ValidationError, model_val
 
 from kpzsolve import Domain, Flat, Height, Initial, Line, Observable, Problem
 from kpzsolve.methods import METHODS, Method
-from kpzsolve.quantities import Paths, PathsAtHeight, Point, Prefactors, Quantity, Samplings
+from kpzsolve.quantities import (
+    Paths,
+    PathsAtHeight,
+    Point,
+    Prefactors,
+    Quantity,
+    Samplings,
+    Simulations,
+)
 from kpzsolve.text import read_text
 from workflow._study import syntax, values
 from workflow._study.cluster import Cluster
 from workflow._study.family import Family, numeric_keys, part_reader
 from workflow._study.problems import Problems, located
 from workflow._study.sampling import Sampling
+from workflow._study.simulation import Simulation
 from workflow._study.values import MOST_CELLS, Reals, Table, Wholes, choice, fold, spelled
 
 SHIPPED = Path(str(resources.files("workflow") / "studies"))
@@ -26,7 +38,8 @@ SHIPPED = Path(str(resources.files("workflow") / "studies"))
 Values = float | Mapping[str, Any] | Iterable[Any]
 #: In bytes. A study's name is also a folder's.
 LONGEST_NAME = 200
-_TABLES = (*Problem.PARTS, "sampling", "cluster")
+_TABLES = (*Problem.PARTS, "sampling", "simulation", "cluster")
+_NO_LAMBDA = "Lambda is missing; add a line such as Lambda = [1, 2, 8], or H = [1]"
 
 
 def _name(value: Any) -> str:
@@ -43,7 +56,7 @@ def _name(value: Any) -> str:
 
 def _quantities(value: Any) -> tuple[str, ...]:
     keys = value if isinstance(value, list | tuple) else [value]
-    own = Quantity.kinds.keys() - {Paths.key, Prefactors.key, Samplings.key}
+    own = Quantity.kinds.keys() - {Paths.key, Prefactors.key, Samplings.key, Simulations.key}
     for key in (key for key in keys if not (isinstance(key, str) and key in own)):
         raise ValueError(f"{key!r} is not the key of a Quantity that you have defined")
     return tuple(dict.fromkeys(keys))
@@ -81,6 +94,8 @@ class Study(Table, frozen=True):
     quantities: Annotated[tuple[str, ...], BeforeValidator(_quantities)] = ()
     #: Where the noisy equation is sampled too, if anywhere.
     sampling: Sampling | None = None
+    #: At which ε it is simulated with no steering. That alone needs neither ``Lambda`` nor ``H``.
+    simulation: Simulation | None = None
     #: Where the cells are solved; by default, on every core of this machine.
     cluster: Cluster = Cluster()
 
@@ -101,6 +116,7 @@ class Study(Table, frozen=True):
             observable: Observable | Mapping[str, Any] | Iterable[Any] | str = ...,
             quantities: Iterable[str] = ...,
             sampling: Mapping[str, Any] | None = ...,
+            simulation: Mapping[str, Any] | None = ...,
             cluster: Cluster | Mapping[str, Any] | str = ...,
         ) -> None: ...
 
@@ -137,16 +153,18 @@ class Study(Table, frozen=True):
 
     @property
     def given(self) -> str:
-        """Which of ``"Lambda"`` and ``"H"`` it lists."""
-        return "H" if self.H else "Lambda"
+        """Which of ``"Lambda"`` and ``"H"`` it lists, or "" if it only simulates."""
+        return "H" if self.H else "Lambda" * bool(self.Lambda)
 
     def stored(self, subject: Mapping[str, Any] | None = None) -> list[Quantity]:
         """What it stores. A folder's ``subject`` says where in x the histories lie."""
         nodes = {key: value for key, value in (subject or {}).items() if key in ("margin", "feet")}
-        paths = PathsAtHeight if self.H else Paths
-        stored: list[Quantity] = [paths(self.solver.name, self.resolution, self.histories, **nodes)]
+        paths, stored = PathsAtHeight if self.H else Paths, list[Quantity]()
+        if self.given:
+            stored.append(paths(self.solver.name, self.resolution, self.histories, **nodes))
         stored += [Prefactors()] if self.prefactor else []
         stored += [Samplings(**dict(self.sampling))] if self.sampling else []
+        stored += [Simulations(**dict(self.simulation))] if self.simulation else []
         return stored + [Quantity.kinds[key]() for key in self.quantities]
 
     @property
@@ -157,12 +175,14 @@ class Study(Table, frozen=True):
 
     def describe(self) -> dict[str, Any]:
         """The study as plain JSON, with its ranges and its profile written out."""
-        keys = self.model_dump(mode="json", exclude={*_TABLES}) | {"method": self.solver.name}
+        keys = self.model_dump(mode="json", exclude={*_TABLES})
+        keys["method"] = self.given and self.solver.name
+        runs = {"sampling": self.sampling, "simulation": self.simulation}
         return {
             # An option that is off is left out, unless it is on by default.
             **{key: value for key, value in keys.items() if value or key == "histories"},
             **self.problems.describe(),
-            **({"sampling": self.sampling.model_dump(mode="json")} if self.sampling else {}),
+            **{name: table.model_dump(mode="json") for name, table in runs.items() if table},
             "cluster": {"kind": self.cluster.kind}
             | self.cluster.model_dump(mode="json", exclude_defaults=True),
         }
@@ -178,8 +198,8 @@ class Study(Table, frozen=True):
                 given.pop(key, None)
         if "Lambda" in given and "H" in given:
             raise ValueError("give either Lambda or H, not both; each follows from the other")
-        if "Lambda" not in given and "H" not in given:
-            raise ValueError("Lambda is missing; add a line such as Lambda = [1, 2, 8], or H = [1]")
+        if "Lambda" not in given and "H" not in given and given.get("simulation") is None:
+            raise ValueError(_NO_LAMBDA)
         tables = (*_tables(given, Problem.PARTS), given)
         stated = {key: values.stated_count(one[key]) for one in tables for key in one}
         if len(ranges := {key: count for key, count in stated.items() if count > 1}) > 1:
@@ -188,8 +208,24 @@ class Study(Table, frozen=True):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        further = {name: len(axis) for name, axis in self.problems.axes.items()}
+        sizes = further | {self.given: len(self.H or self.Lambda)}
+        if self.given:
+            self._check_paths(sizes)
+        for quantity in self.stored():
+            if quantity.depends_on_Lambda and not self.given:
+                raise ValueError(f"{_NO_LAMBDA}. The {quantity.key} needs one of them")
+            own = {axis: len(getattr(quantity, axis)) for axis in quantity.axes}
+            check_size((sizes if quantity.depends_on_Lambda else further) | own)
+        if self.simulation:
+            for place, problem in self.problems.every():
+                with located(place):
+                    self.simulation.check(problem)
+        return self
+
+    def _check_paths(self, sizes: dict[str, int]) -> None:
+        """It also sets the default ``resolution``."""
         family, labels = self.problems, getattr(self, self.given)
-        sizes = {name: len(axis) for name, axis in family.axes.items()} | {self.given: len(labels)}
         # This comes first, since the choice of a solver builds every problem.
         check_size(sizes | ({"resolution": len(self.resolution)} if self.resolution else {}))
         solver, quantities = self.solver, self.stored()
@@ -209,11 +245,8 @@ class Study(Table, frozen=True):
             low, high = (min(max(end, least), most) for end in (min(Lambdas), max(Lambdas)))
             ladder = solver.study_ladder(low, high, problems)
             vars(self)["resolution"] = tuple(ladder)  # The model is frozen.
-        for quantity in self.stored():
-            check_size(sizes | {axis: len(getattr(quantity, axis)) for axis in quantity.axes})
         for resolution in self.resolution:
             solver.check_resolution(resolution)
-        return self
 
 
 def shipped() -> list[str]:
