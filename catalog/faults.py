@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from catalog._analysis.consistency import problem_of
-from catalog._dataset.attributes import is_joined, named_problem
+from catalog._dataset.attributes import is_joined, named_problem, swept
 from catalog._dataset.further import further_axes, in_words, slice_at
 from kpzsolve import Problem, sampling
 from kpzsolve.quantities import Point, Quantity, Samplings, SupplementStatus
@@ -91,6 +91,7 @@ def _search(
     # A join of two studies leaves NaN where one of them has no revisions.
     current = np.greater_equal(lattice.get(f"{key}_revision", 0), quantity.revision)
     older = (status == SupplementStatus.CONVERGED) & ~current
+    given = swept(lattice)
     further = [axis for axis in further_axes(lattice) if axis in status.dims]
     grids = {
         str(name): status[name].variable.set_dims(status.sizes).values
@@ -109,6 +110,6 @@ def _search(
         labels, why = {name: grid.item(index) for name, grid in grids.items()}, UNCHECKED
         with suppress(Exception):  # A study must open even if a user's own start no longer works.
             if known := problem(tuple(index[status.dims.index(axis)] for axis in further)):
-                why = quantity.known_fault(Point(known, labels["Lambda"]), labels)
+                why = quantity.known_fault(Point(known, labels[given], given), labels)
         if why:
             yield index, Fault(key, labels, why)

@@ -47,16 +47,22 @@ def estimate(path: Path, epsilon: float) -> Estimate:
         return Estimate(notes=(f"{LEADING_ORDER_ONLY}: {reason}.",))
     log_density, log_tail, next_order = map(float, expansion[:3])
     if math.isnan(log_density):
-        notes = tuple(f"{LEADING_ORDER_ONLY}: {doubt}." for doubt in expansion.doubts)
-        return replace(found, next_order=next_order, notes=notes)
+        return replace(found, next_order=next_order, notes=as_notes(expansion.doubts, True))
     # The errors of S/ε at this very H, of F, of ln(dH/dLambda), and of the tail's shift add up.
     action_error = path.S_error + abs(path.Lambda) * path.H_error
     prefactor = path._prefactor
     variance_error = prefactor.dH_dLambda_error / abs(prefactor.dH_dLambda)
     log_error = action_error / epsilon + path.F_error + variance_error
     log_error += math.sqrt(epsilon) * prefactor.skew_error
-    notes = tuple(f"{doubt[0].upper()}{doubt[1:]}." for doubt in expansion.doubts)
+    notes = as_notes(expansion.doubts, False)
     return Estimate(path.F, path.F_error, log_density, log_tail, log_error, next_order, notes)
+
+
+def as_notes(doubts: list[str], is_missing: bool) -> tuple[str, ...]:
+    """The clauses of a warning as sentences, on a probability that is missing or is in doubt."""
+    if is_missing:
+        return tuple(f"{LEADING_ORDER_ONLY}: {doubt}." for doubt in doubts)
+    return tuple(f"{doubt[0].upper()}{doubt[1:]}." for doubt in doubts)
 
 
 def spell_probability(log_p: float, doubt: float) -> str:

@@ -6,18 +6,22 @@ the paper's Eq. (1). Its section 1 rescales that, and its Eq. (6) is -ln P = S(H
 
 import math
 from dataclasses import dataclass, field, fields, replace
-from typing import overload
+from typing import Any, overload
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import log_ndtr, ndtri_exp
 
 from kpzsolve import theory
+from kpzsolve._numerics.errors import ConvergenceError
+from kpzsolve._path.many_heights import interpolated
 from kpzsolve._path.solve import solve
 from kpzsolve._problem import Domain, Initial, Observable, Part, Problem
 from kpzsolve._problem.domains.line import Line
 from kpzsolve._problem.observables.height import Height
 from kpzsolve._problem.starts.parabola import Flat
 from kpzsolve._problem.starts.profile import Profile
-from kpzsolve.arrays import real_number
+from kpzsolve.arrays import Array, bare, real_number
 from kpzsolve.estimate import Estimate, estimate
 
 #: What counts as "much greater" in the conditions of the paper's section 6.
@@ -34,35 +38,38 @@ CAVEAT = (
 
 @dataclass(frozen=True)
 class Probability:
-    """How likely one height is. A number that cannot be had is NaN, and a note says why."""
+    """How likely a height is. A number that cannot be had is NaN, and a note says why.
+
+    For an array of heights, each field but ``epsilon`` and ``notes`` has the shape of that array.
+    """
 
     #: S/ε, the leading order alone.
-    minus_log_p: float
+    minus_log_p: float | Array
     #: The noise strength ε.
     epsilon: float
     #: The rescaled height, less its value without noise.
-    H: float
+    H: float | Array
     #: The action of the optimal path to it.
-    S: float
+    S: float | Array
     #: The solver's relative error. The weak-noise theory's own error is not in it.
-    error: float
+    error: float | Array
     #: Whether the paper's conditions for its leading order hold here.
-    valid: bool
+    valid: bool | NDArray[np.bool_]
     #: What else to know, in sentences.
     notes: tuple[str, ...]
     # These may be NaN, which equals nothing, so they are not compared.
     #: ln of the density, for each unit of the height.
-    log_density: float = field(default=math.nan, compare=False)
+    log_density: float | Array = field(default=math.nan, compare=False)
     #: ln of the probability of this height or more if it is ≥ 0, and else of this height or less.
-    log_tail: float = field(default=math.nan, compare=False)
+    log_tail: float | Array = field(default=math.nan, compare=False)
     #: The numerical error of both logarithms.
-    log_error: float = field(default=math.nan, compare=False)
+    log_error: float | Array = field(default=math.nan, compare=False)
     #: About how far the terms of order ε may move them.
-    next_order: float = field(default=math.nan, compare=False)
+    next_order: float | Array = field(default=math.nan, compare=False)
     #: The prefactor, as in ``Path``.
-    F: float = field(default=math.nan, compare=False)
+    F: float | Array = field(default=math.nan, compare=False)
     #: Its absolute error.
-    F_error: float = field(default=math.nan, compare=False)
+    F_error: float | Array = field(default=math.nan, compare=False)
 
 
 @dataclass(frozen=True)
@@ -98,9 +105,14 @@ class Interface:
         """The strength of the noise, D λ² √T / ν^(5/2)."""
         return self._variance * (self.lambda_ / self.nu) ** 2
 
-    def H(self, height: float) -> float:
+    @overload
+    def H(self, height: float) -> float: ...
+    @overload
+    def H(self, height: ArrayLike) -> float | Array: ...
+
+    def H(self, height: ArrayLike) -> float | Array:
         """The rescaled height, -λ height/ν. Its 5/2 tail lies against the direction of growth."""
-        return 0.0 - self.lambda_ * real_number("height", height) / self.nu
+        return 0.0 - self.lambda_ * _heights(height) / self.nu
 
     @overload
     def rescaled(self, profile: Profile) -> Profile: ...
@@ -146,16 +158,17 @@ class Interface:
 
     def probability(
         self,
-        height: float,
+        height: ArrayLike,
         initial: Initial = Flat(),
         domain: Domain = Line(),
         observable: Observable = Height(),
     ) -> Probability:
         """How unlikely it is that the observable is this much above its value without noise.
 
-        The start, the domain and the observable are in your units too.
+        The start, the domain and the observable are in your units too. An array of heights is
+        interpolated between a few paths, and its errors count that.
         """
-        height = real_number("height", height)
+        heights = _heights(height)
         is_at_end = (
             isinstance(observable, Height) and observable.scaled(1, 1 / self.T, 1) == Height()
         )
@@ -165,7 +178,12 @@ class Interface:
             problem = Problem(
                 self.rescaled(initial), self.rescaled(domain), self.rescaled(observable)
             )
-        H = self.H(height)
+        if isinstance(heights, float):
+            return self._of_one(heights, problem)
+        return self._of_many(heights, problem)
+
+    def _of_one(self, height: float, problem: Problem) -> Probability:
+        H, initial = self.H(height), problem.initial
         if abs(H) < GAUSSIAN and theory.has_exact(problem):
             minus_log_p = height * height / (2 * self.cumulants(initial)[2])
             S, error = minus_log_p * self.epsilon, 0.0
@@ -175,11 +193,52 @@ class Interface:
             minus_log_p, S, error = path.S / self.epsilon, path.S, path.error
             error = max(error, path.S_error / S) if S else error
             found = estimate(path, self.epsilon)
-            jacobian = abs(self.lambda_) / self.nu
-            found = replace(found, log_density=found.log_density + math.log(jacobian))
+            density, tail = self._of_height(height, found.log_density, found.log_tail)
+            found = replace(found, log_density=float(density), log_tail=float(tail))
         valid, notes = self._validity(H, minus_log_p)
         found = replace(found, notes=(*found.notes, *notes, CAVEAT))
         return Probability(minus_log_p, self.epsilon, H, S, error, valid, **vars(found))
+
+    def _of_many(self, heights: Array, problem: Problem) -> Probability:
+        """A height that cannot be interpolated is solved alone. If that fails, it has NaN."""
+        distinct, places = np.unique(heights, return_inverse=True)
+        H = np.asarray(self.H(distinct))
+        names = {one.name for one in fields(Probability)} - {"epsilon", "H", "valid", "notes"}
+        numbers = {name: np.full(H.shape, np.nan) for name in names}
+        is_done, found, notes = interpolated(problem, H, self.epsilon)
+        if is_done.any():
+            logs = self._of_height(distinct[is_done], found["log_density"], found["log_tail"])
+            found["log_density"], found["log_tail"] = logs
+            for name, values in (found | {"minus_log_p": found["S"] / self.epsilon}).items():
+                numbers[name][is_done] = values
+        # The furthest go first, since one that is out of range ends the call.
+        for i in sorted(np.flatnonzero(~is_done), key=lambda i: -abs(H[i])):
+            try:
+                one = self._of_one(float(distinct[i]), problem)
+            except ConvergenceError as failure:
+                notes.append(f"There is no answer at the height {distinct[i]:g}: {failure}.")
+                continue
+            notes += one.notes[:-1]
+            for name in names:
+                numbers[name][i] = getattr(one, name)
+        valid = np.isfinite(numbers["S"])
+        for i in np.flatnonzero(valid):
+            valid[i], why = self._validity(H[i], numbers["minus_log_p"][i])
+            notes += why
+        shaped: dict[str, Any] = {
+            name: values[places].reshape(heights.shape)
+            for name, values in (numbers | {"H": H, "valid": valid}).items()
+        }
+        return Probability(epsilon=self.epsilon, notes=(*dict.fromkeys(notes), CAVEAT), **shaped)
+
+    @np.errstate(divide="ignore")
+    def _of_height(
+        self, height: ArrayLike, log_density: ArrayLike, log_tail: ArrayLike
+    ) -> tuple[Array, Array]:
+        """From those of H. At zero the tail is that of H ≥ 0, which is the other one if λ > 0."""
+        is_other = np.equal(height, 0) & (self.lambda_ > 0)
+        log_tail = np.where(is_other, np.log1p(-np.exp(log_tail)), log_tail)
+        return np.add(log_density, math.log(abs(self.lambda_) / self.nu)), log_tail
 
     def _near_zero(self, height: float, minus_log_p: float, initial: Initial) -> Estimate:
         """A Gaussian, in the height's own units. Unless λ = 0, its median is not quite zero."""
@@ -215,3 +274,12 @@ class Interface:
         else:
             return True, [f"Although {strong}, the paper argues that S/epsilon holds this far out."]
         return False, [f"The paper's condition for weak noise does not hold: {strong}, and {why}."]
+
+
+def _heights(height: ArrayLike) -> float | Array:
+    heights = np.asarray(bare("height", height))
+    if not heights.ndim:
+        return real_number("height", height)
+    if heights.dtype.kind not in "iuf" or not np.isfinite(heights).all():
+        raise ValueError("every height must be a finite real number")
+    return heights.astype(float)

@@ -13,8 +13,8 @@ from catalog._analysis.consistency import problem_of
 from catalog._dataset.further import titled
 from catalog._dataset.grids import takes_any_start, with_axes
 from kpzsolve.arrays import Array
+from kpzsolve.interpolation import may_split
 from kpzsolve.methods import METHODS
-from kpzsolve.weak_noise import has_soft_mode
 
 _TITLES = {"F": "best estimate of the prefactor F", "dH_dLambda": "best estimate of dH/dLambda"}
 #: F is differenced over at least this share of |Lambda| + 1, so that its error does not matter.
@@ -64,7 +64,9 @@ def may_have_soft_mode(lattice: xr.Dataset, Lambda: Array) -> NDArray[np.bool_]:
     problem, method = problem_of(lattice), lattice.attrs.get("method", "")
     if problem is None and method in METHODS and not takes_any_start(method):
         return np.zeros(Lambda.shape, bool)
-    return np.array([has_soft_mode(one, problem) for one in Lambda], bool)
+    if problem is None and "observable" in lattice.attrs:  # Either sign may make a soliton.
+        return Lambda != 0
+    return may_split(Lambda.ravel(), problem).reshape(Lambda.shape)
 
 
 def slope_by_differences(Lambda: Array, F: Array, soft: NDArray[np.bool_]) -> Array:
@@ -74,7 +76,7 @@ def slope_by_differences(Lambda: Array, F: Array, soft: NDArray[np.bool_]) -> Ar
     may jump or diverge, and the result there is 0.
     """
 
-    def of_one_slice(F: Array) -> Array:
+    def of_one_slice(Lambda: Array, F: Array, soft: NDArray[np.bool_]) -> Array:
         usable, points = np.isfinite(F) & ~soft, {0.0: 0.0}
         for at, value in zip(Lambda[usable], F[usable], strict=True):
             if min(abs(at - other) for other in points) >= LEAST_STEP * (abs(at) + 1):
@@ -83,4 +85,4 @@ def slope_by_differences(Lambda: Array, F: Array, soft: NDArray[np.bool_]) -> Ar
         slopes = np.gradient(values, nodes) if nodes.size > 1 else [0.0]
         return np.where(usable, np.interp(Lambda, nodes, slopes), 0.0)
 
-    return np.vectorize(of_one_slice, [float], signature="(Lambda)->(Lambda)")(F)
+    return np.vectorize(of_one_slice, [float], signature="(n),(n),(n)->(n)")(Lambda, F, soft)

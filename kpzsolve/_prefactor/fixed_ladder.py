@@ -44,6 +44,8 @@ class FixedLadder(Ladder[FixedSolution]):
         """Each step's iteration may err by ``tolerance``."""
         self._mesh, cutoff_error = _first_mesh(background)
         self._tolerance, self.floor = tolerance, tolerance + cutoff_error
+        #: The values that fitting the steps has given, by the path, the level and the degree.
+        self._known: dict[tuple[FixedSolution, int, int], Array] = {}
         penalties = PENALTIES if background.is_held else (0.0,)
         for penalty in penalties:
             self._penalty = penalty and penalty * background.Lambda**2 / (2 * background.S)
@@ -54,7 +56,12 @@ class FixedLadder(Ladder[FixedSolution]):
                     raise
 
     def about(self, background: FixedSolution, level: int) -> Callable[[int], Array]:
-        return lambda degree: self._riccati(background, FIRST_STAGES + level, degree).values()
+        def on_grid(degree: int) -> Array:
+            if (known := self._known.get((background, level, degree))) is not None:
+                return known
+            return self._riccati(background, FIRST_STAGES + level, degree).values()
+
+        return on_grid
 
     def work(self, background: FixedSolution, size: int) -> float:
         return self._mesh.t.widths.size * float(self._mesh.x.widths.size * size) ** 3
@@ -75,9 +82,10 @@ class FixedLadder(Ladder[FixedSolution]):
             if self.work(background, DEGREES[FEWEST_GRIDS - 1]) > MOST_WORK:
                 raise ConvergenceError("the path has more detail than the grids of F can hold")
             riccati = self._riccati(background, FIRST_STAGES, COARSE_DEGREE)
-            riccati.values()
+            values = riccati.values()
             t, cut = self._mesh.t, riccati.unresolved > UNRESOLVED
             if not cut.any():
+                self._known[background, 0, COARSE_DEGREE] = values
                 return
             edges = np.union1d(t.edges, (t.edges[:-1] + t.widths / 2)[cut])
             self._mesh = self._mesh._replace(t=replace(t, edges=edges))

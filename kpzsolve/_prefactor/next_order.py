@@ -17,7 +17,7 @@ from numpy.polynomial import polynomial
 from kpzsolve._numerics.errors import ConvergenceError
 from kpzsolve._numerics.settings import ignoring_float_errors, one_thread
 from kpzsolve._prefactor.forms import ladders_for
-from kpzsolve._solver.solution import Background, SoftMode
+from kpzsolve._solver.solution import Background
 from kpzsolve.arrays import Array
 from kpzsolve.weak_noise import has_soft_mode
 
@@ -42,8 +42,7 @@ def find_next_order_terms(solution: Background) -> NextOrderTerms:
     with one_thread(), ignoring_float_errors(), suppress(ConvergenceError):
         background = next(solution.backgrounds())
         dF_dLambda, dH_dLambda = _slopes(background)
-        mode = background.soft_mode() if has_soft_mode(solution.Lambda, solution.problem) else None
-        return NextOrderTerms(dF_dLambda, _anharmonicity(mode, dH_dLambda) if mode else 0.0)
+        return NextOrderTerms(dF_dLambda, anharmonicity_of(background, dH_dLambda))
     return NextOrderTerms()
 
 
@@ -65,11 +64,15 @@ def _slopes(background: Background) -> tuple[float, float]:
     raise ConvergenceError("the slope of F was not found")
 
 
-def _anharmonicity(mode: SoftMode, dH_dLambda: float) -> float:
+def anharmonicity_of(background: Background, dH_dLambda: float) -> float:
     """At fixed H, V is S - Lambda H plus the cost of bringing H back to its value at the minimum.
 
     That cost is the square of the change of H over twice dH/dLambda at fixed x0.
     """
+    if not has_soft_mode(background.Lambda, background.problem):
+        return 0.0
+    if not (mode := background.soft_mode()):
+        return 0.0
     objective, H = _series(mode.places, mode.objective), _series(mode.places, mode.H)
     if not objective[2] > 0:
         return math.inf

@@ -71,6 +71,11 @@ def find_prefactor(solution: Background) -> Prefactor:
     return replace(found, skew=skew, skew_error=max(left.skew_error, right.skew_error) + curvature)
 
 
+def start_error(Lambda: float, problem: Problem) -> Array:
+    """The relative errors of F and of dH/dLambda that the doubt in a tabulated start leaves."""
+    return START_SAFETY * problem.height_error(Lambda) * np.array([min(abs(Lambda), 1), 1])
+
+
 def _goal(Lambda: float, problem: Problem) -> Array:
     """The relative errors of F and of dH/dLambda that are aimed at."""
     in_range = TIGHT_RANGE[0] <= Lambda <= TIGHT_RANGE[1]
@@ -83,7 +88,7 @@ def _refined(solution: Background) -> Prefactor:
     if first.rivals.softening > GREATEST_SLOPE:
         raise ConvergenceError("the best path changes there, and F diverges")
     goal, ladders = _goal(Lambda, problem), ladders_for(first)
-    of_the_start = START_SAFETY * problem.height_error(Lambda) * np.array([min(abs(Lambda), 1), 1])
+    of_the_start = start_error(Lambda, problem)
     least, found, reason = math.inf, None, ""
     # With ``tee``, a background that has failed for one ladder ends the list for the next.
     for ladder, backgrounds in zip(ladders, tee(solution.backgrounds()), strict=False):
@@ -102,10 +107,10 @@ def _refined(solution: Background) -> Prefactor:
             break
     if found is None:
         raise ConvergenceError(reason)
-    return _assembled(first, *found)
+    return assembled(first, *found)
 
 
-def _assembled(first: Background, path: Background, values: Array, errors: Array) -> Prefactor:
+def assembled(first: Background, path: Background, values: Array, errors: Array) -> Prefactor:
     """``first`` is the coarsest background, and ``path`` the finest that was needed."""
     (F, slope), (F_error, slope_error), rivals = values.tolist(), errors.tolist(), first.rivals
     F += math.log(rivals.copies)

@@ -36,6 +36,8 @@ SMOOTH_RTOL, KINK_RTOL, JUMP_RTOL, TABLE_RTOL = 1e-8, 1e-7, 1e-6, 1e-5
 LEAST_JUMP, JUMP_WIDTH = 1e-4, 1e-7
 #: From ``benchmarks/starts.py``: the seconds that set a mild solve up, and those for each degree⁴.
 SETUP_SECONDS, DEGREE_SECONDS = 0.02, 7e-6
+#: A fixed mesh takes this many times as long, for each term of the observable and for a droplet.
+FIXED_MESH_FACTOR = 1.8
 
 
 class ElementCosts(Costs):
@@ -44,6 +46,10 @@ class ElementCosts(Costs):
 
     def seconds(self, Lambda: float, problem: Problem, resolution: int) -> float:
         mild = SETUP_SECONDS + DEGREE_SECONDS * resolution**4
+        if not problem.is_height_on_line:
+            mild *= FIXED_MESH_FACTOR * (len(problem.patches) + (problem.age == 0))
+            mass = problem.soliton_mass(Lambda)
+            return mild * (1 + mass**0.5 / 4 + (abs(Lambda) * problem.total_weight) ** 0.5 / 4)
         return mild * (1 + abs(Lambda) ** 0.5 / (2 if Lambda < 0 else 4))
 
     def memory(self, Lambda: float, resolution: int) -> float:
