@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from catalog._analysis import action, convergence, cumulants, distribution, sampled, tails
+from catalog._analysis.fit import fit
 from catalog._analysis.simulated import simulated
 from catalog._analysis.transition import transition
 from catalog._analysis.transitions import transitions
@@ -119,6 +120,17 @@ class KPZAccessor:
         Where the problem has a theory, ``weak_``, ``exact_`` or ``long_time_`` begins its names.
         """
         return simulated(self._lattice)
+
+    def fit(self, heights: ArrayLike, times: ArrayLike) -> xr.Dataset:
+        """Fit ``heights[time, sample]``, in your own units, to the study's simulation.
+
+        The model is height = ``offset`` + ``velocity`` T - ``scale`` H at ε = √(T/t*), where t* is
+        ``crossover_time`` and ``scale`` is ν/λ. Each has an ``_error`` of one standard deviation,
+        and ``p_value`` measures the fit's quality. A column is one run, NaN is a missing height,
+        and times count from the start of growth. What the data do not fix is NaN, and ``note``
+        says why. ``ds.kpz.plot.fit`` draws the result.
+        """
+        return fit(self._lattice, heights, times)
 
     def export(self, file: str | os.PathLike[str]) -> None:
         """Write the lattice and its stages as netCDF, if the name ends in ``.nc``.

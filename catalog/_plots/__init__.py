@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import cast
 
 import matplotlib as mpl
 import xarray as xr
@@ -15,9 +16,11 @@ from numpy.typing import ArrayLike
 
 from catalog import disk
 from catalog._analysis.transitions import is_worth_searching
+from catalog._dataset.attributes import NO_PATHS, has_paths
 from catalog._dataset.further import further_axes
 from catalog._output.figure_files import FORMATS, NAMES, SIGNATURE, is_signed
-from catalog._plots import curves, families, grids, histories, phases, probability, sampling
+from catalog._plots import curves, families, grids, histories, phases, probability, sampling, simulation
+from catalog._plots.fit import histograms
 from catalog._plots.style import PANEL, STYLE, Draw, NothingToDraw
 from catalog._plots.two_cores import Renderer
 
@@ -58,6 +61,40 @@ class Plots:
     def gap(self, ax: Axes | None = None) -> Axes:
         """The sampled ln P(H) less the weak-noise one, against ε, at up to six values of Lambda."""
         return self._draw(sampling.gap, ax)
+
+    def fit(
+        self, result: xr.Dataset, ax: Axes | None = None, *, file: str | os.PathLike[str] = ""
+    ) -> Axes:
+        """Your histograms over ours, from the result of ``ds.kpz.fit``, at up to six times.
+
+        With a ``file``, the figure is also written, in the format of its suffix.
+        """
+        with mpl.rc_context(STYLE):
+            if file and ax is None:
+                ax = Figure((1.2 * PANEL[0], 1.2 * PANEL[1]), layout="constrained").add_subplot()
+            ax = Plots(result)._draw(histograms, ax)
+            if file:
+                cast(Figure, ax.figure).savefig(file)
+        return ax
+
+    def variance(self, ax: Axes | None = None) -> Axes:
+        """The simulated variance of H against ε, between its weak-noise and long-time limits."""
+        return self._draw_simulation(partial(simulation.moment, "variance"), ax)
+
+    def skewness(self, ax: Axes | None = None) -> Axes:
+        """The same for the skewness."""
+        return self._draw_simulation(partial(simulation.moment, "skewness"), ax)
+
+    def kurtosis(self, ax: Axes | None = None) -> Axes:
+        """The same for the excess kurtosis."""
+        return self._draw_simulation(partial(simulation.moment, "kurtosis"), ax)
+
+    def body_and_tails(self, epsilon: float | None = None, ax: Axes | None = None) -> Axes:
+        """ln P(H) at one simulated ε, with any sampled and weak-noise tails and long-time law.
+
+        By default ``epsilon`` is the greatest that is sampled too, or else the greatest of all.
+        """
+        return self._draw_simulation(partial(simulation.body_and_tails, epsilon), ax)
 
     def transition(self, ax: Axes | None = None) -> Axes:
         """The order parameter of a stationary start, against H."""
@@ -146,7 +183,7 @@ class Plots:
     def _figure(self, name: str) -> Figure:
         """A saved figure. That of a history has two panels, and any other is the method's."""
         if name == "transitions" and not (
-            is_worth_searching(self._lattice) and self._lattice.kpz.transitions().H.size
+            has_paths(self._lattice) and is_worth_searching(self._lattice) and self._lattice.kpz.transitions().H.size
         ):
             raise NothingToDraw(phases.NONE_FOUND)
         is_history, side = name.startswith("history_"), name.removeprefix("history_")
@@ -162,8 +199,17 @@ class Plots:
 
     def _draw(self, draw: Draw, ax: Axes | None, family: Draw | None = None) -> Axes:
         """``family`` draws along further axes. Without one, ``draw`` gets a single slice."""
+        if not has_paths(self._lattice):
+            raise NothingToDraw(NO_PATHS)
         if further_axes(self._lattice):
             draw = family or partial(families.one_slice, draw)
+        return self._on_axes(draw, ax)
+
+    def _draw_simulation(self, draw: Draw, ax: Axes | None) -> Axes:
+        is_family = bool(further_axes(self._lattice))
+        return self._on_axes(partial(simulation.one_slice, draw) if is_family else draw, ax)
+
+    def _on_axes(self, draw: Draw, ax: Axes | None) -> Axes:
         with mpl.rc_context(STYLE):
             if ax is None:
                 from matplotlib import pyplot  # It chooses a back end, which files do not need.

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from workflow._cli import paths, results, running
+from workflow._cli import fit, paths, results, running
 from workflow._cli.common import BAD_INPUT, INTERRUPTED, NO_ANSWER, warn
 from workflow._console import interrupts, streams
 
@@ -56,7 +56,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[*running.COMMANDS, *results.COMMANDS, *paths.COMMANDS],
+    commands=[*running.COMMANDS, *results.COMMANDS, *fit.COMMANDS, *paths.COMMANDS],
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit status: 0 done, 1 some cell has no answer, 2 bad input, 130 interrupted.",
 )

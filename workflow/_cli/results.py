@@ -48,13 +48,13 @@ def analyze(folder: Path, as_json: bool) -> None:
     from catalog import reporting
     from workflow._report import headline
 
-    stages = reporting.stages(_open(folder)[1])
+    stages = reporting.stages(opened(folder)[1])
     try:
         with interrupts.deferred():
             warn(*reporting.store_stages(stages, folder))
     except OSError as error:
         warn(f"{reporting.ANALYSIS} was not written: {error.strerror}")
-    answer(as_json, {name: _columns(one) for name, one in stages.items()}, headline.text(stages))
+    answer(as_json, {name: as_columns(one) for name, one in stages.items()}, headline.text(stages))
 
 
 @click.command()
@@ -63,7 +63,7 @@ def report(folder: Path) -> None:
     """Write the figures and report.html."""
     from workflow._report import page
 
-    snapshot, lattice = _open(folder)
+    snapshot, lattice = opened(folder)
     with interrupts.deferred():
         click.echo(page.write(snapshot, lattice))
 
@@ -73,7 +73,7 @@ def report(folder: Path) -> None:
 @click.argument("file", metavar="FILE.csv|FILE.nc", type=PATH)
 def export(folder: Path, file: Path) -> None:
     """Write H or Lambda, S and any F with their errors as CSV, or the whole study as netCDF."""
-    lattice = _open(folder)[1]
+    lattice = opened(folder)[1]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("default", UserWarning)
         lattice.kpz.export(file)
@@ -81,7 +81,7 @@ def export(folder: Path, file: Path) -> None:
     click.echo(file)
 
 
-def _open(folder: Path) -> tuple["Snapshot", "xr.Dataset"]:
+def opened(folder: Path) -> tuple["Snapshot", "xr.Dataset"]:
     from catalog.lattice import counts, supplement_counts
     from catalog.store import read, to_dataset
 
@@ -94,7 +94,7 @@ def _open(folder: Path) -> tuple["Snapshot", "xr.Dataset"]:
     return snapshot, to_dataset(snapshot)
 
 
-def _columns(stage: "xr.Dataset") -> dict[str, Any]:
+def as_columns(stage: "xr.Dataset") -> dict[str, Any]:
     return {str(name): stage[name].values.tolist() for name in (*stage.coords, *stage.data_vars)}
 
 
