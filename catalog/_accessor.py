@@ -13,6 +13,7 @@ from catalog._analysis.fit import fit
 from catalog._analysis.simulated import simulated
 from catalog._analysis.transition import transition
 from catalog._analysis.transitions import transitions
+from catalog._dataset.attributes import NO_PATHS, has_paths
 from catalog._dataset.further import along
 from catalog._output.export import export
 from kpzsolve.quantities import Prefactors
@@ -51,6 +52,8 @@ class KPZAccessor:
         A study over H has the best Lambda for each H.
         A study with the prefactor also gets ``F`` and ``dH_dLambda``, with their errors.
         """
+        if not has_paths(self._lattice):
+            raise ValueError(NO_PATHS)
         return self._remembered("convergence", convergence.convergence)
 
     def tails(self) -> xr.Dataset:

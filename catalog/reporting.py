@@ -4,7 +4,7 @@ import xarray as xr
 from typing_extensions import deprecated
 
 from catalog._analysis.consistency import problem_of
-from catalog._dataset.attributes import swept
+from catalog._dataset.attributes import named_problem, swept
 from catalog._dataset.further import further_axes, name_of, places, result_at
 from catalog._dataset.meaning import meaning
 from catalog._output.digits import with_error
@@ -17,6 +17,7 @@ __all__ = [
     "further_axes",
     "meaning",
     "name_of",
+    "named_problem",
     "places",
     "problem_of",
     "result_at",

@@ -15,6 +15,8 @@ from kpzsolve.methods import METHODS, choose_method
 from kpzsolve.quantities import Simulations
 from kpzsolve.quantities.axes import every_own_dimension, flattened, keys_of, with_values
 
+NO_PATHS = "the study only simulates, and has no paths; add Lambda or H to its file, and run it"
+
 
 def named_problem(lattice: xr.Dataset) -> Problem | None:
     """The problem of the attributes, with the values that ``sel`` has chosen on the further axes.

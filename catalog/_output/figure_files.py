@@ -7,6 +7,10 @@ from catalog import disk
 
 #: Every figure that ``ds.kpz.plot.save`` may write or remove, in the order of a report.
 NAMES = (
+    "variance",
+    "skewness",
+    "kurtosis",
+    "body_and_tails",
     "transitions",
     "amplitude",
     "action",

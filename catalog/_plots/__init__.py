@@ -19,7 +19,16 @@ from catalog._analysis.transitions import is_worth_searching
 from catalog._dataset.attributes import NO_PATHS, has_paths
 from catalog._dataset.further import further_axes
 from catalog._output.figure_files import FORMATS, NAMES, SIGNATURE, is_signed
-from catalog._plots import curves, families, grids, histories, phases, probability, sampling, simulation
+from catalog._plots import (
+    curves,
+    families,
+    grids,
+    histories,
+    phases,
+    probability,
+    sampling,
+    simulation,
+)
 from catalog._plots.fit import histograms
 from catalog._plots.style import PANEL, STYLE, Draw, NothingToDraw
 from catalog._plots.two_cores import Renderer
@@ -183,7 +192,9 @@ class Plots:
     def _figure(self, name: str) -> Figure:
         """A saved figure. That of a history has two panels, and any other is the method's."""
         if name == "transitions" and not (
-            has_paths(self._lattice) and is_worth_searching(self._lattice) and self._lattice.kpz.transitions().H.size
+            has_paths(self._lattice)
+            and is_worth_searching(self._lattice)
+            and self._lattice.kpz.transitions().H.size
         ):
             raise NothingToDraw(phases.NONE_FOUND)
         is_history, side = name.startswith("history_"), name.removeprefix("history_")

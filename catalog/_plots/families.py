@@ -106,9 +106,11 @@ def lattice(lattice: xr.Dataset, ax: Axes) -> None:
     ax.set_xlabel(f"{ax.get_xlabel()} (the worst over {axes})")
 
 
-def one_slice(draw: Draw, lattice: xr.Dataset, ax: Axes) -> None:
-    """Draw one slice: of those that have the data, the nearest to the middle."""
-    tried = _finished(lattice, MOST_TRIES)
+def one_slice(
+    draw: Draw, lattice: xr.Dataset, ax: Axes, tried: list[further.Place] | None = None
+) -> None:
+    """Draw the slice nearest the middle that has the data, of those ``tried`` or those with S."""
+    tried = tried or _finished(lattice, MOST_TRIES)
     total, lack = math.prod(further.further_axes(lattice).values()), None
     for number in np.argsort(abs(np.arange(len(tried)) - len(tried) // 2), kind="stable"):
         try:

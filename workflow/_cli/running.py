@@ -49,7 +49,7 @@ def run(file: str | None, output: Path | None, dry_run: bool, **options: Any) ->
     """Solve what is missing, analyse, and write the report.
 
     With no file, this is the paper's study. The words flat, droplet, stationary, crossover,
-    noise, ring, wall and averages name the studies that ship with the package.
+    noise, ring, wall, averages and times name the studies that ship with the package.
     """
     from workflow._plan import plan
     from workflow._report import page, status

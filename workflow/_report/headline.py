@@ -6,12 +6,13 @@ the best estimate at each Lambda.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import xarray as xr
 
 from catalog.reporting import further_axes, name_of, places, result_at, with_error
+from workflow._report import moments
 
 #: Along further axes, each quantity is shown for at most this many slices.
 MOST_SLICES = 9
@@ -85,16 +86,28 @@ def _transition_rows(found: xr.Dataset) -> list[Row]:
 
 
 def text(stages: Mapping[str, xr.Dataset]) -> str:
+    """The main results as plain text: those of any paths, and then those of any simulation."""
+    parts = [_of_paths(stages)] if "convergence" in stages else []
+    if (found := stages.get("simulated")) is not None:
+        parts.append("\n".join([*_aligned(moments.table(found)), moments.summary(found)]))
+    return "\n\n".join(parts)
+
+
+def _aligned(cells: Iterable[Sequence[str]]) -> list[str]:
+    """The lines of a table. An empty column is left out."""
+    columns = filter(any, zip(*cells, strict=True))
+    padded = ([cell.ljust(max(map(len, column))) for cell in column] for column in columns)
+    return ["   ".join(line).rstrip() for line in zip(*padded, strict=True)]
+
+
+def _of_paths(stages: Mapping[str, xr.Dataset]) -> str:
     """The rows as a plain table, with each note once below it."""
     table = rows(stages)
     notes = dict.fromkeys(row.note for row in table if row.note)
     marks = {note: f" [{number}]" for number, note in enumerate(notes, 1)}
     cells = [("", "", "measured", "theory" if any(row.theory for row in table) else "")]
     cells += [(r.quantity, r.where, r.measured + marks.get(r.note, ""), r.theory) for r in table]
-    columns = filter(any, zip(*cells, strict=True))  # An empty column is left out.
-    padded = ([cell.ljust(max(map(len, column))) for cell in column] for column in columns)
-    lines = ["   ".join(line).rstrip() for line in zip(*padded, strict=True)]
-    lines += [f"{mark.strip()} {note}" for note, mark in marks.items()]
+    lines = _aligned(cells) + [f"{mark.strip()} {note}" for note, mark in marks.items()]
     best = stages["convergence"]
     return "\n".join([*lines, *filter(None, [left_out(best), accuracy(best), sampling(stages)])])
 

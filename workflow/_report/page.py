@@ -5,7 +5,7 @@ import hashlib
 import html
 import importlib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -16,11 +16,12 @@ import xarray as xr
 
 import kpzsolve
 from catalog import disk, reporting
-from catalog.lattice import RAW, counts, further_axes, supplement_counts, supplements
+from catalog.lattice import RAW, counts, further_axes, given_axis, supplement_counts, supplements
 from catalog.store import Snapshot
-from kpzsolve.quantities import Paths, Prefactors, Samplings
+from kpzsolve.quantities import Paths, Prefactors, Samplings, Simulations
+from kpzsolve.quantities.axes import own_axes
 from workflow._console.progress import note
-from workflow._report import figures, headline, status
+from workflow._report import figures, headline, moments, status
 from workflow._report.figures import FIGURES
 from workflow._study import syntax
 
@@ -34,6 +35,11 @@ SLOW_IMPORTS = (
     "matplotlib.backends.backend_pdf",
     "fontTools.subset",
 )
+#: The quantities whose tables have ``samples``, each with the column that counts those drawn.
+_DRAWN: dict[str, tuple[type[Samplings | Simulations], str]] = {
+    Samplings.key: (Samplings, f"{RAW}samples"),
+    Simulations.key: (Simulations, Simulations.name("samples")),
+}
 
 
 def is_current(snapshot: Snapshot) -> bool:
@@ -73,14 +79,18 @@ def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("workflow"), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    problem, rows = reporting.problem_of(lattice), headline.rows(stages)
+    best, simulated = stages.get("convergence"), stages.get("simulated")
+    problem = reporting.named_problem(lattice) if best is None else reporting.problem_of(lattice)
     page = templates.get_template(REPORT).render(
         attrs=attrs,
         start=problem.initial if problem else attrs["initial"]["kind"],
         domain=attrs.get("domain"),
         is_papers_problem=not {"domain", "observable"} & attrs.keys(),
         further=further,
-        has_theory=any(row.theory for row in rows),
+        has_paths=best is not None,
+        **({} if best is None else _of_paths(stages)),
+        moments=None if simulated is None else moments.table(simulated),
+        simulation="" if simulated is None else moments.summary(simulated),
         meaning=reporting.meaning(lattice),
         swept=reporting.swept(lattice),
         has_transitions="transitions" in stages,
@@ -89,17 +99,12 @@ def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
         sampled=_sampled_rows(stages["sampled"]) if "sampled" in stages else None,
         sampling=headline.sampling(stages),
         within=status.within,
-        has_order=bool((stages["convergence"].order > 0).any()),
-        headline=rows,
         headline_text=headline.text(stages),
-        left_out=headline.left_out(stages["convergence"]),
-        accuracy=headline.accuracy(stages["convergence"]),
-        convergence=_tables(stages["convergence"]),
         most_failures=MOST_ROWS if further or "sampled" in stages else None,
         failures=status.failures(lattice),
         figures=images,
         troubles=drawing.troubles,
-        study=syntax.dump(_whole_study(snapshot, reporting.swept(lattice))),
+        study=syntax.dump(_whole_study(snapshot)),
         # A report that lacks a figure is never current, so the next run tries again.
         fingerprint="" if drawing.troubles else _fingerprint(snapshot),
         with_error=reporting.with_error,
@@ -109,22 +114,37 @@ def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
     return folder / REPORT
 
 
-def _whole_study(snapshot: Snapshot, swept: str) -> dict[str, Any]:
+def _of_paths(stages: Mapping[str, xr.Dataset]) -> dict[str, Any]:
+    """What the template needs of the stages that a study has only if it has paths."""
+    best, rows = stages["convergence"], headline.rows(stages)
+    return {
+        "has_theory": any(row.theory for row in rows),
+        "has_order": bool((best.order > 0).any()),
+        "headline": rows,
+        "left_out": headline.left_out(best),
+        "accuracy": headline.accuracy(best),
+        "convergence": _tables(best),
+    }
+
+
+def _whole_study(snapshot: Snapshot) -> dict[str, Any]:
     """A study file's keys for all that the folder holds after any number of runs, but a cluster."""
     layout, attrs = snapshot.layout, snapshot.attrs
     labels = {name: axis.labels for name, axis in layout.axes.items()}
     study = {key: value for key, value in attrs["study"].items() if key != "cluster"}
-    study |= {axis: labels[axis] for axis in (swept, *Paths.axes)}
+    if given := given_axis(layout):
+        study |= {axis: labels[axis] for axis in (given, *Paths.axes)} | {"method": attrs["method"]}
     study["histories"] = Paths.fields.keys() <= layout.variables.keys()
     if further_axes(layout):  # These attributes hold the labels of all runs.
         study |= {part: attrs[part] for part in kpzsolve.Problem.PARTS if part in attrs}
     for key in supplements(layout.variables):
         if key == Prefactors.key:
             study[key] = True
-        elif key == Samplings.key:
-            drawn = np.nan_to_num(snapshot.columns[f"{RAW}samples"]).max()
-            asked = study.get(key, {"samples": int(drawn) or Samplings.samples})
-            study[key] = asked | {axis: labels[axis] for axis in Samplings.axes}
+        elif key in _DRAWN:
+            quantity, column = _DRAWN[key]
+            drawn, names = np.nan_to_num(snapshot.columns[column]).max(), own_axes(quantity, labels)
+            asked = study.get(key, {"samples": int(drawn) or quantity.samples})
+            study[key] = asked | {axis: labels[name] for axis, name in names.items()}
         elif key not in study.get("quantities", ()):
             study["quantities"] = [*study.get("quantities", ()), key]
     return study
