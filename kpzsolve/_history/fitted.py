@@ -6,13 +6,14 @@ The clock is that of the noise-free frame, t = sin²(πr/2).
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 
 from kpzsolve._history.mesh import Mesh, step_coordinate
-from kpzsolve._problem import Initial, Problem
+from kpzsolve._problem import Problem
 from kpzsolve._problem.survey import cost_of
 from kpzsolve._solver.frame import choose_frame
 from kpzsolve.arrays import Array
@@ -36,25 +37,30 @@ TRIAL_CELLS = WIDEST / 2.0 ** np.arange(12)
 LAYER = 0.4
 #: ln Q(x,0) is made no steeper than this, which turns a wall into a ramp that cells can resolve.
 STEEPEST = 2e4
+#: A table whose rows scatter by more than this variance is smoothed, by diffusion for this time.
+#: A longer one needs fewer nodes, and changes the response more.
+ROUGH_VARIANCE, SMOOTHING_TIME = 1e-7, 6e-4
 
 
 class Grading:
     """How the nodes and the steps are shared out, whatever their number."""
 
     def __init__(self, Lambda: float, problem: Problem, centre: float) -> None:
-        self.start, self.centre = problem.initial, centre
+        #: h(x,0) as the march takes it.
+        self.height, edges = _start_to_march(problem)
+        self.centre = centre
         # The inverse width of the soliton of Eq. (23), and the scale of the inviscid cloud's width.
         kappa, cloud = max(-Lambda, 0) / 8, max(Lambda, 0) ** (1 / 3)
         # rho matters between where it starts and the axis, and as far as diffusion and fronts go.
         low, high = np.subtract(problem.span(Lambda), centre)
         low, high = min(low, 0) - 4 - 1.5 * kappa, max(high, 0) + 4 + 1.5 * kappa
 
-        edges = problem.landscape.survey.edges - centre
+        edges = edges - centre
         near = np.union1d(np.arange(low, high, WIDEST / 8), edges[(low < edges) & (edges < high)])
-        cells = _cells_for(self.start, near + centre)
+        cells = _cells_for(self.height, near + centre)
         # On the clock: when diffusion has crossed the narrowest cell, or formed the soliton, or
         # begun to flatten the most curved part of the start.
-        rate = max(1 + kappa, math.sqrt(1 + _greatest_curvature(self.start, near + centre)))
+        rate = max(1 + kappa, math.sqrt(1 + _greatest_curvature(self.height, near + centre)))
         self.layer, self.steps = min(cells.min() / 2, LAYER / rate), STEPS * (1 + cloud / 10)
         # The edge of a large cloud is sharp, and passes every node on its way in.
         cells = np.minimum(cells, (abs(near) + CORE) * GROWTH / (1 + cloud / 4))
@@ -82,28 +88,44 @@ class FittedMesh(Mesh):
         self._node = CubicSpline(offsets, self.node_coordinates)
         self.x = self.centre * self.times.tau[:, None] + offsets
         # The start is level past the reach, so that nothing flows in through the ends.
-        h = grading.start.height(self.centre + np.clip(offsets, -REACH, REACH))
+        h = grading.height(self.centre + np.clip(offsets, -REACH, REACH))
         self.log_Q_start = _slope_limited(offsets, -h / 2, STEEPEST)
 
     def _node_at(self, offset: Array, width: Array) -> Array:
         return self._node(np.clip(offset, *self._node.x[[0, -1]]))
 
 
-def _cells_for(start: Initial, x: Array) -> Array:
+def _start_to_march(problem: Problem) -> tuple[Callable[[Array], Array], Array]:
+    """h(x,0), and the x between which it is smooth.
+
+    The response to rho hardly feels the roughness of a table, so no mesh need resolve its rows.
+    Twice Q after a short time, less Q after twice that time, keeps all but the shortest waves.
+    """
+    scatter = problem.initial.scatter()
+    if not scatter or scatter.variance.max() < ROUGH_VARIANCE:
+        return problem.initial.height, problem.landscape.survey.edges
+    step = math.sqrt(SMOOTHING_TIME) / 2
+    x = np.arange(max(scatter.x[0], -REACH) - 1, min(scatter.x[-1], REACH) + 1, step)
+    once, twice = problem.noise_free(x, SMOOTHING_TIME * np.array([[1], [2]]))
+    spline = CubicSpline(x, once - 2 * np.log(np.maximum(2 - np.exp((once - twice) / 2), 0.5)))
+    return lambda at: spline(np.clip(at, x[0], x[-1])), x
+
+
+def _cells_for(height: Callable[[Array], Array], x: Array) -> Array:
     """The widest cell that resolves the start at each x. Where Q is slight, less is asked."""
-    cost, cells = cost_of(x, start.height(x)), np.full(x.shape, WIDEST)
+    cost, cells = cost_of(x, height(x)), np.full(x.shape, WIDEST)
     allowed = 2 * MOST_FOURTH_DIFFERENCE * np.maximum((cost - cost.min()) / RELAXED_COST, 1)
     unresolved = np.flatnonzero(np.isfinite(cost))
     for cell in TRIAL_CELLS:
         cells[unresolved] = cell
-        around = start.height(x[unresolved, None] + cell * np.arange(-2, 3))
+        around = height(x[unresolved, None] + cell * np.arange(-2, 3))
         unresolved = unresolved[~(abs(np.diff(around, 4)[:, 0]) < allowed[unresolved])]
     return cells
 
 
-def _greatest_curvature(start: Initial, x: Array) -> float:
+def _greatest_curvature(height: Callable[[Array], Array], x: Array) -> float:
     """The greatest finite |h_xx| at these x, on the scale of the widest cell."""
-    curvature = abs(np.diff(start.height(x[:, None] + WIDEST * np.arange(-1, 2)), 2)) / WIDEST**2
+    curvature = abs(np.diff(height(x[:, None] + WIDEST * np.arange(-1, 2)), 2)) / WIDEST**2
     return curvature[np.isfinite(curvature)].max(initial=0)
 
 

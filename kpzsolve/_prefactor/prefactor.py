@@ -73,7 +73,8 @@ def find_prefactor(solution: Background) -> Prefactor:
 
 def start_error(Lambda: float, problem: Problem) -> Array:
     """The relative errors of F and of dH/dLambda that the doubt in a tabulated start leaves."""
-    return START_SAFETY * problem.height_error(Lambda) * np.array([min(abs(Lambda), 1), 1])
+    H_error, S_error = problem.input_errors(Lambda)  # F changes about as S/Lambda does.
+    return START_SAFETY * np.array([S_error / abs(Lambda) if Lambda else 0.0, H_error])
 
 
 def _goal(Lambda: float, problem: Problem) -> Array:

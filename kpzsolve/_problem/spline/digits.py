@@ -18,6 +18,8 @@ FEW_CORNERS, FEW_LEVELS = 6, 4
 WHOLE_SHARE, OFF_WHOLE = 0.95, 0.05
 #: A pixel is sought down to this fraction of the large second differences. A smaller one is noise.
 MOST_PIXELS = 8
+#: With more steps than this, even a table of few levels is in pixels, and is no square wave.
+MOST_TRUE_STEPS = 200
 
 
 def last_digit(x: Array, h: Array) -> Array:
@@ -46,7 +48,7 @@ def pixel_levels(h: Array) -> tuple[float, Array]:
             levels = np.append(0, np.cumsum(np.round((np.diff(h) - np.median(np.diff(h))) / pixel)))
             bends = np.diff(levels, 2)
             steps = np.count_nonzero(bends[1:] * bends[:-1] < 0)  # A polygon's corners are none.
-            if steps > FEW_CORNERS and np.unique(levels).size > FEW_LEVELS:
+            if steps > (FEW_CORNERS if np.unique(levels).size > FEW_LEVELS else MOST_TRUE_STEPS):
                 return float(pixel), levels
     return 0.0, np.zeros(h.size)
 

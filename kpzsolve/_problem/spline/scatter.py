@@ -36,9 +36,12 @@ OVERSHOOT = 0.02
 CREST_VARIANCE = 1 / 24
 #: A weight is evaluated at so many points. They resolve the narrowest soliton.
 POINTS = 4000
-#: Without the path itself, the weight of H is taken to be this many times rho(x,0)/Lambda, and that
-#: of S to be Lambda times as large, less the share by which |Lambda| is below the second number.
-FORESEEN_FACTOR, WEAK_LAMBDA = 1.5, 4.0
+#: Without the path itself, the w of H is taken to be this many times rho(x,0)/Lambda.
+FORESEEN_FACTOR = 1.5
+#: The w of S is Lambda² times the rate at which Lambda changes that shape. The inverse of the rate
+#: is taken to be the first number, plus |Lambda| for a soliton or the second times Lambda for a
+#: cloud. Greater numbers give narrower bars, which may miss where the best path is about to change.
+WEAK_LAMBDA, CLOUD_FACTOR = 16.0, 4.0
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,7 @@ class Scatter:
         random = math.sqrt(landscape.variance(self.x, density, Lambda, widest))
         shift = landscape.effect(self.x, self.variance / 4, Lambda)
         error = FORESEEN_FACTOR * DEVIATIONS * random + shift
-        return error, error * abs(Lambda) * min(abs(Lambda) / WEAK_LAMBDA, 1)
+        return error, error * Lambda**2 / (WEAK_LAMBDA + max(-Lambda, CLOUD_FACTOR * Lambda))
 
 
 def split_errors(piece: Piece) -> tuple[Array, Array, Array]:
