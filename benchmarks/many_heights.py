@@ -16,6 +16,12 @@ from numpy.typing import ArrayLike
 from kpzsolve import Brownian, Droplet, HalfLine, Profile, Ring, SpaceAverage, Stationary, Wedge
 from kpzsolve.units import Interface, Probability
 
+
+def two_dips(x: np.ndarray) -> np.ndarray:
+    """A weak soliton sets out from the wide one, and a strong soliton from the deep one."""
+    return -4 * np.exp(-((x + 2) ** 2) / 2) - 7 * np.exp(-12 * (x - 2) ** 2)
+
+
 X = np.linspace(-25, 25, 501)
 #: Each problem's parts, and its least and greatest H.
 PROBLEMS = {
@@ -26,15 +32,13 @@ PROBLEMS = {
     "narrow": ({}, -0.05, 0.1),
     "droplet": ({"initial": Droplet()}, -30, 30),
     "wedge": ({"initial": Wedge(1)}, -10, 15),
+    "step": ({"initial": Profile(lambda x: -2.0 * (x > 1))}, -8, 12),
+    "small": ({"domain": Ring(1.5)}, -28, 5),
     "wall": ({"domain": HalfLine(1)}, -12, 10),
     "bridge": ({"initial": Brownian(0.5), "domain": Ring(2)}, -6, 10),
     # These three have a transition.
     "stationary": ({"initial": Stationary()}, -15, 10),
-    "dips": (
-        {"initial": Profile(X, -2 * np.exp(-4 * X**2) - 5 * np.exp(-((X - 3) ** 2)))},
-        -12,
-        5,
-    ),
+    "dips": ({"initial": Profile(two_dips)}, -20, 2),
     "mean": ({"domain": Ring(4), "observable": SpaceAverage()}, -9, 3),
 }
 

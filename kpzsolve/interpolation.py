@@ -31,6 +31,8 @@ NEAR_ZERO = 0.05
 CHORD_SLACK = 0.3
 #: An ``epsilon_limit`` below so many times a gap's ΔH ΔLambda may fall to zero inside the gap.
 AREAS = 3.0
+#: A term of order ε that is below this times ε is interpolated linearly.
+SMALL_TERM = 0.01
 #: No datum is trusted further than this, relative to its size.
 ROUNDING = 1e-14
 
@@ -165,6 +167,10 @@ def between(
         known = ~np.isnan(values)
         return np.interp(z, nodes[known], values[known]) if known.any() else np.nan * z
 
+    def geometric(values: Array) -> Array:
+        """For a term of order ε, which grows fast toward a transition."""
+        return SMALL_TERM * np.expm1(linear(np.log1p(values / SMALL_TERM)))
+
     found = Points(
         u=u,
         Lambda=u * ratio * first,
@@ -178,10 +184,10 @@ def between(
         G_error=G_error,
         skew=skew.values[0],
         skew_error=skew.errors[0],
-        epsilon_limit=1 / linear(1 / whole.epsilon_limit),
+        epsilon_limit=1 / geometric(1 / whole.epsilon_limit),
         zero_modes=linear(whole.zero_modes).round(),
         dF_dLambda=dF_dz * slope / stretch,
-        anharmonicity=linear(whole.anharmonicity),
+        anharmonicity=geometric(whole.anharmonicity),
     )
     is_inside = ((breaks[:, :1] < u) & (u < breaks[:, 1:])).any(axis=0)
     remainders = S * f.remainder[0], error_of_G(f.remainder, skew.remainder[0])

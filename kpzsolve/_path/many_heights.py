@@ -31,14 +31,14 @@ from kpzsolve.weak_noise import describe, prefactor_reach
 #: Up to so many heights cost less if each has its own solve.
 FEW = 3
 #: Paths are added until the polynomials leave less than this in ln P, through S and through G.
-S_GOAL, G_GOAL = 0.003, 0.03
+S_GOAL, G_GOAL = 0.01, 0.03
 #: The paths of a parabolic start are so cheap that G can aim at this.
 PARABOLIC_G_GOAL = 0.005
 #: But the relative error of S need not be below this many times the solver's default tolerance, and
 #: may not be above the second number.
-OVER_RTOL, LOOSEST = 30.0, 1e-4
+OVER_RTOL, LOOSEST = 100.0, 1e-4
 #: A path is solved to this share of the goal for S, unless its default tolerance is looser.
-RTOL_SHARE = 0.1
+RTOL_SHARE = 0.3
 #: The first paths are at most this far apart in z, and there are at least so many.
 SPACING, FIRST_PATHS = 0.9, 5
 #: Where a soliton forms, in this range of |z|, they are closer. A feature of F that is much
@@ -50,12 +50,15 @@ NARROWEST = 0.02
 LEAST_U = 0.4
 #: A Lambda is about this many times its u, which sets the scale of its z.
 LAMBDA_OVER_U = 2.0
-#: Each step toward the outermost height aims this share beyond it. So many steps are tried.
-OVERSHOOT, MOST_STEPS = 0.03, 4
+#: Each step toward the outermost height aims this share beyond it, and may end up to the
+#: second share beyond it. So many steps are tried.
+OVERSHOOT, MOST_OVERSHOOT, MOST_STEPS = 0.05, 0.35, 5
 #: A path at a given H lies this share beyond it, so that no rounding leaves that height outside.
 MARGIN = 1e-4
 #: A height is interpolated only if ε is below this share of the ``epsilon_limit`` there.
 LIMIT_SHARE = 0.5
+#: Where that limit is above this, the anharmonic term varies slowly.
+FIRM_LIMIT = 30.0
 
 INTERPOLATED = (
     "The numbers are interpolated between a few paths, and the errors count that. A height that is "
@@ -160,7 +163,9 @@ class _Paths:
         rtol = np.interp(found.points.u, *np.transpose(sorted(rtols))) if rtols else 0.0
         S = found.points.S
         goal = np.minimum(np.maximum(S_GOAL * self.epsilon, OVER_RTOL * rtol * S), LOOSEST * S)
-        G_goal = PARABOLIC_G_GOAL if self.problem.is_parabolic else G_GOAL
+        least = PARABOLIC_G_GOAL if self.problem.is_parabolic else G_GOAL
+        # More paths would not lessen what their own errors leave, as they do where F is large.
+        G_goal = np.maximum(least, found.points.G_error - found.G_remainder)
         return ~(found.S_remainder <= goal), ~(found.G_remainder <= G_goal)
 
     def _add_paths(self, u: Array) -> bool:
@@ -200,17 +205,20 @@ class _Paths:
         if not self.over_Lambda:
             return math.asinh((u + side * MARGIN * abs(u)) / self.scale)
         aim = u + side * OVERSHOOT * abs(u)
-        Lambda = math.copysign(first_guess(aim), aim)
+        Lambda, beyond = math.copysign(first_guess(aim), aim), []
         for _ in range(MOST_STEPS):
             Lambda = float(np.clip(Lambda, *prefactor_reach(self.problem)))
             if not (node := self._add_path(z := math.asinh(Lambda / self.scale), Lambda)):
-                break
-            if side * (node.point.u - u) >= 0:
-                break
+                Lambda /= 1 + MOST_OVERSHOOT
+                continue
+            if (overshoot := side * (node.point.u - u) / abs(u)) >= 0:
+                beyond.append(z)
+                if overshoot < MOST_OVERSHOOT:
+                    break
             # S ∝ u^p, with p = Lambda u/S, gives Lambda ∝ u^(p - 1).
             power = np.clip(Lambda * node.point.u / node.point.S - 1, 1 / 2, 3 / 2)
             Lambda *= float((aim / node.point.u) ** power)
-        return z
+        return min(beyond, key=lambda one: side * one, default=z)
 
     def _rtol(self, Lambda: float) -> float:
         return self.refinement.goal(Lambda)
@@ -249,15 +257,14 @@ class _Paths:
 
     def _add_anharmonicities(self) -> None:
         """They cost as much as F, so every other one is left to be interpolated, unless it is at
-        the end of a branch or has a softer mode than both of its neighbours."""
+        the end of a branch or near a splitting."""
         nodes = [node for _, node in sorted(self.nodes.items()) if node.copies is not None]
         is_known = False
         for i, node in enumerate(nodes):
             beside = [*nodes[max(i - 1, 0) : i], *nodes[i + 1 : i + 2]]
             is_inner = [one.copies for one in beside] == [node.copies] * 2
-            limit = node.point.epsilon_limit
-            is_softest = all(limit < one.point.epsilon_limit for one in beside)
-            if is_known := bool(node.copies) and not (is_known and is_inner and not is_softest):
+            can_wait = is_known and is_inner and node.point.epsilon_limit > FIRM_LIMIT
+            if is_known := bool(node.copies) and not can_wait:
                 node.point = replace(node.point, anharmonicity=_anharmonicity(node))
 
 

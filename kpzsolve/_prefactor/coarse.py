@@ -25,7 +25,7 @@ SAFETY = 3.0
 #: The relative error that is counted for the path's own grid, which the two may share.
 PATH_ERROR = 1e-4
 #: If the gap gives a greater relative error than this, the whole ladder is climbed after all.
-GREATEST_ERROR = 1e-3
+GREATEST_ERROR = 4e-3
 
 
 @one_thread()
