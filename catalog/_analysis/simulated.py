@@ -64,7 +64,7 @@ def _of_one_slice(lattice: xr.Dataset) -> xr.Dataset:
     rows = [_at_one_epsilon(runs.isel(epsilon=i), problem) for i in range(runs.sizes["epsilon"])]
     if not rows:
         raise ValueError("the dataset has no value of epsilon")
-    variables = {}
+    variables: dict[str, Any] = {}
     for name, (title, dims) in _descriptions().items():
         if known := [row[name] for row in rows if name in row]:
             values = [row.get(name, np.full(np.shape(known[0]), np.nan)) for row in rows]
@@ -104,7 +104,7 @@ def _at_one_epsilon(runs: xr.Dataset, problem: Problem | None) -> dict[str, Any]
 
 def _theories(epsilon: float, problem: Problem, edges: Array) -> dict[str, Any]:
     """Whatever is known of this problem. The mean at weak noise is left out."""
-    row = {}
+    row: dict[str, Any] = {}
     if weak := theory.known(problem).cumulants:
         k = np.array([weak.get(n, np.nan) * epsilon ** (n - 1) for n in ORDERS])
         row |= {"weak_cumulant": k}
