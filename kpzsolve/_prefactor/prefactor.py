@@ -27,7 +27,7 @@ from kpzsolve.arrays import Array
 GOAL, TIGHT_GOAL, TIGHT_RANGE = 1e-4, 1e-6, (-40, 100)
 #: The domain's cut-off and the steps' iteration may each take this share of the goal.
 TOLERANCE_SHARE = 0.01
-#: The doubt in a tabulated start counts so many times in the errors.
+#: The doubt in a tabulated start counts so many times in the errors, but for its random part.
 START_SAFETY = 2.0
 #: With a greater relative error than this there is no answer.
 GREATEST_ERROR = 0.03
@@ -73,8 +73,9 @@ def find_prefactor(solution: Background) -> Prefactor:
 
 def start_error(Lambda: float, problem: Problem) -> Array:
     """The relative errors of F and of dH/dLambda that the doubt in a tabulated start leaves."""
-    H_error, S_error = problem.input_errors(Lambda)  # F changes about as S/Lambda does.
-    return START_SAFETY * np.array([S_error / abs(Lambda) if Lambda else 0.0, H_error])
+    margin = (START_SAFETY - 1) * np.array(problem.bounded_errors(Lambda))
+    H_error, S_error = margin + problem.input_errors(Lambda)
+    return np.array([S_error / abs(Lambda) if Lambda else 0.0, H_error])  # F varies as S/Lambda.
 
 
 def _goal(Lambda: float, problem: Problem) -> Array:
