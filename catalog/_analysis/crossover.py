@@ -8,15 +8,18 @@ with w = 1 + ε/``MIDDLE``. Then f₁, f₂ and f₃ are smooth in u = 1 - w^(-2
 as ε runs from 0 to ∞. Each is a Chebyshev series in u, whose terms are expected to fall off
 geometrically. Conditioning that expectation on the simulation (Gaussian-process regression) gives
 the coefficients and their covariance. So one error covers the simulation's standard and grid errors
-and the interpolation, and it grows outside the simulated range.
+and the interpolation, and it grows outside the simulated range. Where the law at long times is
+known, it is one more point, near u = 1.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 from numpy.polynomial.chebyshev import chebvander
 
+from kpzsolve import Problem, theory
 from kpzsolve.arrays import Array
 
 #: At long times ⟨H⟩ grows as this times ε², from any start.
@@ -27,11 +30,19 @@ MIDDLE = 16.0
 #: errors outside the simulated range, and a faster one would miss the droplet's exact law there.
 TERM_SIZES = np.array([3.0, *(0.3 * 0.5 ** np.arange(11))])
 #: Those of f₁, f₂ and f₃ are in this proportion.
-SHARES = (0.3, 1.0, 0.5)
+SHARES = (0.3, 0.5, 0.4)
 #: The grids' biases at two values of ε are alike if they are within about this distance in ln ε.
 BIAS_RANGE = 2.0
 #: With fewer values of ε, the study does not show how the law changes.
 FEWEST_EPSILONS = 3
+#: The long-time law is held to be right at this ε, to this relative error.
+LIMIT_EPSILON, LIMIT_ERROR = 1e7, 2e-3
+#: The simulated stage's names for the values, their standard errors and their grid errors.
+_VARIABLES = (
+    ("cumulant", "skewness"),
+    ("cumulant_error", "skewness_error"),
+    ("grid_error", "skewness_grid_error"),
+)
 
 
 @dataclass(frozen=True)
@@ -44,26 +55,31 @@ class Crossover:
     reach: tuple[float, float]
 
     @classmethod
-    def of(cls, simulated: xr.Dataset) -> "Crossover":
+    def of(cls, simulated: xr.Dataset, problem: Problem) -> "Crossover":
         """From the result of ``ds.kpz.simulated()``."""
         epsilon, variance = simulated.epsilon.values, simulated.cumulant.sel(n=2).values
-        values = [simulated.cumulant.sel(n=1) - SPEED * epsilon**2, np.log(variance)]
-        errors = [
-            np.array([simulated[of_n].sel(n=1), simulated[of_n].sel(n=2) / variance, simulated[it]])
-            for of_n, it in (
-                ("cumulant_error", "skewness_error"),
-                ("grid_error", "skewness_grid_error"),
-            )
-        ]
+        values, errors, grid_errors = (
+            np.array([simulated[of_n].sel(n=1), simulated[of_n].sel(n=2), simulated[of_skewness]])
+            for of_n, of_skewness in _VARIABLES
+        )
+        errors[1], grid_errors[1] = errors[1] / variance, grid_errors[1] / variance
+        reach = epsilon.min(), epsilon.max()
+        with suppress(ValueError):  # Not every problem has a known limit.
+            limit = theory.long_time_law(LIMIT_EPSILON, problem).stats("mvs")
+            epsilon, values = np.append(epsilon, LIMIT_EPSILON), np.c_[values, limit]
+            errors = np.c_[errors, LIMIT_ERROR * np.array([np.sqrt(limit[1]), 1, 1])]
+            grid_errors = np.c_[grid_errors, np.zeros(3)]
         fixed, basis = _terms(epsilon)
+        rests = np.array([values[0] - SPEED * epsilon**2, np.log(values[1]), values[2]]) - fixed
         alike = np.exp(-abs(np.log(epsilon / epsilon[:, None])) / BIAS_RANGE)
-        rests = np.array([*values, simulated.skewness]) - fixed
         found = [
             _regression(terms, share * TERM_SIZES, rest, np.diag(a**2) + np.outer(b, b) * alike)
-            for terms, share, rest, a, b in zip(basis, SHARES, rests, *errors, strict=True)
+            for terms, share, rest, a, b in zip(
+                basis, SHARES, rests, errors, grid_errors, strict=True
+            )
         ]
         best, spread = map(np.array, zip(*found, strict=True))
-        return cls(best, spread, (epsilon.min(), epsilon.max()))
+        return cls(best, spread, reach)
 
     def at(self, epsilon: Array) -> tuple[Array, Array]:
         """⟨H⟩ - ε²/384, ln var H and the skewness, over (..., 3, ε); and their derivatives in z."""

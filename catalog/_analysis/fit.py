@@ -15,11 +15,20 @@ from scipy.special import chdtrc
 
 from catalog._analysis.crossover import FEWEST_EPSILONS, Crossover
 from catalog._analysis.fit_data import Heights
-from catalog._analysis.fit_scan import ALLOWED, OFFSET, SPREADING, VELOCITY, Scan, scan
+from catalog._analysis.fit_scan import (
+    ALLOWED,
+    OFFSET,
+    SEEN,
+    SPREADING,
+    VELOCITY,
+    Estimates,
+    Scan,
+    scan,
+)
 from catalog._analysis.simulated import simulated
 from catalog._dataset.attributes import is_joined, named_problem
 from catalog._dataset.further import titled
-from kpzsolve import Droplet, HalfLine, Height, Line
+from kpzsolve import Droplet, HalfLine, Height, Line, Problem
 from kpzsolve.arrays import Array
 
 #: Below this p-value the model is held not to describe the heights.
@@ -60,8 +69,9 @@ _TITLES |= {f"model_{name}": f"{name} by the fitted model" for name in _STATISTI
 
 
 def fit(lattice: xr.Dataset, heights: Any, times: Any) -> xr.Dataset:
-    ours, spreads = _study(lattice)
-    data, crossover = Heights.of(heights, times, 2 + spreads), Crossover.of(ours)
+    ours, problem = _study(lattice)
+    spreads = problem.initial.age == Droplet().age
+    data, crossover = Heights.of(heights, times, 2 + spreads), Crossover.of(ours, problem)
     found, notes = scan(data, crossover, spreads), []
     chi_squared, freedom = found.chi_squared.min(), data.statistics.size - 4 - spreads
     if (p_value := chdtrc(freedom, chi_squared)) < POOR:
@@ -93,15 +103,15 @@ def fit(lattice: xr.Dataset, heights: Any, times: Any) -> xr.Dataset:
     return xr.Dataset(variables | titled(["time"], each_time, _TITLES)).set_coords("height")
 
 
-def _study(lattice: xr.Dataset) -> tuple[xr.Dataset, bool]:
-    """The finished part of the simulated stage, and whether the start is a droplet."""
+def _study(lattice: xr.Dataset) -> tuple[xr.Dataset, Problem]:
+    """The finished part of the simulated stage, and its problem."""
     ours = simulated(lattice)
     if further := sorted(map(str, {*ours.skewness.dims} - {"epsilon"})):
         raise ValueError(f"the study has several values of {further[0]}; choose one with sel")
     if not (problem := None if is_joined(lattice) else named_problem(lattice)):
         raise ValueError("the dataset does not name one problem, so it cannot be fitted")
-    start, is_droplet = problem.initial, problem.initial.age == Droplet().age
-    has_no_length = start.is_flat or is_droplet or problem.is_rough
+    start = problem.initial
+    has_no_length = start.is_flat or start.age == Droplet().age or problem.is_rough
     if not (has_no_length and problem.domain in (Line(), HalfLine(0))):
         raise ValueError(
             f"{problem} has a length of its own, so its values of ε are not one interface at "
@@ -115,41 +125,45 @@ def _study(lattice: xr.Dataset) -> tuple[xr.Dataset, bool]:
             f"the fit needs at least {FEWEST_EPSILONS} simulated values of epsilon, and the study "
             f"has {ours.epsilon.size}; `kpz run times` has enough"
         )
-    return ours, is_droplet
+    return ours, problem
 
 
 def _constants(
     found: Scan, times: Array, reach: tuple[float, float], spreads: bool
 ) -> tuple[dict[str, Any], list[str]]:
     """The constants with their errors, NaN for those that the data leave open; and why they do."""
-    estimates = {
-        "scale": (found.scale[found.best], found.product(1, 0)[1]),
-        "crossover_time": found.product(0, 1),
-        "velocity": found.velocity(),
-        "offset": found.linear(OFFSET),
-        "scale_magnitude": found.product(1, 0),
-        "short_time_amplitude": found.product(2, -1 / 2),
-        "long_time_amplitude": found.product(3, -1),
-        "long_time_velocity": found.linear(VELOCITY),
-    } | ({"spreading": found.linear(SPREADING)} if spreads else {})
     allowed = found.distance <= ALLOWED
     log_times, signs = found.log_time[allowed], np.unique(found.sign[allowed])
     low = 0 if log_times.min() == found.log_time.min() else math.exp(log_times.min())
     high = math.inf if log_times.max() == found.log_time.max() else math.exp(log_times.max())
     unfixed, notes = set[str](), []
     crossing = {"scale", "scale_magnitude", "crossover_time", *["offset"] * spreads}
-    if low * reach[1] ** 2 < times[0]:
+    possible = np.exp(found.log_time[found.distance <= SEEN])
+    if possible.min() * reach[1] ** 2 < times[0]:
         unfixed |= crossing | {"velocity", "short_time_amplitude"}
         notes.append(
             f"Every time may be long, with ε above the study's greatest, {reach[1]:g}. So scale, "
             "crossover_time and velocity are not fixed apart; add earlier times or more samples."
         )
-    if high * reach[0] ** 2 > times[-1]:
+    if possible.max() * reach[0] ** 2 > times[-1]:
         unfixed |= crossing | {"long_time_amplitude"}
         notes.append(
             f"Every time may be short, with ε below the study's least, {reach[0]:g}. So scale and "
             "crossover_time are not fixed apart; add later times or more samples."
         )
+    # Where t* is open, χ² is so far from a parabola that the errors must look further out.
+    of = Estimates(found, (2, SEEN) if unfixed else (2,))
+    magnitude, error = of.product(1, 0)
+    estimates = {
+        "scale": (found.sign[found.best] * magnitude, error),
+        "crossover_time": of.product(0, 1),
+        "velocity": of.velocity(),
+        "offset": of.linear(OFFSET),
+        "scale_magnitude": (magnitude, error),
+        "short_time_amplitude": of.product(2, -1 / 2),
+        "long_time_amplitude": of.product(3, -1),
+        "long_time_velocity": of.linear(VELOCITY),
+    } | ({"spreading": of.linear(SPREADING)} if spreads else {})
     if signs.size > 1:
         unfixed.add("scale")
         notes.append("The sign of scale is not fixed, since the skewness is not resolved.")

@@ -25,6 +25,9 @@ EPSILON_ENDS = (1e-3, 1e6)
 STEP, HALVINGS, RESOLUTION = 0.5, 9, 0.1
 #: Constants that lie within so many standard deviations of the best are allowed by the data.
 ALLOWED = 3.0
+#: The crossover counts as seen if its absence is this many away. With fewer, a fluctuation would
+#: now and then give constants that the data cannot fix, and those would be far off.
+SEEN = 4.0
 #: Gauss and Newton's steps, and the most that one may change ln|s|.
 ITERATIONS, LONGEST_STEP = 6, 0.5
 #: The places of ln|s|, the offset, v and the factor of ln(T/t*), among the constants.
@@ -53,37 +56,48 @@ class Scan:
         """From the best point, in standard deviations."""
         return np.sqrt(self.chi_squared - self.chi_squared.min())
 
-    @property
-    def scale(self) -> Array:
-        return self.sign * np.exp(self.constants[:, LOG_SCALE])
+
+@dataclass(frozen=True)
+class Estimates:
+    """Values at the best point of a scan, each with its error.
+
+    For each level k, the values within k standard deviations of the best χ² lie within k errors.
+    """
+
+    found: Scan
+    levels: tuple[float, ...]
 
     def linear(self, place: int) -> tuple[float, float]:
-        """One of the constants, and its error."""
-        value, low, high = self._interval(
-            self.constants[:, place], self.covariance[:, place, place]
-        )
-        return value, max(value - low, high - value) / 2
+        """One of the constants."""
+        found = self.found
+        return self._with_error(found.constants[:, place], found.covariance[:, place, place])
 
     def product(self, scale_power: float, time_power: float) -> tuple[float, float]:
-        """|s| and t*, each to its power, multiplied; and the error of that."""
-        logs = scale_power * self.constants[:, LOG_SCALE] + time_power * self.log_time
-        variances = scale_power**2 * self.covariance[:, LOG_SCALE, LOG_SCALE]
-        value, low, high = np.exp(self._interval(logs, variances))
-        return value, max(value - low, high - value) / 2
+        """|s| and t*, each to its power, multiplied."""
+        found = self.found
+        logs = scale_power * found.constants[:, LOG_SCALE] + time_power * found.log_time
+        variances = scale_power**2 * found.covariance[:, LOG_SCALE, LOG_SCALE]
+        return self._with_error(logs, variances, np.exp)
 
     def velocity(self) -> tuple[float, float]:
-        """That of Itô's frame, v + s/(384 t*), and its error."""
-        drift, gradient = SPEED * self.scale / np.exp(self.log_time), np.zeros_like(self.constants)
+        """That of Itô's frame, v + s/(384 t*)."""
+        found, gradient = self.found, np.zeros_like(self.found.constants)
+        drift = SPEED * found.sign * np.exp(found.constants[:, LOG_SCALE] - found.log_time)
         gradient[:, LOG_SCALE], gradient[:, VELOCITY] = drift, 1
-        variances = np.einsum("pi,pij,pj->p", gradient, self.covariance, gradient)
-        value, low, high = self._interval(self.constants[:, VELOCITY] + drift, variances)
-        return value, max(value - low, high - value) / 2
+        variances = np.einsum("pi,pij,pj->p", gradient, found.covariance, gradient)
+        return self._with_error(found.constants[:, VELOCITY] + drift, variances)
 
-    def _interval(self, values: Array, variances: Array) -> tuple[float, float, float]:
-        """The best value, and the least and the greatest within two standard deviations."""
-        near = self.distance <= 2 + RESOLUTION / 2
-        reach = np.sqrt(np.maximum(4 - self.distance[near] ** 2, 0) * variances[near])
-        return values[self.best], (values[near] - reach).min(), (values[near] + reach).max()
+    def _with_error(
+        self, values: Array, variances: Array, function: np.ufunc = np.positive
+    ) -> tuple[float, float]:
+        """``function`` of the best of the values. ``variances`` are for a given sign and t*."""
+        best, distance, errors = function(values[self.found.best]), self.found.distance, []
+        for level in self.levels:
+            near = distance <= level + RESOLUTION / 2
+            reach = np.sqrt(np.maximum(level**2 - distance[near] ** 2, 0) * variances[near])
+            ends = function([values[near] - reach, values[near] + reach])
+            errors.append(abs(ends - best).max() / level)
+        return best, max(errors)
 
 
 def scan(heights: Heights, crossover: Crossover, spreads: bool) -> Scan:
@@ -95,7 +109,7 @@ def scan(heights: Heights, crossover: Crossover, spreads: bool) -> Scan:
     for _ in range(HALVINGS):
         distance = found.distance
         is_least = (distance <= np.roll(distance, 1)) & (distance <= np.roll(distance, -1))
-        matters = (distance < ALLOWED + RESOLUTION) | is_least
+        matters = (distance < SEEN + RESOLUTION) | is_least
         halve = (matters[1:] | matters[:-1]) & (abs(np.diff(distance)) > RESOLUTION)
         # The least χ² may lie between two points whose own are equal.
         halve |= np.isin(np.arange(halve.size), [found.best - 1, found.best])

@@ -6,6 +6,7 @@ numbers too, so that a damaged row or a second block is refused, and never passe
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from kpzsolve._table.cells import MISSING, OVERFLOW, regularity, rough_values
 from kpzsolve._table.header import find_header
@@ -97,7 +98,9 @@ def _starts_with_header(block: Rows, has_names: bool) -> bool:
         return False
     columns = [[row.cell(i) for row in rest] for i in range(len(cells))]
     is_numbering = numbers == [str(i) for i in range(len(numbers))] and not has_names
-    if not (is_numbering or str(len(block) - 1) in numbers):
+    # Three or more rising numbers, such as times, are no count even if one happens to equal it.
+    rises = len(numbers) > 2 and all(a < b for a, b in pairwise(rough_values(numbers)))
+    if not (is_numbering or (str(len(block) - 1) in numbers and not rises)):
         return False
     is_wide = len(cells) > 2 or all(len(row.cells) == 3 for row in rest)
     if is_numbering and (is_indexed or is_wide or 0 in rough_values(columns[0][1:])):
