@@ -29,8 +29,9 @@ SCALE = 4.0
 NEAR_ZERO = 0.05
 #: On one branch, the chord of Lambda(H) is steeper or flatter than both tangents by at most this.
 CHORD_SLACK = 0.3
-#: An ``epsilon_limit`` below so many times a gap's ΔH ΔLambda may fall to zero inside the gap.
-AREAS = 3.0
+#: An ``epsilon_limit`` below so many times a gap's ΔH ΔLambda may fall to zero inside the gap,
+#: if its trend in that gap or in either neighbour would take it there within so many widths.
+AREAS, WIDTHS = 3.0, 2.0
 #: A term of order ε that is below this times ε is interpolated linearly.
 SMALL_TERM = 0.01
 #: No datum is trusted further than this, relative to its size.
@@ -208,7 +209,14 @@ def _suspect_gaps(points: Points, problem: Problem | None) -> Array:
     slack = CHORD_SLACK * abs(rises).max(0) + low.Lambda_error + high.Lambda_error
     jumps = (rise < rises.min(0) - slack) | (rise > rises.max(0) + slack)
     area = width * np.maximum(abs(rise), abs(rises).min(0))
-    is_near = np.minimum(low.epsilon_limit, high.epsilon_limit) < AREAS * area
+    least = np.minimum(low.epsilon_limit, high.epsilon_limit)
+    is_near = least < AREAS * area
+    trend = np.nan_to_num(np.diff(whole.epsilon_limit) / width, nan=0.0)
+    falls = (
+        np.append(0, -trend)[:-1] / low.epsilon_limit,
+        np.append(trend, 0)[1:] / high.epsilon_limit,
+    )
+    is_near &= WIDTHS * width * np.fmax.reduce([*falls, abs(trend) / least]) > 1
     soft = may_split(whole.Lambda, problem)
     suspect = (soft[:-1] | soft[1:]) & (jumps | is_near | (low.zero_modes != high.zero_modes))
     return np.transpose([low.u, high.u])[suspect]

@@ -15,6 +15,7 @@ from catalog._dataset.grids import takes_any_start, with_axes
 from kpzsolve.arrays import Array
 from kpzsolve.interpolation import may_split
 from kpzsolve.methods import METHODS
+from kpzsolve.quantities import Prefactors
 
 _TITLES = {"F": "best estimate of the prefactor F", "dH_dLambda": "best estimate of dH/dLambda"}
 #: F is differenced over at least this share of |Lambda| + 1, so that its error does not matter.
@@ -28,11 +29,17 @@ def has_prefactor(lattice: xr.Dataset) -> bool:
 
 
 def prefactor(lattice: xr.Dataset, best: xr.Dataset) -> dict:
-    """F and dH/dLambda with their errors, as variables to add to ``best``, if they are stored."""
+    """F and dH/dLambda with their errors, as variables to add to ``best``, if they are stored.
+
+    A study in which some path has a zero mode gets ``zero_modes`` too.
+    """
     values = {}
     for name in _TITLES if has_prefactor(lattice) else ():
         values[name], values[f"{name}_error"] = best_of(lattice, name)
-    return titled(best.S.dims, values, _TITLES)
+    if (zero_modes := cells(lattice, "zero_modes").max("resolution")).fillna(0).any():
+        values["zero_modes"] = zero_modes
+    titles = _TITLES | {"zero_modes": Prefactors.columns["zero_modes"].title}
+    return titled(best.S.dims, values, titles)
 
 
 def best_of(lattice: xr.Dataset, name: str) -> tuple[xr.Variable, xr.Variable]:

@@ -70,7 +70,7 @@ def prefactor(lattice: xr.Dataset, ax: Axes) -> None:
     probability.with_prefactor(lattice)
     for _, best, style in _family(lattice, ax, "F"):
         probability.points(best, ax, linestyle="-", linewidth=1, **style)
-    probability.prefactor_axes(ax)
+    probability.prefactor_axes(lattice, ax)
 
 
 def amplitude(lattice: xr.Dataset, ax: Axes) -> None:

@@ -15,7 +15,17 @@ from catalog._analysis.distribution import NO_BAR, NO_PREFACTOR
 from catalog._analysis.prefactor import has_prefactor
 from catalog._dataset.attributes import swept
 from catalog._plots import curves
-from catalog._plots.style import BLUE, COLOURS, ORANGE, RED, THEORY, NothingToDraw, having, typeset
+from catalog._plots.style import (
+    BLUE,
+    COLOURS,
+    ORANGE,
+    RED,
+    THEORY,
+    NothingToDraw,
+    having,
+    height_label,
+    typeset,
+)
 from kpzsolve import Droplet, Flat, Problem, theory, weak_noise
 from kpzsolve.arrays import Array
 
@@ -44,24 +54,26 @@ def prefactor(lattice: xr.Dataset, ax: Axes) -> None:
     is_flat, is_droplet = problem == Problem(Flat()), problem == Problem(Droplet())
     if is_droplet and Lambda.size > 1:
         line = np.sinh(np.linspace(np.arcsinh(Lambda[0]), np.arcsinh(Lambda[-1]), 80))
-        ax.plot(line, theory.prefactor(line, Droplet()), label="exact", **THEORY)
+        x = theory.exact(line, Droplet())[0] if swept(best) == "H" else line
+        ax.plot(x, theory.prefactor(line, Droplet()), label="exact", **THEORY)
     if is_flat or is_droplet:
         _limits(best, ax, is_flat)
-    prefactor_axes(ax)
+    prefactor_axes(lattice, ax)
 
 
 def points(best: xr.Dataset, ax: Axes, **style: Any) -> None:
-    ax.errorbar(best.Lambda, best.F, best.F_error.fillna(0), marker="o", **style)
+    """Against H in a study over H, since F(Lambda) may have several values."""
+    ax.errorbar(best[swept(best)], best.F, best.F_error.fillna(0), marker="o", **style)
 
 
-def prefactor_axes(ax: Axes) -> None:
+def prefactor_axes(lattice: xr.Dataset, ax: Axes) -> None:
     """Each axis is linear up to 1, and logarithmic beyond if the points go far."""
     if abs(ax.dataLim.intervalx).max() > WIDE:
         ax.set_xscale("symlog", linthresh=1, linscale=0.5)
     if abs(ax.dataLim.intervaly).max() > WIDE:
         ax.set_yscale("symlog", linthresh=1)
     ax.autoscale_view()
-    ax.set(xlabel=r"$\Lambda$", ylabel="$F$")
+    ax.set(xlabel=height_label(lattice) if swept(lattice) == "H" else r"$\Lambda$", ylabel="$F$")
     ax.legend()
 
 
@@ -103,7 +115,7 @@ def distribution(epsilon: ArrayLike, lattice: xr.Dataset, ax: Axes) -> None:
     if cropped and np.nanmin(log_density) < FLOOR:
         ax.set_ylim(FLOOR, max(np.nanmax(log_density), 0) + HEADROOM)
         ax.set_xlim(min(seen), max(seen))
-    ax.set(xlabel="$H$", ylabel=r"$\ln P(H)$")
+    ax.set(xlabel=height_label(lattice), ylabel=r"$\ln P(H)$")
     ax.legend(loc="upper center" if cropped else "best", ncols=3, columnspacing=1)
 
 
@@ -121,16 +133,16 @@ def _limits(best: xr.Dataset, ax: Axes, flat: bool) -> None:
     For the flat start they are -ln 2 and H²/(4π²). For the droplet they are -ln(√2 |Lambda|/4)
     and H²/(8π²).
     """
-    Lambda, H = best.Lambda.values, best.H.values
-    left, right = Lambda[Lambda <= -TAIL], Lambda >= TAIL
-    if left.size > 1:
-        limit = np.full(left.size, 2.0) if flat else math.sqrt(2) * abs(left) / 4
+    Lambda, H, x = (best[name].values for name in ("Lambda", "H", swept(best)))
+    left, right = Lambda <= -TAIL, Lambda >= TAIL
+    if left.sum() > 1:
+        limit = np.full(left.sum(), 2.0) if flat else math.sqrt(2) * abs(Lambda[left]) / 4
         label = r"$-\ln 2$" if flat else r"$-\ln(\sqrt{2}\,|\Lambda|/4)$"
-        ax.plot(left, -np.log(limit), color=ORANGE, label=label, **LIMIT)
+        ax.plot(x[left], -np.log(limit), color=ORANGE, label=label, **LIMIT)
     if right.sum() > 1:
         factor = 4 if flat else 8
         limit = H[right] ** 2 / (factor * math.pi**2)
-        ax.plot(Lambda[right], limit, color=RED, label=rf"$H^2/({factor}\pi^2)$", **LIMIT)
+        ax.plot(x[right], limit, color=RED, label=rf"$H^2/({factor}\pi^2)$", **LIMIT)
 
 
 def _body(lattice: xr.Dataset, best: xr.Dataset) -> tuple[float, float] | None:

@@ -11,7 +11,7 @@ from catalog._dataset.attributes import solved_for, swept
 from catalog._dataset.further import spread
 from catalog._plots import curves
 from catalog._plots.probability import IN_DOUBT, IN_DOUBT_LABEL
-from catalog._plots.style import ABOVE, COLOURS, NothingToDraw, having, rows
+from catalog._plots.style import ABOVE, COLOURS, NothingToDraw, having, height_label, rows
 
 #: log₁₀ P is drawn down to this, if that leaves enough points.
 FLOOR = -120.0
@@ -39,7 +39,7 @@ def density(lattice: xr.Dataset, ax: Axes) -> None:
         ax.legend(loc="upper center", ncols=3, columnspacing=1)
     else:
         ax.legend()
-    ax.set(xlabel="$H$", ylabel=r"$\log_{10} P(H)$")
+    ax.set(xlabel=height_label(lattice), ylabel=r"$\log_{10} P(H)$")
 
 
 def gap(lattice: xr.Dataset, ax: Axes) -> None:

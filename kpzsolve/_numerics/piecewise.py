@@ -15,6 +15,8 @@ from kpzsolve.arrays import Array
 #: The terms left out are this many times the greatest change made by the last two terms, by the two
 #: after them, or by this share of the one before. More would be safer, and would need more points.
 SAFETY, EARLIER_TERM = 6.0, 0.3
+#: In an outermost gap, which has points on one side only, they count so many times more.
+ONE_SIDED = 3.0
 #: Distant points change a polynomial little, and so would make it look converged. It takes the
 #: second number of data to judge an error.
 MOST_POINTS, FEWEST_DATA = 6, 3
@@ -91,6 +93,7 @@ def _in_unit_gap(x: Array, at: Array, data: Array, errors: Array) -> Array:
     later = np.pad(np.maximum(change - noise, 0), [(0, 2), (0, 0), (0, 0)])
     earlier = np.maximum(np.roll(change, 1, axis=0), EARLIER_TERM * np.roll(change, 2, axis=0))
     remainder = SAFETY * np.max([earlier, change, later[1:-1], later[2:]], axis=0)
+    remainder *= ONE_SIDED if x.min() == 0 or x.max() == 1 else 1
     lowest = max(FEWEST_DATA, 2 * len(data)) - 1
     degree = lowest + np.argmin((noise + remainder)[lowest:, 0, PROBES.size // 2])
     return np.array([values, noise, remainder])[:, degree, :, PROBES.size :]

@@ -1,13 +1,14 @@
-"""The prefactor to about three digits, from its two coarsest grids, in a fifth of the time."""
+"""The prefactor to about three digits, from its coarsest grids, in about a fifth of the time."""
 
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from kpzsolve._numerics.errors import ConvergenceError
 from kpzsolve._numerics.settings import ignoring_float_errors, one_thread
 from kpzsolve._prefactor.forms import ladders_for
-from kpzsolve._prefactor.ladder import scale
+from kpzsolve._prefactor.ladder import FEWEST_GRIDS, Ladder, scale
 from kpzsolve._prefactor.prefactor import (
     GREATEST_SLOPE,
     SMALL_LAMBDA,
@@ -17,6 +18,7 @@ from kpzsolve._prefactor.prefactor import (
     start_error,
 )
 from kpzsolve._solver.solution import Background
+from kpzsolve.arrays import Array
 
 #: The error that the domain's cut-off and the iteration may leave.
 TOLERANCE = 1e-5
@@ -24,6 +26,8 @@ TOLERANCE = 1e-5
 SAFETY = 3.0
 #: The relative error that is counted for the path's own grid, which the two may share.
 PATH_ERROR = 1e-4
+#: A third and a fourth grid are added while the absolute error of F is above this.
+GOAL = 0.02
 #: If the gap gives a greater relative error than this, the whole ladder is climbed after all.
 GREATEST_ERROR = 4e-3
 
@@ -35,12 +39,23 @@ def coarse_prefactor(solution: Background) -> Prefactor:
     if abs(first.Lambda) >= SMALL_LAMBDA and first.rivals.softening <= GREATEST_SLOPE:
         with suppress(ConvergenceError):
             ladder = ladders_for(first)[0](first, TOLERANCE)
-            if len(ladder.sizes) < 2:
-                raise ConvergenceError("only one grid resolves the path")
-            # Where a level adds stages to the steps, the gap holds their error too.
-            coarse, fine = (ladder.about(first, 1 - n)(ladder.sizes[n]) for n in (0, 1))
-            error = SAFETY * abs(fine - coarse) / scale(fine)
+            values, error = _from_first_grids(ladder, first)
             if np.all(error <= GREATEST_ERROR):
                 error += ladder.floor + PATH_ERROR + start_error(first.Lambda, first.problem)
-                return assembled(first, first, fine, error * scale(fine))
+                return assembled(first, first, values, error * scale(values))
     return find_prefactor(solution)
+
+
+def _from_first_grids(ladder: Ladder[Any], path: Background) -> tuple[Array, Array]:
+    """F and dH/dLambda, and their relative errors.
+
+    Where a level adds stages to the time steps, the first gap holds the error of those too.
+    """
+    values, error = ladder.about(path, 1)(ladder.sizes[0]), np.full(2, np.inf)
+    on_grid = ladder.about(path, 0)
+    for size in ladder.sizes[1:FEWEST_GRIDS]:
+        coarser, values = values, on_grid(size)
+        error = SAFETY * abs(values - coarser)
+        if error[0] <= GOAL:
+            break
+    return values, error / scale(values)

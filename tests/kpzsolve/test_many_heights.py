@@ -39,7 +39,8 @@ def test_both_tails_and_zero_are_interpolated_within_their_errors(solved_alone):
     heights = np.linspace(-48, 50, 50).reshape(5, 10)
     many = INTERFACE.probability(heights)
     assert not solved_alone
-    assert many.log_tail.shape == many.valid.shape == (5, 10) and many.log_error.max() < 0.03
+    assert many.log_tail.shape == many.valid.shape == (5, 10)
+    assert many.log_error.max() < 0.03
     assert many.notes == (many_heights.INTERPOLATED, CAVEAT)
     assert heights[2, 4] == 0
     for index in [(0, 0), (1, 3), (2, 4), (3, 6), (4, 9)]:
@@ -60,7 +61,9 @@ def test_a_height_at_a_transition_is_solved_alone(solved_alone):
     interface, heights = Interface(1, -1, 0.05, 1), [-5, -4.4, -3.71, -3.1, -2]
     many = interface.probability(heights, Stationary())
     assert solved_alone == [-3.71]
-    assert np.isnan(many.log_tail[2]) and many.S[2] > 0 and "about to split" in " ".join(many.notes)
+    assert np.isnan(many.log_tail[2])
+    assert many.S[2] > 0
+    assert "about to split" in " ".join(many.notes)
     for index in (1, 3):
         assert_agrees(many, index, interface.probability(heights[index], Stationary()))
 
@@ -68,7 +71,8 @@ def test_a_height_at_a_transition_is_solved_alone(solved_alone):
 def test_a_few_heights_are_those_of_single_calls():
     many, one = INTERFACE.probability([3, -1, 3]), INTERFACE.probability(3)
     assert many.log_tail[0] == many.log_tail[2] == one.log_tail != many.log_tail[1]
-    assert isinstance(one.log_tail, float) and isinstance(INTERFACE.H(3), float)
+    assert isinstance(one.log_tail, float)
+    assert isinstance(INTERFACE.H(3), float)
     assert INTERFACE.H([4, -8]).tolist() == [-1, 2]
     assert INTERFACE.probability([]).S.shape == (0,)
 

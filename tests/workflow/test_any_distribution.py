@@ -60,7 +60,9 @@ def test_a_study_over_H_has_each_paths_own_probability(walls):
 def test_a_zero_mode_and_a_concave_action_count_as_in_the_path(store, tmp_path):
     store(tmp_path, H=-5.5, **MEAN, **ELEMENTS)
     path, ds = solve(H=-5.5, **MEAN), open_study(tmp_path)
-    assert path.zero_modes == 1 and path.dH_dLambda < 0
+    assert path.zero_modes == 1
+    assert path.dH_dLambda < 0
+    assert ds.kpz.convergence().zero_modes.item() == 1
     row = ds.kpz.distribution(0.01).isel(H=0)
     assert 0 < row.log_density_error < 0.05
     assert_agrees(row, path, 0.01)
@@ -69,7 +71,8 @@ def test_a_zero_mode_and_a_concave_action_count_as_in_the_path(store, tmp_path):
 def test_interpolated_heights_lie_within_their_errors(flat):
     heights = [-5, -1.3, 0.01, 6.3]
     result = flat.kpz.distribution([0.05, 1], H=heights)
-    assert result.log_tail.dims == ("H", "epsilon") and (result.note == "").all()
+    assert result.log_tail.dims == ("H", "epsilon")
+    assert (result.note == "").all()
     assert result.log_density_error.max() < 0.05
     for H in heights:
         path = solve(H=H)
@@ -90,7 +93,8 @@ def test_a_height_that_the_points_do_not_reach_has_a_note(flat):
     assert result.log_density.notnull().values.tolist() == [False, True, False]
     assert "outside the points" in result.note.values[0]
     sparse = flat.sel(Lambda=[-12, 20]).kpz.distribution(0.1, H=1)
-    assert sparse.log_tail.isnull() and "too few" in sparse.note.item()
+    assert sparse.log_tail.isnull()
+    assert "too few" in sparse.note.item()
     with pytest.raises(ValueError, match="H must be a number or a list"):
         flat.kpz.distribution(0.1, H=[np.nan])
 
@@ -102,7 +106,8 @@ def test_nothing_is_interpolated_across_a_transition(stationary, has_order_param
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         result = ds.kpz.distribution(0.01, H=[-3.7, -0.8])
-    assert result.log_density[0].isnull() and "transition" in result.note.values[0]
+    assert result.log_density[0].isnull()
+    assert "transition" in result.note.values[0]
     assert_agrees(result.isel(H=1), solve(H=-0.8, initial=Stationary()), 0.01, order=0.2)
 
 
@@ -115,9 +120,11 @@ def stationary(store, tmp_path_factory):
 
 def test_only_a_cell_that_a_released_version_could_store_is_suspected():
     line, ring = Point(Problem(Wedge(-1)), -20), Point(Problem(Wedge(-1), Ring(8)), -20)
-    assert Prefactors.known_fault(line, {}) and Prefactors().outdated(line)
+    assert Prefactors.known_fault(line, {})
+    assert Prefactors().outdated(line)
     for point in (ring, Point(line.problem, -20, "H")):
-        assert not Prefactors.known_fault(point, {}) and not Prefactors().outdated(point)
+        assert not Prefactors.known_fault(point, {})
+        assert not Prefactors().outdated(point)
 
 
 @pytest.mark.slow

@@ -105,6 +105,8 @@ def solve(epsilon: float | None, as_json: bool, **options: Any) -> None:
     found = {}
     if epsilon is not None:
         values["epsilon"], found = epsilon, dataclasses.asdict(estimate(path, epsilon))
+        if not math.isnan(found["F"]) and path.zero_modes:
+            values["zero_modes"] = path.zero_modes
     document = values | found
     error = "unknown on one grid" if math.isnan(path.error) else f"{path.error:.1e} (relative)"
     H = path.H if options["H"] is None else options["H"]
