@@ -61,7 +61,7 @@ class Ring(Domain):
     def log_kernel(self, x: Array | float, y: Array | float, t: float) -> Array:
         nearest = self.wrap(np.subtract(x, y))
         count = round(REACH * math.sqrt(t) / self.length)
-        images = self.length * np.arange(-count, count + 1)
+        images = self.length * np.arange(-count, count + 1, dtype=float)
         return np.logaddexp.reduce(super().log_kernel(nearest[..., None], images, t), axis=-1)
 
     @ignoring_float_errors()
@@ -69,7 +69,7 @@ class Ring(Domain):
         if initial.is_flat:
             return initial.noise_free(x, t)
         x, count = self.wrap(x), math.ceil(REACH / self.length)
-        images = self.length * np.arange(-count, count + 1)
+        images = self.length * np.arange(-count, count + 1, dtype=float)
         if initial.age == 0:
             h = initial.noise_free(x[..., None] + images, t[..., None])
             return np.where(t > 0, -2 * logsumexp(-h / 2, axis=-1), initial.noise_free(x, t))
