@@ -99,7 +99,7 @@ def experiments(kind: str, seed: int, count: int) -> Iterator[tuple[np.ndarray, 
 def experiment(
     rng: np.random.Generator, kind: str, epsilons: np.ndarray, H: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, dict]:
-    """From 4 to 12 times, in random units. A third of the experiments lose a tenth of the heights."""
+    """From 4 to 12 times, in random units. One in three loses a tenth of its heights."""
     first = epsilons.size - 9 if kind == "late" else rng.integers(5)
     last = epsilons.size - 1 - (0 if kind == "late" else rng.integers(4))
     rows = np.unique(np.linspace(first, last, rng.integers(4, 13)).round().astype(int))

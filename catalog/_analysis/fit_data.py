@@ -77,7 +77,7 @@ class Heights:
 def _checked(heights: Any, times: Any) -> tuple[Array, Array]:
     """Both as arrays of floats, sorted by time."""
     if np.ma.isMaskedArray(heights) and heights.dtype.kind in "iuf":
-        heights = heights.astype(float).filled(np.nan)
+        heights = np.ma.filled(heights.astype(float), np.nan)
     if isinstance(heights, list | tuple) and len({np.size(row) for row in heights}) > 1:
         raise ValueError(
             "the rows of heights differ in length; give each run one column, with NaN at the "
@@ -101,7 +101,7 @@ def _checked(heights: Any, times: Any) -> tuple[Array, Array]:
     return values, times
 
 
-def _chosen(values: Array, times: Array, fewest: int) -> tuple[Array, list[str]]:
+def _chosen(values: Array, times: Array, fewest: int) -> tuple[np.ndarray, list[str]]:
     """The positions of the times to fit, and notes on the others."""
     count = np.isfinite(values).sum(1)
     is_few = (count < FEWEST_HEIGHTS) & (times > 0)

@@ -155,5 +155,5 @@ def _minimised(
             step = np.linalg.solve(curvature, downhill)[..., 0]
             unknowns += step / np.maximum(abs(step[:, [LOG_SCALE]]) / LONGEST_STEP, 1)
     chi_squared = (misses**2).sum(1) + unknowns**2 @ prior
-    covariance = np.linalg.inv(curvature)[:, :free, :free]
+    covariance = np.linalg.inv(curvature)[:, :free, :free].astype(float)
     return Scan(sign, log_time, chi_squared, unknowns[:, :free], covariance, model)

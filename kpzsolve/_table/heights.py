@@ -168,6 +168,11 @@ def _unnamed(table: Table, columns: list[int], across: bool) -> HeightTable:
     if np.isnan(values[0, 0]) and _is_counting(values[1:, 0]):  # An index, below an empty corner.
         values = values[:, 1:]
     is_down, is_across = _starts_with_times(values), _starts_with_times(values.T)
+    if across and table.above and not is_across:
+        raise ValueError(
+            f"line {table.above[-1].line} does not give one time for each column, and line "
+            f"{lines[0]} looks like heights; set skip={lines[0] - 1} if it holds the times"
+        )
     if across or (is_across and not is_down):
         return _wide(values.T, f"the times are on line {lines[0]}", lines[0])
     if is_down and not is_across:

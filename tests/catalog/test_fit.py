@@ -16,7 +16,7 @@ from kpzsolve import Droplet, Flat, Problem, theory
 from workflow._cli import main
 
 TRUTH = {"scale": -0.3, "crossover_time": 0.02, "velocity": 5.0, "offset": 70.0}
-CROSSING = (1.5, 3, 6, 12, 24, 48)
+CROSSING, DROPLET = (1.5, 3, 6, 12, 24, 48), Droplet()
 
 
 @pytest.fixture(scope="module")
@@ -52,7 +52,7 @@ def in_units(H, epsilons):
     return TRUTH["offset"] + TRUTH["velocity"] * times[:, None] - TRUTH["scale"] * H, times
 
 
-def experiment(samples=3000, seed=0, epsilons=CROSSING, link=0.8, law=theory.law, start=Droplet()):
+def experiment(samples=3000, seed=0, epsilons=CROSSING, link=0.8, law=theory.law, start=DROPLET):
     """Heights with the exact law at each time, which are correlated from one time to the next."""
     z = np.random.default_rng(seed).normal(size=(len(epsilons), samples))
     for i in range(1, len(z)):
@@ -72,9 +72,11 @@ def test_the_constants_are_found_with_the_sign_of_the_scale(droplet, sign):
     truth = {name: sign * value for name, value in TRUTH.items()} | {"crossover_time": 0.02}
     assert abs(misses(fit, **truth, spreading=0)).max() < 3
     assert fit.scale_error < 0.15 * abs(TRUTH["scale"])
-    assert fit.sign == -sign and fit.p_value > 0.01
+    assert fit.sign == -sign
+    assert fit.p_value > 0.01
     assert fit.crossover_time_low < 0.02 < fit.crossover_time_high
-    assert "extrapolated" in fit.note.item() and fit.is_extrapolated[-1]
+    assert "extrapolated" in fit.note.item()
+    assert fit.is_extrapolated[-1]
 
 
 def test_a_droplets_own_spreading_does_not_move_the_constants(droplet):
@@ -121,8 +123,10 @@ def test_long_times_fix_only_the_amplitude_and_the_final_velocity(flat):
     late = experiment(epsilons=(2e3, 4e3, 8e3, 16e3), law=theory.long_time_law, start=Flat())
     fit = flat.kpz.fit(*late)
     assert fit[["scale", "crossover_time", "velocity", "scale_error"]].isnull().to_array().all()
-    assert "Every time may be long" in fit.note.item() and fit.epsilon.isnull().all()
-    assert fit.sign == -1 and fit.crossover_time_low == 0
+    assert "Every time may be long" in fit.note.item()
+    assert fit.epsilon.isnull().all()
+    assert fit.sign == -1
+    assert fit.crossover_time_low == 0
     truth = {"long_time_amplitude": 0.3**3 / 0.02, "long_time_velocity": 5 + 0.3 / (384 * 0.02)}
     assert abs(misses(fit, **truth)).max() < 3
     assert fit.long_time_amplitude_error < 0.1 * fit.long_time_amplitude
@@ -148,7 +152,8 @@ def test_short_times_fix_neither_the_scale_nor_its_sign(flat):
 def test_random_deposition_is_not_passed_as_a_good_fit(flat):
     with pytest.warns(UserWarning, match="does not describe these heights"):
         fit = flat.kpz.fit(*gaussian([1, 2, 4, 8, 16], exponent=2))
-    assert fit.p_value < 1e-10 and "does not describe" in fit.note.item()
+    assert fit.p_value < 1e-10
+    assert "does not describe" in fit.note.item()
 
 
 def test_repeating_each_sample_does_not_shrink_the_errors(droplet):
@@ -165,14 +170,17 @@ def test_masked_heights_are_missing_and_unusable_times_are_named(droplet):
     masked = np.ma.masked_equal(np.vstack([0 * heights[0], heights]), -9999)
     fit = droplet.kpz.fit(masked, [0, *times])
     assert fit.samples.values.tolist() == [3000, 2999, 3000, 3000, 3000]
-    assert "The time 0 is left out" in fit.note.item() and "left out: 0.18." in fit.note.item()
+    assert "The time 0 is left out" in fit.note.item()
+    assert "left out: 0.18." in fit.note.item()
 
 
 def test_many_times_are_thinned_and_rounding_is_noted(flat):
     heights, times = gaussian(np.geomspace(0.001, 0.01, 50))
     fit = flat.kpz.fit((heights / 0.004).round() * 0.004, times)
-    assert fit.time.size == 12 and [*fit.time[[0, -1]]] == [*times[[0, -1]]]
-    assert "Of the 50 times, 12" in fit.note.item() and "rounded to 0.004" in fit.note.item()
+    assert fit.time.size == 12
+    assert [*fit.time[[0, -1]]] == [*times[[0, -1]]]
+    assert "Of the 50 times, 12" in fit.note.item()
+    assert "rounded to 0.004" in fit.note.item()
 
 
 def changed(array, place, value):
@@ -234,7 +242,10 @@ def test_the_command_fits_a_table_and_draws_it(folder, droplet, tmp_path):
     np.savetxt(file := tmp_path / "heights.txt", np.c_[times, heights])
     done = CliRunner().invoke(main, ["fit", str(folder), str(file), "--json"])
     assert json.loads(done.stdout)["scale"] == pytest.approx(droplet.kpz.fit(heights, times).scale)
-    assert "6 times and 1,000 runs" in done.stderr and (folder / "fit.png").stat().st_size > 10_000
+    assert "6 times and 1,000 runs" in done.stderr
+    assert (folder / "fit.png").stat().st_size > 10_000
     np.savetxt(file, heights)
     done = CliRunner().invoke(main, ["fit", str(folder), str(file)])
-    assert done.exit_code == 2 and "set --time if" in done.stderr and "--across" in done.stderr
+    assert done.exit_code == 2
+    assert "set --time if" in done.stderr
+    assert "--across" in done.stderr

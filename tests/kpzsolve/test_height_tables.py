@@ -110,3 +110,8 @@ def test_unequal_counts_without_runs_must_be_declared_independent(tmp_path):
 def test_a_faulty_table_is_refused_with_its_cause(tmp_path, text, cause):
     with pytest.raises(ValueError, match=cause):
         read(tmp_path, text)
+
+
+def test_heights_are_not_taken_for_times_when_the_labels_cannot_be_read(tmp_path):
+    with pytest.raises(ValueError, match="line 2 looks like heights"):
+        read(tmp_path, lines("10 s,20 s,40 s,last", HEIGHTS.T), across=True)
