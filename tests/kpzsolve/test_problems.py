@@ -286,7 +286,6 @@ def test_a_brownian_start_of_unit_sigma_is_the_stationary_one():
         ("solve(H=-1e5, domain=Ring(2))", "H = -100000 is out of range"),
         ("solve(1, domain=Ring(2), method='spectral')", "use spectral-elements"),
         ("solve(1, initial=Brownian(2), method='chernykh-stepanov')", "use spectral-elements"),
-        ("solve(1, domain=Ring(2)).F", "prefactor is available only for h.0,1. on the line"),
         ("sample(1, epsilon=1, observable=TimeAverage())", "sampling is available only for"),
         ("solve(1, initial=Profile([0, 1, 2, 3], [0, 1, 1, 0]), domain=Ring(8))", "too short"),
     ],

@@ -23,8 +23,9 @@ CODE = {
     "".join(re.findall(r"(?s)```python\n(.*?)```", page.read_text())): page
     for page in reversed(PAGES)
 }
-# The worked example has tests of its own.
-CODE = {code: page for code, page in CODE.items() if code and page != ROOT / "docs/example.md"}
+# The worked example has tests of its own, and the code for a cluster runs on the tests' Slurm.
+ELSEWHERE = ROOT / "docs/example.md", ROOT / "docs/cluster.md"
+CODE = {code: page for code, page in CODE.items() if code and page not in ELSEWHERE}
 NEGATIVE, POSITIVE = 8 * math.sqrt(2) / 3, 8 * math.sqrt(2) / (15 * math.pi)
 
 
