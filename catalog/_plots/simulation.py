@@ -73,11 +73,12 @@ def body_and_tails(epsilon: float | None, lattice: xr.Dataset, ax: Axes) -> None
     if not body.H.size:
         raise NothingToDraw("no bin of the simulation has enough heights")
     error = (body.density_error + body.density_grid_error) / body.density
-    ax.errorbar(body.H, np.log(body.density), error, fmt="o", ms=2, color=BLUE, label="simulated")
+    style: dict[str, Any] = {"fmt": "o", "ms": 2, "color": BLUE, "zorder": 4}
+    ax.errorbar(body.H, np.log(body.density), error, label="simulated", **style)
     if samples is not None and epsilon in np.asarray(drawn):
         tails = samples.sel(epsilon=epsilon).dropna(swept(lattice), subset=["log_density"])
         error = (tails.log_density_error + tails.grid_error).fillna(0)
-        style: dict[str, Any] = {"fmt": "s", "ms": 4, "mfc": "none", "color": RED}
+        style = {"fmt": "s", "ms": 4, "mfc": "none", "color": RED}
         ax.errorbar(tails.H, tails.log_density, error, label="sampled", **style)
     else:
         low, high = ax.dataLim.intervalx
