@@ -198,8 +198,8 @@ def test_the_mean_over_a_ring_is_gaussian_in_the_users_units():
     interface = Interface(nu=2, lambda_=-0.5, D=0.01, T=50)
     found = interface.probability(3, domain=Ring(20), observable=SpaceAverage())
     assert found.minus_log_p == pytest.approx(3**2 / (2 * 0.01 * 50 / 20), rel=1e-7)
-    assert math.isnan(found.log_tail)
-    assert "Only the leading order" in found.notes[0]
+    gaussian = -found.minus_log_p - math.log(2 * math.pi * 0.01 * 50 / 20) / 2
+    assert found.log_density == pytest.approx(gaussian + found.F, abs=1e-5)
 
 
 def test_a_start_with_a_scale_has_its_height_counted_from_the_noise_free_one():
