@@ -62,7 +62,6 @@ PROBLEMS = {
     "Brownian(2)": Problem(Brownian(2)),
     "wall, slope 2": Problem(domain=HalfLine(2)),
     "wall, slope -3": Problem(domain=HalfLine(-3)),
-    "off a wall": Problem(domain=HalfLine(1), observable=Height(x=2)),
 }
 
 
