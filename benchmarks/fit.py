@@ -1,7 +1,7 @@
 """Whether the errors of ``ds.kpz.fit`` hold the true constants of made-up experiments.
 
     kpz run times
-    python benchmarks/fit.py times [--seed 2] [--count 100] [--kind crossover]
+    python benchmarks/fit.py results/times [--seed 2] [--count 100] [--kind crossover]
 
 The experiments come from a lattice that shares no code with the simulator. One step sets
 Z(x) = w [Z(x - dx/2) + Z(x + dx/2)]/2. Each weight w has one of two values, with the mean 1, the

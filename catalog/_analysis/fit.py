@@ -151,6 +151,11 @@ def _constants(
             f"Every time may be short, with ε below the study's least, {reach[0]:g}. So scale and "
             "crossover_time are not fixed apart; add later times or more samples."
         )
+    if len(notes) == 2:
+        notes = [
+            "The data do not show whether the times are short or long, so scale, crossover_time "
+            "and velocity are not fixed; add earlier and later times, or more samples."
+        ]
     # Where t* is open, χ² is so far from a parabola that the errors must look further out.
     of = Estimates(found, (2, SEEN) if unfixed else (2,))
     magnitude, error = of.product(1, 0)

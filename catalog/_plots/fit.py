@@ -25,7 +25,10 @@ def histograms(result: xr.Dataset, ax: Axes) -> None:
         if np.isfinite(row.epsilon):
             label += f"\n$\\epsilon$ = {typeset(float(row.epsilon), 2 + int(row.epsilon >= 99.5))}"
         seen = row.density.where(row.density > 0)
-        ax.errorbar(x, factor * seen, factor * row.density_error, fmt="o", c=colour, lw=0.6)
+        # A bar of ±√n about one height would reach zero, so it is drawn about ln n.
+        ratio = np.exp(row.density_error / seen)
+        bars = [factor * seen * (1 - 1 / ratio), factor * seen * (ratio - 1)]
+        ax.errorbar(x, factor * seen, np.array(bars), fmt="o", color=colour, linewidth=0.6)
         expected = row.model_density * row.samples * (row.height[1] - row.height[0])
         curve = (factor * row.model_density).where(expected > LEAST_COUNT)
         ax.plot(x, curve, "--" if row.is_extrapolated else "-", color=colour, linewidth=0.9)
