@@ -52,7 +52,7 @@ def observed_height(problem: Problem) -> Patch:
         raise ValueError(
             "sampling is available only for one height, or a multiple of it, and not for "
             f"{problem.observable!r}; only a direct simulation of the equation reaches an average "
-            "or a sum at finite noise"
+            "or a sum at finite noise, so use simulate"
         )
     return height
 
