@@ -81,9 +81,9 @@ def body_and_tails(epsilon: float | None, lattice: xr.Dataset, ax: Axes) -> None
         style = {"fmt": "s", "ms": 4, "mfc": "none", "color": RED}
         ax.errorbar(tails.H, tails.log_density, error, label="sampled", **style)
     else:
-        low, high = ax.dataLim.intervalx
-        depth = DEPTH * np.ptp(ax.dataLim.intervaly)
-        ax.update_datalim([(H, ax.dataLim.y1 - depth) for H in (2 * low - high, 2 * high - low)])
+        left, bottom, width, height = ax.dataLim.bounds
+        corners = (left - width / 2, 0), (left + 1.5 * width, bottom - (DEPTH - 1) * height)
+        ax.update_datalim(corners)
     ax.autoscale_view()
     ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())  # The theories' lines are cut off there.
     _laws(lattice, row, ax)
