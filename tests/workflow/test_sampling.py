@@ -129,13 +129,13 @@ def test_more_samples_replace_fewer_unless_they_fail(store, tmp_path, monkeypatc
 
 def test_too_few_samples_and_a_Lambda_out_of_reach_give_no_number(store, tmp_path):
     few = keys([1, 500], samples=10)
-    assert "from -40 to 300" in Plan.make(Study(**few), preview(tmp_path)).summary()
+    assert "from -100 to 300" in Plan.make(Study(**few), preview(tmp_path)).summary()
     store(tmp_path, **few)
     with pytest.warns(SamplingWarning, match="at 1 of 2 points"):
         found = open_study(tmp_path).kpz.sampled().squeeze()
     assert found.log_density.isnull().all()
     assert "too few" in found.note.values[0]
-    assert "from -40 to 300" in found.note.values[1]
+    assert "from -100 to 300" in found.note.values[1]
     assert not status.status(tmp_path)["failures"]
 
 
