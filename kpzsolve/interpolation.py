@@ -192,7 +192,7 @@ def between(
     )
     is_inside = ((breaks[:, :1] < u) & (u < breaks[:, 1:])).any(axis=0)
     remainders = S * f.remainder[0], error_of_G(f.remainder, skew.remainder[0])
-    return Between(found, *remainders, is_inside)
+    return Between(found, *remainders, np.asarray(is_inside))
 
 
 def _suspect_gaps(points: Points, problem: Problem | None) -> Array:

@@ -10,7 +10,6 @@ from typing import cast
 
 from kpzsolve._numerics.errors import ConvergenceError
 from kpzsolve._numerics.settings import one_thread
-from kpzsolve._solver.frame import WEAK
 from kpzsolve._solver.method import Estimate, gap_between
 from kpzsolve._solver.solution import FrameSolution, Solution
 from kpzsolve.methods import METHODS, choose_method
@@ -29,7 +28,7 @@ def by_best_method(solution: Solution, method: str, values: Estimate) -> FrameSo
     Lambda, problem = solution.Lambda, solution.problem
     best = choose_method(None, problem)
     found = solution if best.name == method else best.search(Lambda, problem)
-    if found is not solution and Lambda < -WEAK and not problem.is_parabolic:  # Else it is unique.
+    if found is not solution and problem.may_have_rivals(Lambda) and not problem.is_parabolic:
         error = _one_grid_error(solution, method) if math.isnan(values.error) else values.error
         if not (gap := gap_between(found, values)) <= SAFETY * error + SEARCH_ERROR:
             raise ConvergenceError(

@@ -23,6 +23,8 @@ MOST_SOLVES = 40
 #: Where ln|H - H(0)| climbs STEEP times faster than ln|Lambda| it may have jumped, and at JUMP
 #: times it has.
 STEEP, JUMP = 4.0, 100.0
+#: Two secants that agree to this share lie on one smooth branch.
+SAME_SLOPE = 0.1
 #: A trial that looks for a jump keeps this share of the bracket from its ends, so that it does not
 #: land on the jump itself, where two paths tie.
 CLEARANCE = 0.05
@@ -72,6 +74,7 @@ def _by_search(refinement: Refinement, H: float, delta_H: float) -> Path:
     sign, limit = (1, high) if delta_H > 0 else (-1, -low)
     size, slope, accuracy = max(first_guess(delta_H), SMALLEST), 1.0, FIRST_RTOL
     previous = below = above = None
+    secant = math.nan
     for _ in range(MOST_SOLVES):
         Lambda = sign * min(size, limit)
         rtol = refinement.goal(Lambda)
@@ -95,7 +98,11 @@ def _by_search(refinement: Refinement, H: float, delta_H: float) -> Path:
         if not previous:  # S ∝ delta_H^p gives the slope 1/(p - 1), and dS = Lambda dH gives p.
             slope = 1 / float(np.clip(Lambda * best.delta_H / best.S - 1, 1 / 2, 3 / 2))
         elif _secant_is_better(previous, trial, accuracy):
-            slope = _slope(previous, trial) or slope
+            earlier, secant = secant, _secant(previous, trial)
+            # A steep secant across the height may span a jump, unless the last one was the same.
+            may_span_jump = secant > STEEP and previous.miss * trial.miss < 0
+            if not may_span_jump or math.isclose(secant, earlier, rel_tol=SAME_SLOPE):
+                slope = float(np.clip(secant, 0.25, JUMP))
         previous, accuracy = trial, min(accuracy, trial.miss**2 / 100)
         size = math.exp(trial.log_size + trial.miss / slope)
         if below and above:
@@ -125,12 +132,8 @@ def _secant_is_better(previous: _Trial, trial: _Trial, accuracy: float) -> bool:
     return distance > 100 * accuracy or (stalled and distance > 0)
 
 
-def _slope(one: _Trial, other: _Trial) -> float | None:
-    """The secant's slope, or None if the trials bracket the height and H may jump between them."""
-    slope = (one.miss - other.miss) / (other.log_size - one.log_size)
-    if slope > STEEP and one.miss * other.miss < 0:
-        return None
-    return float(np.clip(slope, 0.25, JUMP))
+def _secant(one: _Trial, other: _Trial) -> float:
+    return (one.miss - other.miss) / (other.log_size - one.log_size)
 
 
 def _bracketed(size: float, below: _Trial, above: _Trial) -> float:

@@ -87,7 +87,8 @@ def interpolated(
     numbers = {name: getattr(logs, name) for name in ("log_density", "log_tail", "next_order")}
     numbers |= {"S": points.S, "error": error, "F": points.F, "F_error": points.F_error}
     numbers["log_error"] = np.maximum(logs.log_density_error, logs.log_tail_error)
-    notes, is_missing = [], np.isnan(logs.log_density)
+    notes: list[str] = []
+    is_missing = np.isnan(logs.log_density)
     for missing in (True, False):
         doubts = np.where(is_missing == missing, logs.doubt, "")
         clauses = describe(doubts, points.Lambda, epsilon, logs.next_order, points.epsilon_limit)

@@ -305,3 +305,17 @@ def test_spectral_elements_take_the_droplets_own_height_too():
     """So a study can have an axis of x or of t that passes through h(0,1)."""
     path, exact = (solve(10, initial=Droplet(), method=m) for m in ("spectral-elements", None))
     assert (path.H, path.S) == pytest.approx((exact.H, exact.S), rel=path.error)
+
+
+@pytest.mark.parametrize(("sigma", "Lambda"), [(3, -1), (3, -0.6), (5, -0.3), (2, -0.95)])
+def test_a_very_rough_start_breaks_its_symmetry_at_a_small_Lambda(sigma, Lambda):
+    """Twice the height is solved on a fixed mesh, by a search of its own."""
+    moving = solve(Lambda, initial=Brownian(sigma))
+    fixed = solve(Lambda / 2, initial=Brownian(sigma), observable=2 * Height())
+    assert (moving.H, moving.S) == pytest.approx((fixed.H / 2, fixed.S), rel=2e-7)
+
+
+@pytest.mark.parametrize(("sigma", "H"), [(3, -3), (3, -2), (2, -4), (5, -3)])
+def test_a_height_is_found_where_it_rises_steeply_with_Lambda(sigma, H):
+    path = solve(H=H, initial=Brownian(sigma))
+    assert solve(path.Lambda, initial=Brownian(sigma)).H == pytest.approx(H, rel=2e-7)

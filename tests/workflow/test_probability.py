@@ -155,4 +155,4 @@ def test_the_sample_command_says_when_too_few_samples_count(call):
 
 
 def test_the_sample_command_states_its_limits(call):
-    assert "sampled from -40 to 300" in call("sample --Lambda -99 --epsilon 2", status=2)[0]
+    assert "sampled from -100 to 300" in call("sample --Lambda -199 --epsilon 2", status=2)[0]

@@ -11,7 +11,6 @@ from kpzsolve._solver.elements.grid import Space
 from kpzsolve._solver.elements.mesh import Errors, Mesh
 from kpzsolve._solver.elements.newton import Newton, Step
 from kpzsolve._solver.elements.start import FramedProblem
-from kpzsolve._solver.frame import WEAK
 from kpzsolve._solver.time_steps import Time
 from kpzsolve.arrays import Array
 
@@ -139,7 +138,7 @@ def minimise(
         width = response.equations.spread(response.density)
         off_centre = abs(x0 - framed.centre) > RECENTRE_BEYOND * width
         # Until a step is taken in this frame, x0 shows only how a guess was carried over.
-        if off_centre and framed.Lambda < -WEAK and guess and guess.framed is framed:
+        if off_centre and framed.has_soliton and guess and guess.framed is framed:
             if abs(x0 - origin) > max_drift:
                 raise DriftedTooFar
             framed = framed.moved(framed.Lambda, x0)

@@ -87,7 +87,7 @@ class Newton:
         self.rounding_error = 0.0
 
     def propose(self) -> Step:
-        response, soliton = self.response, self._equations.Lambda < -WEAK
+        response, soliton = self.response, self._equations.framed.has_soliton
         if not (response.Z > 0 and math.isfinite(response.misfit)):
             raise ConvergenceError("the grid is too coarse for this noise")
         residual, misfit = response.target - response.density, response.misfit

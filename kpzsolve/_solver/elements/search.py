@@ -16,7 +16,6 @@ from kpzsolve._problem.landscape import SCAN, STEP
 from kpzsolve._solver.elements.equations import Budget
 from kpzsolve._solver.elements.minimum import DriftedTooFar, Guess, Minimum, minimise
 from kpzsolve._solver.elements.start import FramedProblem
-from kpzsolve._solver.frame import WEAK
 from kpzsolve._solver.soliton import blurred_cost, inverse_width
 
 #: Up to the first Lambda, Newton's method converges from a rough guess. Above it, the path is
@@ -41,7 +40,7 @@ NEAR_AXIS = 1.8
 
 def minima(Lambda: float, problem: Problem, degree: int, budget: Budget) -> list[Minimum]:
     """The distinct local minima that the search finds, the least first."""
-    if Lambda >= -WEAK:
+    if not problem.may_have_rivals(Lambda):
         return [_only_minimum(Lambda, problem, degree, budget)]
     if problem.is_rough:
         starts = [x0 * (abs(x0) > NEAR_AXIS) for x0 in problem.footholds(Lambda)]

@@ -18,7 +18,7 @@ from scipy.linalg import cho_solve_banded, cholesky_banded
 from kpzsolve._problem import Problem
 from kpzsolve._problem.landscape import SCAN, STEP
 from kpzsolve._solver.elements.grid import Space
-from kpzsolve._solver.frame import WEAK, Frame, choose_frame
+from kpzsolve._solver.frame import Frame, choose_frame
 from kpzsolve.arrays import Array
 
 #: For every start, H - H(0) is below this times Lambda^(2/3). The droplet comes nearest to it.
@@ -62,9 +62,14 @@ class FramedProblem:
         return self.around(Lambda, self.problem, centre)
 
     @property
+    def has_soliton(self) -> bool:
+        """Whether the noise is negative enough for its starting point x0 to move."""
+        return self.problem.may_have_rivals(self.Lambda)
+
+    @property
     def even(self) -> bool:
         """Whether the path is known to be even in y, with no soliton whose x0 could move."""
-        return self.Lambda >= -WEAK and self.problem.symmetric(self.Lambda)
+        return not self.has_soliton and self.problem.symmetric(self.Lambda)
 
     @property
     def mirrored(self) -> bool:
