@@ -75,4 +75,4 @@ def _points(problem: Problem) -> Array:
     """They are placed so that none is likely to fall on a jump of the start."""
     low, high = problem.observed_range + REACH * np.array([-1, 1])
     low, high = problem.domain.extent if problem.domain.is_periodic else (low, high)
-    return low + (high - low) * (np.arange(POINTS) + 1 / np.e) / POINTS
+    return low + (high - low) * (np.arange(POINTS) + 1 / np.pi) / POINTS
