@@ -177,7 +177,7 @@ TEN = [
 
 
 @SLOW
-@pytest.mark.parametrize("problem", TEN, ids=str)
+@pytest.mark.parametrize("problem", TEN)
 def test_the_density_integrates_to_one(problem):
     """Gauss and Hermite's rule, in Lambda."""
     epsilon, (z, weights) = 0.1, np.polynomial.hermite_e.hermegauss(4)

@@ -75,7 +75,7 @@ TEN = [
 
 
 @SLOW
-@pytest.mark.parametrize("problem", TEN, ids=str)
+@pytest.mark.parametrize("problem", TEN)
 def test_weak_noise_has_the_mean_and_the_variance_of_the_optimal_paths(problem):
     """The next order in ε is up to 1% of either, and is allowed for."""
     epsilon, Lambda = 0.5, 0.01
