@@ -47,23 +47,35 @@ class Points:
 
     #: H less its value without noise.
     u: Array
+    #: The multiplier, which is dS/dH.
     Lambda: Array
+    #: Its error.
     Lambda_error: Array
+    #: The action.
     S: Array
     #: The error of S at this very H.
     S_error: Array
     #: The share of that which is due to h(x,0). It moves all the points alike. See ``start_error``.
     start_error: Array
+    #: The prefactor.
     F: Array
+    #: Its error.
     F_error: Array
+    #: The slope of H against Lambda.
     dH_dLambda: Array
     #: The error of F - ½ ln|dH/dLambda|.
     G_error: Array
+    #: See ``weak_noise.log_tail``.
     skew: Array
+    #: Its error.
     skew_error: Array
+    #: The ε above which the expansion fails.
     epsilon_limit: Array
+    #: The number of zero modes.
     zero_modes: Array
+    #: The rough slope of F, for ``weak_noise.next_order``.
     dF_dLambda: Array
+    #: The soft mode's term in it, over ε.
     anharmonicity: Array
 
     def __getitem__(self, index: Any) -> Self:

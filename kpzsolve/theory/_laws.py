@@ -37,6 +37,7 @@ class Law:
     and a warning says so. The probability of the other side is then 1.
     """
 
+    #: Which law it is, in words.
     name: str
     #: H = _origin - _scale·x, and ``_logs`` gives ln of x's density, P(below x) and P(above x).
     _origin: float = field(repr=False)
