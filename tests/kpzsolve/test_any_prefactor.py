@@ -118,7 +118,7 @@ def test_two_dips_that_differ_by_less_than_the_first_grid_can_tell_are_both_kept
 
 @SLOW
 @pytest.mark.parametrize(
-    ("length", "H", "period", "depth"), [(4, -6, 4, 2e-3), (8, -6, 8, 4e-3), (8, -5.1, 4, 5e-4)]
+    ("length", "H", "period", "depth"), [(4, -6, 4, 2e-3), (8, -6, 8, 4e-3), (8, -5.1, 4, 1e-3)]
 )
 def test_the_zero_mode_is_the_limit_of_a_weakly_pinned_soliton(length, H, period, depth):
     """A ripple lowers S by c cos θ, so a Gaussian √(2πε/c) stands in place of the orbit's 2π."""

@@ -8,7 +8,7 @@ from kpzsolve._problem.landscape import Landscape
 from kpzsolve._problem.survey import HORIZON
 from kpzsolve.arrays import Array
 
-#: The share of rho(x, 0) that may lie beyond the table, where h is taken to be level.
+#: The share of rho(x, 0) that may lie beyond the table, where h is only a guess.
 MOST_OUTSIDE = 1e-6
 #: The error that is assumed for h there.
 ERROR_OUTSIDE = 2.0

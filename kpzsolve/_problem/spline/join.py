@@ -19,10 +19,16 @@ GAP, NEIGHBOURS = 4.0, 8
 MOST_ROWS = 2_000_000
 #: The error in a spline's last interval is this share of its error one row beyond the end.
 LAST_INTERVAL = 0.1
+#: A slope s draws a path from the distance s. It is gentle if that is at most this share of the way
+#: from x = 0 to the table's end.
+GENTLE = 0.5
 
 
 class PiecewiseSpline:
-    """A cubic spline from each break to the next. Beyond the table it is level.
+    """A cubic spline from each break to the next.
+
+    Beyond a smooth table it goes on as a straight line, if that is too gentle to draw a path there.
+    Otherwise it is level, since the slope of the last rows says nothing of what lies further out.
 
     ``places`` are the named breaks. With ``search``, the rows are searched for more.
     """
@@ -47,9 +53,13 @@ class PiecewiseSpline:
             self.errors[[one.last - 1, one.first]] += LAST_INTERVAL * beyond
         self._spline = _chained(pieces, np.array([x[0], *self.breaks, x[-1]]))
         self.knots: Array = self._spline.x
+        ends = x[[0, -1]]
+        slopes = self._spline(ends, 1)
+        self._end_slopes = slopes * (abs(slopes) <= GENTLE * ends * [-1, 1]) * (not self.scatter)
 
     def __call__(self, x: Array) -> Array:
-        return self._spline(np.clip(x, self.x[0], self.x[-1]))
+        inside = np.clip(x, self.x[0], self.x[-1])
+        return self._spline(inside) + np.where(x < inside, *self._end_slopes) * (x - inside)
 
 
 def _runs(breaks: list[Break], x: Array) -> list[slice]:
