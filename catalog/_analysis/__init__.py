@@ -1,1 +1,1 @@
-"""The analysis stages, each from one dataset to another. docs/analysis.md gives the methods."""
+"""The analysis stages, each from one dataset to another. See docs/background/error-bars.md."""

@@ -15,7 +15,7 @@ and record each cell as it comes:
 ...     read(pathlib.Path(folder)).take("square")
 array([1., 4., 9.])
 
-docs/store.md describes the files.
+docs/reference/store.md describes the files.
 """
 
 from catalog.store._dataset import to_dataset

@@ -115,5 +115,5 @@ def test_a_job_that_its_user_holds_is_waiting(site, tmp_path):
 
 
 def test_the_docs_name_what_a_site_may_change(site):
-    page = (Path(__file__).parents[2] / "docs" / "cluster.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "reference" / "clusters.md").read_text()
     assert ("ABS_RUNLIMIT=Y" in page, "10.1.0.2" in page) == (True, True)

@@ -18,7 +18,7 @@ from workflow._cluster.systems import SYSTEMS
 pytestmark = [pytest.mark.slow, pytest.mark.parametrize("site", ["slurm"], indirect=True)]
 
 RUN = ("run", "s.toml", "--no-report")
-DOCS = Path(__file__).parents[2] / "docs" / "cluster.md"
+DOCS = Path(__file__).parents[2] / "docs" / "dask.md"
 STUDY = {"Lambda": list(range(-3, 9)), "resolution": 10, "histories": False}
 #: Dask runs this in a worker, which then stops in its third task until it is released. With SLOW
 #: set, it spends so many seconds on each task instead.

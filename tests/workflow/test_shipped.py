@@ -14,7 +14,8 @@ from kpzsolve.quantities import Quantity
 from workflow._cluster.local import local
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+#: The reference and the background. test_manual.py runs the tutorial and the guides.
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*/*.md"))]
 RELEASED = ROOT / "tests/fixtures/released-docs"
 #: The Python of each release's README and docs.
 PAGES += sorted(RELEASED.glob("*/*.txt"))
@@ -23,9 +24,7 @@ CODE = {
     "".join(re.findall(r"(?s)```python\n(.*?)```", page.read_text())): page
     for page in reversed(PAGES)
 }
-# The worked example has tests of its own, and the code for a cluster runs on the tests' Slurm.
-ELSEWHERE = ROOT / "docs/example.md", ROOT / "docs/cluster.md"
-CODE = {code: page for code, page in CODE.items() if code and page not in ELSEWHERE}
+CODE = {code: page for code, page in CODE.items() if code}
 NEGATIVE, POSITIVE = 8 * math.sqrt(2) / 3, 8 * math.sqrt(2) / (15 * math.pi)
 
 
