@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import matplotlib as mpl
 import xarray as xr
@@ -30,7 +30,8 @@ from catalog._plots import (
     simulation,
 )
 from catalog._plots.fit import histograms
-from catalog._plots.style import PANEL, STYLE, Draw, NothingToDraw
+from catalog._plots.pen import Draw, Pen
+from catalog._plots.style import PANEL, STYLE, NothingToDraw
 from catalog._plots.two_cores import Renderer
 
 
@@ -40,39 +41,58 @@ class Plots:
     It raises ValueError if the study holds nothing for it. Theory is dashed, and is drawn only
     where it is that of the study's own problem. Along further axes, a figure shows a few slices,
     or one, and says which; choose others with ``sel``.
+
+    Further keywords are those of a Matplotlib line, such as ``label``, ``color``, ``linestyle`` and
+    ``marker``. They apply to the study's own curves, and not to the theory. Where colours stand for
+    times or for values of ε, ``label`` adds one entry to the legend for the whole study.
+
+    To compare studies, draw each on the same ``ax`` with its own ``label``. Each then gets another
+    line and marker, and another colour if it has a single curve. Insets are removed.
     """
 
     def __init__(self, lattice: xr.Dataset) -> None:
         self._lattice = lattice
 
-    def action(self, ax: Axes | None = None) -> Axes:
-        """S against H, with insets for small and for large |H|: the paper's Fig. 1."""
-        return self._draw(curves.action, ax, families.action)
+    def action(self, ax: Axes | None = None, *, insets: bool = True, **style: Any) -> Axes:
+        """S against H, with ``insets`` for small and for large |H|: the paper's Fig. 1.
 
-    def exponents(self, ax: Axes | None = None) -> Axes:
+        Several studies on the same axes are named in a legend, and are shown over the range of H
+        that they share. ``ax.set_xlim`` and ``ax.set_ylim`` show more.
+        """
+        return self._draw(partial(curves.action, insets=insets), ax, style, families.action)
+
+    def exponents(self, ax: Axes | None = None, **style: Any) -> Axes:
         """The local exponent along each tail, and its fitted limit."""
-        return self._draw(curves.exponents, ax, families.exponents)
+        return self._draw(curves.exponents, ax, style, families.exponents)
 
-    def prefactor(self, ax: Axes | None = None) -> Axes:
+    def prefactor(self, ax: Axes | None = None, **style: Any) -> Axes:
         """F against Lambda, with its exact curve and its limits where they are known."""
-        return self._draw(probability.prefactor, ax, families.prefactor)
+        return self._draw(probability.prefactor, ax, style, families.prefactor)
 
     def distribution(
-        self, epsilon: ArrayLike = probability.EPSILONS, ax: Axes | None = None
+        self, epsilon: ArrayLike = probability.EPSILONS, ax: Axes | None = None, **style: Any
     ) -> Axes:
-        """ln P(H) at each ``epsilon``, beside the Gaussian and the bare -S/ε."""
-        return self._draw(partial(probability.distribution, epsilon), ax)
+        """ln P(H) at each ``epsilon``, with the Gaussian and the bare -S/ε at the greatest."""
+        return self._draw(partial(probability.distribution, epsilon), ax, style)
 
-    def sampled(self, ax: Axes | None = None) -> Axes:
+    def sampled(self, ax: Axes | None = None, **style: Any) -> Axes:
         """The sampled P(H) at up to six values of ε, with the weak-noise curves over it."""
-        return self._draw(sampling.density, ax)
+        return self._draw(sampling.density, ax, style)
 
-    def gap(self, ax: Axes | None = None) -> Axes:
-        """The sampled ln P(H) less the weak-noise one, against ε, at up to six values of Lambda."""
-        return self._draw(sampling.gap, ax)
+    def gap(self, ax: Axes | None = None, **style: Any) -> Axes:
+        """The sampled ln P(H) less the weak-noise one, against ε, at up to six values of Lambda.
+
+        With a single ε, it is drawn against H.
+        """
+        return self._draw(sampling.gap, ax, style)
 
     def fit(
-        self, result: xr.Dataset, ax: Axes | None = None, *, file: str | os.PathLike[str] = ""
+        self,
+        result: xr.Dataset,
+        ax: Axes | None = None,
+        *,
+        file: str | os.PathLike[str] = "",
+        **style: Any,
     ) -> Axes:
         """Your histograms over ours, from the result of ``ds.kpz.fit``, at up to six times.
 
@@ -81,64 +101,81 @@ class Plots:
         with mpl.rc_context(STYLE):
             if file and ax is None:
                 ax = Figure((1.2 * PANEL[0], 1.2 * PANEL[1]), layout="constrained").add_subplot()
-            ax = Plots(result)._draw(histograms, ax)
+            ax = Plots(result)._draw(histograms, ax, style)
             if file:
                 cast(Figure, ax.figure).savefig(file)
         return ax
 
-    def variance(self, ax: Axes | None = None) -> Axes:
+    def variance(self, ax: Axes | None = None, **style: Any) -> Axes:
         """The simulated variance of H against ε, between its weak-noise and long-time limits."""
-        return self._draw_simulation(partial(simulation.moment, "variance"), ax)
+        return self._draw_simulation(partial(simulation.moment, "variance"), ax, style)
 
-    def skewness(self, ax: Axes | None = None) -> Axes:
+    def skewness(self, ax: Axes | None = None, **style: Any) -> Axes:
         """The same for the skewness."""
-        return self._draw_simulation(partial(simulation.moment, "skewness"), ax)
+        return self._draw_simulation(partial(simulation.moment, "skewness"), ax, style)
 
-    def kurtosis(self, ax: Axes | None = None) -> Axes:
+    def kurtosis(self, ax: Axes | None = None, **style: Any) -> Axes:
         """The same for the excess kurtosis."""
-        return self._draw_simulation(partial(simulation.moment, "kurtosis"), ax)
+        return self._draw_simulation(partial(simulation.moment, "kurtosis"), ax, style)
 
-    def body_and_tails(self, epsilon: float | None = None, ax: Axes | None = None) -> Axes:
+    def body_and_tails(
+        self, epsilon: float | None = None, ax: Axes | None = None, **style: Any
+    ) -> Axes:
         """ln P(H) at one simulated ε, with any sampled and weak-noise tails and long-time law.
 
         By default ``epsilon`` is the greatest that is sampled too, or else the greatest of all.
         """
-        return self._draw_simulation(partial(simulation.body_and_tails, epsilon), ax)
+        return self._draw_simulation(partial(simulation.body_and_tails, epsilon), ax, style)
 
-    def transition(self, ax: Axes | None = None) -> Axes:
-        """The order parameter of a stationary start, against H."""
-        return self._draw(curves.transition, ax, families.transition)
+    def transition(self, ax: Axes | None = None, **style: Any) -> Axes:
+        """The order parameter of a stationary start against H, with its fitted curve.
 
-    def transitions(self, ax: Axes | None = None) -> Axes:
+        That curve is H = H_c + a Δ² + b Δ⁴ + c Δ⁶ in the order parameter Δ, with the H_c of
+        ``ds.kpz.transition()``.
+        """
+        return self._draw(curves.transition, ax, style, families.transition)
+
+    def transitions(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Each transition on the curve Lambda(H); or along a further axis, the phase diagram."""
-        return self._draw(phases.on_curve, ax, phases.diagram)
+        return self._draw(phases.on_curve, ax, style, phases.diagram)
 
-    def amplitude(self, ax: Axes | None = None) -> Axes:
+    def amplitude(self, ax: Axes | None = None, **style: Any) -> Axes:
         """The positive tail's amplitude along a further axis, such as a parabola's L."""
-        return self._draw(families.amplitude, ax, families.amplitude)
+        return self._draw(families.amplitude, ax, style, families.amplitude)
 
     def height(
-        self, Lambda: float | None = None, ax: Axes | None = None, *, H: float | None = None
+        self,
+        Lambda: float | None = None,
+        ax: Axes | None = None,
+        *,
+        H: float | None = None,
+        **style: Any,
     ) -> Axes:
         """h(x,t) on the finest grid, as in the paper's Figs. 2a and 3a.
 
-        In a study over H, choose the history by ``H``.
+        In a study over H, choose the history by ``H``. The start h(x,0) is drawn too, unless it is
+        level or as sharp as a droplet. For a random start it is the optimal one.
         """
-        return self._draw(partial(histories.draw, histories.height, Lambda=Lambda, H=H), ax)
+        return self._draw(partial(histories.draw, histories.height, Lambda=Lambda, H=H), ax, style)
 
     def noise(
-        self, Lambda: float | None = None, ax: Axes | None = None, *, H: float | None = None
+        self,
+        Lambda: float | None = None,
+        ax: Axes | None = None,
+        *,
+        H: float | None = None,
+        **style: Any,
     ) -> Axes:
         """rho(x,t) on the finest grid, as in the paper's Figs. 2b and 3b."""
-        return self._draw(partial(histories.draw, histories.noise, Lambda=Lambda, H=H), ax)
+        return self._draw(partial(histories.draw, histories.noise, Lambda=Lambda, H=H), ax, style)
 
-    def convergence(self, ax: Axes | None = None) -> Axes:
+    def convergence(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Each grid's distance from the best estimate of S, for a few values of Lambda."""
-        return self._draw(grids.convergence, ax)
+        return self._draw(grids.convergence, ax, style)
 
     def lattice(self, ax: Axes | None = None) -> Axes:
         """A map of every cell's status and error."""
-        return self._draw(grids.lattice, ax, families.lattice)
+        return self._draw(grids.lattice, ax, {}, families.lattice)
 
     def save(
         self,
@@ -203,30 +240,33 @@ class Plots:
         if is_history:
             for place, field in enumerate((histories.height, histories.noise), 1):
                 draw = partial(histories.draw, field, sides=[side])
-                self._draw(draw, figure.add_subplot(1, 2, place))
+                self._draw(draw, figure.add_subplot(1, 2, place), {})
         else:
             getattr(self, name)(ax=figure.add_subplot())
         return figure
 
-    def _draw(self, draw: Draw, ax: Axes | None, family: Draw | None = None) -> Axes:
+    def _draw(
+        self, draw: Draw, ax: Axes | None, style: dict[str, Any], family: Draw | None = None
+    ) -> Axes:
         """``family`` draws along further axes. Without one, ``draw`` gets a single slice."""
         if not has_paths(self._lattice):
             raise NothingToDraw(NO_PATHS)
         if further_axes(self._lattice):
             draw = family or partial(families.one_slice, draw)
-        return self._on_axes(draw, ax)
+        return self._on_axes(draw, ax, style)
 
-    def _draw_simulation(self, draw: Draw, ax: Axes | None) -> Axes:
+    def _draw_simulation(self, draw: Draw, ax: Axes | None, style: dict[str, Any]) -> Axes:
         is_family = bool(further_axes(self._lattice))
-        return self._on_axes(partial(simulation.one_slice, draw) if is_family else draw, ax)
+        return self._on_axes(partial(simulation.one_slice, draw) if is_family else draw, ax, style)
 
-    def _on_axes(self, draw: Draw, ax: Axes | None) -> Axes:
+    def _on_axes(self, draw: Draw, ax: Axes | None, style: dict[str, Any]) -> Axes:
         with mpl.rc_context(STYLE):
             if ax is None:
                 from matplotlib import pyplot  # It chooses a back end, which files do not need.
 
                 ax = pyplot.figure(figsize=PANEL, layout="constrained").add_subplot()
-            draw(self._lattice, ax)
+            draw(self._lattice, ax, pen := Pen(ax, style))
+            pen.finish()
         return ax
 
 

@@ -13,10 +13,12 @@ from catalog._analysis.tails import SIDES
 from catalog._dataset import further
 from catalog._dataset.attributes import swept
 from catalog._plots import curves, grids, probability
+from catalog._plots.pen import Draw, Pen
 from catalog._plots.style import (
     COLOURS,
+    JOINED,
+    POINTS_ALONE,
     THEORY,
-    Draw,
     NothingToDraw,
     error_bars,
     height_label,
@@ -33,20 +35,21 @@ MOST_TRIES = 9
 WIDE = 30.0
 
 
-def action(lattice: xr.Dataset, ax: Axes) -> None:
+def action(lattice: xr.Dataset, ax: Axes, pen: Pen) -> None:
     for part, best, style in _family(lattice, ax):
-        curves.action_curve(part, best, ax, linewidth=1, **style)
+        curves.action_curve(part, best, ax, **pen.one_of_several(**JOINED, **style))
     ax.set_xlabel(height_label(lattice))
-    ax.legend()
+    pen.legend()
 
 
-def exponents(lattice: xr.Dataset, ax: Axes) -> None:
+def exponents(lattice: xr.Dataset, ax: Axes, pen: Pen) -> None:
     for part, best, style in _family(lattice, ax):
         least, problem = curves.least_tail_height(part), problem_with_theory(part)
         for (side, sign), marker in zip(SIDES.items(), "vo", strict=True):
             tail = curves.chosen(best, (sign * best.H >= least) & (sign * best.Lambda > 0))
             if tail.H.size:
-                error_bars(ax, abs(tail.H), tail, "local_exponent", marker=marker, lw=1, **style)
+                look = pen.one_of_several(marker=marker, linewidth=1, **style)
+                error_bars(ax, abs(tail.H), tail, "local_exponent", **look)
                 style = {"color": style["color"]}
                 if problem and (known := theory.known(problem).tails.get(side)):
                     ax.axhline(known.exponent, **THEORY)
@@ -56,24 +59,26 @@ def exponents(lattice: xr.Dataset, ax: Axes) -> None:
         if any(line.get_marker() == marker for line in ax.lines):
             ax.plot([], [], marker, color="grey", label=curves.SIDE_LABELS[side])
     curves.exponent_axes(lattice, ax)
-    ax.legend()
+    pen.legend()
 
 
-def transition(lattice: xr.Dataset, ax: Axes) -> None:
+def transition(lattice: xr.Dataset, ax: Axes, pen: Pen) -> None:
     curves.require_order_parameter(lattice.kpz.convergence())
-    for _, best, style in _family(lattice, ax):
-        curves.order_parameter(best, ax, **style)
-    ax.legend()
+    for part, best, style in _family(lattice, ax):
+        if "order_parameter" in best:  # A join may hold a fixed start too.
+            H_c = float(part.kpz.transition().H_c)
+            curves.order_parameter(best, H_c, ax, **pen.one_of_several(**POINTS_ALONE, **style))
+    pen.legend()
 
 
-def prefactor(lattice: xr.Dataset, ax: Axes) -> None:
+def prefactor(lattice: xr.Dataset, ax: Axes, pen: Pen) -> None:
     probability.with_prefactor(lattice)
     for _, best, style in _family(lattice, ax, "F"):
-        probability.points(best, ax, linestyle="-", linewidth=1, **style)
-    probability.prefactor_axes(lattice, ax)
+        probability.points(best, ax, **pen.one_of_several(**JOINED, **style))
+    probability.prefactor_axes(lattice, ax, pen)
 
 
-def amplitude(lattice: xr.Dataset, ax: Axes) -> None:
+def amplitude(lattice: xr.Dataset, ax: Axes, pen: Pen) -> None:
     """Against the longest further axis, with a curve for each of a few values of the others."""
     axes = further.further_axes(lattice)
     if not axes:
@@ -87,7 +92,9 @@ def amplitude(lattice: xr.Dataset, ax: Axes) -> None:
     for colour, place in zip(COLOURS, shown, strict=False):
         line = further.result_at(tail.where(tail.amplitude_error.notnull()), place)
         label = literal(further.name_of(lattice, place)) or "numerics"
-        ax.errorbar(x, line.amplitude, line.amplitude_error, fmt="o", ms=4, c=colour, label=label)
+        look = pen.one_of_several if len(shown) > 1 else pen.only
+        style = look(color=colour, label=label, markersize=4, **POINTS_ALONE)
+        ax.errorbar(x, line.amplitude, line.amplitude_error, **style)
         if "amplitude_theory" in tail:
             exact = further.result_at(tail, place).amplitude_theory
             ax.plot(x, exact, marker="_", label="theory" if place is shown[0] else None, **THEORY)
@@ -97,24 +104,24 @@ def amplitude(lattice: xr.Dataset, ax: Axes) -> None:
     label_axis(ax, axis, x)
     ax.set_ylabel("amplitude of the positive tail")
     say_left_out(ax, len(shown), across)
-    ax.legend(loc="center left" if axis == "L" and len(shown) == 1 else "best")
+    pen.legend(loc="center left" if axis == "L" and len(shown) == 1 else "best")
 
 
-def lattice(lattice: xr.Dataset, ax: Axes) -> None:
-    grids.lattice(lattice, ax)
+def lattice(lattice: xr.Dataset, ax: Axes, pen: Pen) -> None:
+    grids.lattice(lattice, ax, pen)
     axes = literal(", ".join(further.further_axes(lattice)))
     ax.set_xlabel(f"{ax.get_xlabel()} (the worst over {axes})")
 
 
 def one_slice(
-    draw: Draw, lattice: xr.Dataset, ax: Axes, tried: list[further.Place] | None = None
+    draw: Draw, lattice: xr.Dataset, ax: Axes, pen: Pen, tried: list[further.Place] | None = None
 ) -> None:
     """Draw the slice nearest the middle that has the data, of those ``tried`` or those with S."""
     tried = tried or _finished(lattice, MOST_TRIES)
     total, lack = math.prod(further.further_axes(lattice).values()), None
     for number in np.argsort(abs(np.arange(len(tried)) - len(tried) // 2), kind="stable"):
         try:
-            draw(further.slice_at(lattice, tried[number]), ax)
+            draw(further.slice_at(lattice, tried[number]), ax, pen)
         except NothingToDraw as error:
             lack = lack or error
         else:

@@ -5,7 +5,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from catalog._dataset.further import spread
-from catalog._plots.style import COLOURS, typeset
+from catalog._plots.pen import Pen
+from catalog._plots.style import COLOURS, POINTS_ALONE, typeset
 
 #: Each time is drawn this many times lower than the one before it.
 SHIFT = 10.0
@@ -13,7 +14,7 @@ SHIFT = 10.0
 LEAST_COUNT = 0.3
 
 
-def histograms(result: xr.Dataset, ax: Axes) -> None:
+def histograms(result: xr.Dataset, ax: Axes, pen: Pen) -> None:
     if not isinstance(result, xr.Dataset) or "model_density" not in result:
         raise ValueError("this figure needs the result of ds.kpz.fit(heights, times)")
     shown = result.isel(time=spread(result.time.size, len(COLOURS)))
@@ -28,14 +29,15 @@ def histograms(result: xr.Dataset, ax: Axes) -> None:
         # A bar of ±√n about one height would reach zero, so it is drawn about ln n.
         ratio = np.exp(row.density_error / seen)
         bars = [factor * seen * (1 - 1 / ratio), factor * seen * (ratio - 1)]
-        ax.errorbar(x, factor * seen, np.array(bars), fmt="o", color=colour, linewidth=0.6)
+        style = pen.one_of_several(color=colour, linewidth=0.6, **POINTS_ALONE)
+        ax.errorbar(x, factor * seen, np.array(bars), **style)
         expected = row.model_density * row.samples * (row.height[1] - row.height[0])
         curve = (factor * row.model_density).where(expected > LEAST_COUNT)
-        ax.plot(x, curve, "--" if row.is_extrapolated else "-", color=colour, linewidth=0.9)
-        ax.plot([], [], "o", color=colour, label=label)
-    for style, words in (("-", "simulated"), ("--", "extrapolated")):
-        if (shown.is_extrapolated == (style == "--")).any():
-            ax.plot([], [], style, color="grey", linewidth=0.9, label=words)
+        ax.plot(x, curve, "--" if row.is_extrapolated else "-", color=style["color"], linewidth=0.9)
+        ax.plot([], [], label=label, **style)
+    for line, words in (("-", "simulated"), ("--", "extrapolated")):
+        if (shown.is_extrapolated == (line == "--")).any():
+            ax.plot([], [], line, color="grey", linewidth=0.9, label=words)
     quality = f"$\\chi^2$ = {typeset(float(result.chi_squared), 3)}"
     ax.set(
         yscale="log",
@@ -43,4 +45,4 @@ def histograms(result: xr.Dataset, ax: Axes) -> None:
         ylabel=f"density, each time {SHIFT:g} times lower",
         title=f"{quality} for {int(result.degrees_of_freedom)} degrees of freedom",
     )
-    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1.5, handletextpad=0.4)
+    pen.legend(loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1.5, handletextpad=0.4)

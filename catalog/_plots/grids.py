@@ -9,7 +9,8 @@ from matplotlib.patches import Patch
 from catalog._dataset.attributes import swept
 from catalog._dataset.further import further_axes, spread
 from catalog._dataset.grids import converged, is_adaptive, with_axes
-from catalog._plots.style import ABOVE, ORANGE, RED, NothingToDraw, rows, symbol, typeset
+from catalog._plots.pen import Pen
+from catalog._plots.style import ABOVE, JOINED, ORANGE, RED, NothingToDraw, rows, symbol, typeset
 from kpzsolve.quantities import Status
 
 #: Distances are drawn no lower than this, which is rounding.
@@ -30,7 +31,7 @@ BLANKS = {
 BY_SEVERITY = (BEST, Status.CONVERGED, Status.PENDING, Status.NOT_CONVERGED, Status.FAILED)
 
 
-def convergence(lattice: xr.Dataset, ax: Axes) -> None:
+def convergence(lattice: xr.Dataset, ax: Axes, pen: Pen) -> None:
     errors, _ = _distances(lattice)
     errors = _inexact(lattice, errors).dropna(swept(lattice), thresh=2)
     if not errors.size:
@@ -38,7 +39,7 @@ def convergence(lattice: xr.Dataset, ax: Axes) -> None:
     drawn = set[int]()
     for row, style in rows(errors.to_dataset(name="distance"), swept(lattice)):
         line = row.distance.dropna("resolution")
-        ax.loglog(line.resolution, line, "o-", linewidth=1, **style)
+        ax.loglog(line.resolution, line, **pen.one_of_several(**JOINED, **style))
         drawn.update(line.resolution.values)
     if is_adaptive(lattice):  # The error falls exponentially with the degree.
         ax.set_xscale("linear")
@@ -46,10 +47,10 @@ def convergence(lattice: xr.Dataset, ax: Axes) -> None:
     ax.set_xticks(ticks, [str(tick) for tick in ticks])
     ax.set_xticks([], minor=True)
     ax.set(xlabel=_resolution_label(lattice), ylabel=DISTANCE)
-    ax.legend(**ABOVE, ncols=3, columnspacing=1)
+    pen.legend(**ABOVE, ncols=3, columnspacing=1)
 
 
-def lattice(lattice: xr.Dataset, ax: Axes) -> None:
+def lattice(lattice: xr.Dataset, ax: Axes, pen: Pen) -> None:
     errors, is_best = _distances(lattice)
     status = with_axes(lattice.get("status", lattice.S.notnull())).fillna(Status.PENDING)
     status = status.astype(int).where(~is_best, BEST)
@@ -70,8 +71,10 @@ def lattice(lattice: xr.Dataset, ax: Axes) -> None:
     for axis, name in ((ax.xaxis, swept(lattice)), (ax.yaxis, "resolution")):
         values = errors[name].values
         shown = spread(values.size, MOST_TICKS)
-        axis.set_ticks(shown + 0.5, [typeset(value) for value in values[shown]])
+        axis.set_ticks(shown + 0.5, [_tick_label(value) for value in values[shown]])
     ax.tick_params("x", labelrotation=45, labelsize=9)
+    for label in ax.get_xticklabels():  # A slanted label ends at its tick.
+        label.set(horizontalalignment="right", rotation_mode="anchor")
     ax.set(xlabel=symbol(swept(lattice)), ylabel=_resolution_label(lattice))
     keys = [
         Patch(label=BLANKS[code][0], facecolor=BLANKS[code][1], edgecolor="grey")
@@ -79,6 +82,12 @@ def lattice(lattice: xr.Dataset, ax: Axes) -> None:
     ]
     if keys:
         ax.legend(handles=keys, **ABOVE, ncols=2)
+
+
+def _tick_label(value: float) -> str:
+    """Plain text unless it needs a power of ten, since formulas are slow to set."""
+    text = f"{float(f'{value:.4g}'):g}"
+    return typeset(value) if "e" in text else text.replace("-", "\N{MINUS SIGN}")
 
 
 def _inexact(lattice: xr.Dataset, errors: xr.DataArray) -> xr.DataArray:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from catalog._analysis.prefactor import has_prefactor
 from catalog._analysis.sampled import has_sampling, sampled
@@ -13,14 +14,14 @@ from catalog._analysis.simulated import NO_SIMULATION, grid_error_of, has_simula
 from catalog._dataset import further
 from catalog._dataset.attributes import has_paths, named_problem, swept
 from catalog._plots import curves, families
+from catalog._plots.pen import Draw, Pen
 from catalog._plots.probability import BARE, IN_DOUBT, IN_DOUBT_LABEL
 from catalog._plots.style import (
     ABOVE,
-    BLUE,
     COLOURS,
+    POINTS_ALONE,
     RED,
     THEORY,
-    Draw,
     NothingToDraw,
     having,
     height_label,
@@ -42,23 +43,25 @@ _LINES: dict[str, dict[str, Any]] = {
 }
 
 
-def moment(name: str, lattice: xr.Dataset, ax: Axes) -> None:
+def moment(name: str, lattice: xr.Dataset, ax: Axes, pen: Pen) -> None:
     """The ``"variance"``, the ``"skewness"`` or the ``"kurtosis"`` against ε."""
     result, key = _finished(lattice).sel(n=2), "cumulant" if name == "variance" else name
     error = result[f"{key}_error"] + result[grid_error_of(key)]
-    ax.errorbar(result.epsilon, result[key], error, fmt="o", color=BLUE, label="simulated")
+    ax.errorbar(result.epsilon, result[key], error, **pen.only(label="simulated", **POINTS_ALONE))
     ax.set(xscale="log", yscale="log" if name == "variance" else "linear")
     for word in reversed(_LINES):
         if (line := result.get(f"{word}_{key}")) is not None:
-            if word == "weak" and name != "variance":  # It grows without bound.
-                ax.set_ylim(ax.get_ylim())
-            ax.plot(result.epsilon, line, marker="_" if line.size == 1 else "", **_LINES[word])
+            style: dict[str, Any] = {"marker": "_" if line.size == 1 else ""} | _LINES[word]
+            if word == "weak" and name != "variance":  # It grows without bound, so sets no limit.
+                ax.add_artist(Line2D(result.epsilon.values, line.values, **style))
+            else:
+                ax.plot(result.epsilon, line, **style)
     title = "excess kurtosis" if name == "kurtosis" else name
     ax.set(xlabel=r"$\epsilon$", ylabel=height_label(lattice, f"{title} of $H$"))
-    ax.legend()
+    pen.legend()
 
 
-def body_and_tails(epsilon: float | None, lattice: xr.Dataset, ax: Axes) -> None:
+def body_and_tails(epsilon: float | None, lattice: xr.Dataset, ax: Axes, pen: Pen) -> None:
     result = _finished(lattice)
     samples = sampled(lattice) if has_sampling(lattice) else None
     drawn = [] if samples is None else samples.log_density.dropna("epsilon", how="all").epsilon
@@ -73,34 +76,34 @@ def body_and_tails(epsilon: float | None, lattice: xr.Dataset, ax: Axes) -> None
     if not body.H.size:
         raise NothingToDraw("no bin of the simulation has enough heights")
     error = (body.density_error + body.density_grid_error) / body.density
-    style: dict[str, Any] = {"fmt": "o", "ms": 2, "color": BLUE, "zorder": 4}
-    ax.errorbar(body.H, np.log(body.density), error, label="simulated", **style)
+    style = pen.only(label="simulated", markersize=2, zorder=4, **POINTS_ALONE)
+    ax.errorbar(body.H, np.log(body.density), error, **style)
     if samples is not None and epsilon in np.asarray(drawn):
         tails = samples.sel(epsilon=epsilon).dropna(swept(lattice), subset=["log_density"])
         error = (tails.log_density_error + tails.grid_error).fillna(0)
-        style = {"fmt": "s", "ms": 4, "mfc": "none", "color": RED}
+        style = {"fmt": "s", "ms": 4, "mfc": "none", "color": pen.colour}
         ax.errorbar(tails.H, tails.log_density, error, label="sampled", **style)
     else:
         left, bottom, width, height = ax.dataLim.bounds
         corners = (left - width / 2, 0), (left + 1.5 * width, bottom - (DEPTH - 1) * height)
         ax.update_datalim(corners)
-    ax.autoscale_view()
+    ax.autoscale()
     ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())  # The theories' lines are cut off there.
     _laws(lattice, row, ax)
     if has_paths(lattice):
         _weak_noise(lattice, epsilon, ax)
     ax.set(xlabel=height_label(lattice), ylabel=rf"$\ln P(H)$ at $\epsilon$ = {typeset(epsilon)}")
-    ax.legend(**ABOVE, ncols=2, columnspacing=1)
+    pen.legend(**ABOVE, ncols=2, columnspacing=1)
 
 
-def one_slice(draw: Draw, lattice: xr.Dataset, ax: Axes) -> None:
+def one_slice(draw: Draw, lattice: xr.Dataset, ax: Axes, pen: Pen) -> None:
     """Along further axes: of the slices that have a run, the nearest to the middle."""
     if not has_simulation(lattice):
         raise NothingToDraw(NO_SIMULATION)
     places = further.places(lattice)
     if not (tried := [one for one in places if (lattice.simulation_samples[one] > 0).any()]):
         raise NothingToDraw(NO_RUN)
-    families.one_slice(draw, lattice, ax, tried)
+    families.one_slice(draw, lattice, ax, pen, tried)
 
 
 def _finished(lattice: xr.Dataset) -> xr.Dataset:

@@ -1,7 +1,8 @@
 """What the figures have in common."""
 
+import re
 import textwrap
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import xarray as xr
@@ -9,6 +10,7 @@ from matplotlib.axes import Axes
 
 from catalog._dataset.further import spread
 from catalog._dataset.meaning import PAPERS_HEIGHT, meaning
+from catalog._output.digits import with_error
 
 #: One panel in inches. It stays legible when it is shrunk to a journal's column.
 PANEL = (4.8, 3.6)
@@ -35,8 +37,12 @@ STYLE: dict[Any, Any] = {
 }
 #: More characters than this do not fit along a panel's side.
 LONGEST_LABEL = 44
-
-Draw = Callable[[xr.Dataset, Axes], None]
+#: The keywords of points with no line between them, and with one.
+POINTS_ALONE: dict[str, Any] = {"marker": "o", "linestyle": ""}
+JOINED: dict[str, Any] = {"marker": "o", "linewidth": 1}
+#: These turn the keywords of a curve into those of its smooth line, and of the points on it.
+NO_POINTS: dict[str, Any] = {"markevery": []}
+NO_LINE: dict[str, Any] = {"linestyle": "", "label": None}
 
 
 class NothingToDraw(ValueError):
@@ -82,15 +88,17 @@ def error_bars(ax: Axes, x: xr.DataArray, result: xr.Dataset, name: str, **style
     ax.errorbar(x, result[name], result[f"{name}_error"].fillna(0), **style)
 
 
-def inset(ax: Axes, bounds: tuple[float, float, float, float], x: str, y: str) -> Axes:
-    """Small axes at (left, bottom, width, height) in shares of the panel, with these labels."""
-    small = ax.inset_axes(bounds)
-    small.tick_params(labelsize=7, pad=2, length=2)
-    for axis, label in ((small.xaxis, x), (small.yaxis, y)):
-        axis.set_label_text(label, fontsize=8)
-        axis.labelpad = 0
-        axis.get_offset_text().set_fontsize(7)
-    return small
+def keep_clear_above(ax: Axes, share: float) -> None:
+    """Leave this share of the height of a linear panel free, for a legend or for insets."""
+    low, high = ax.dataLim.intervaly
+    ax.update_datalim([(0, low + (high - low) / (1 - share))], updatex=False)
+    ax.autoscale_view()
+
+
+def typeset_with_error(value: float, error: float) -> str:
+    """The digits of ``with_error``, with true minus signs and powers of ten."""
+    text = re.sub(r"e\+?(-?)0*(\d+)", r"$\\times10^{\1\2}$", with_error(value, error))
+    return re.sub("^-", "\N{MINUS SIGN}", text)
 
 
 def typeset(number: float, digits: int = 4) -> str:
