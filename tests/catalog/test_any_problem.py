@@ -89,7 +89,7 @@ def test_the_report_of_a_study_over_the_height_says_what_it_is(store, tmp_path):
     store(tmp_path, H=[-1, -0.5, 0.5, 1], **keys)
     ds = catalog.open_study(tmp_path)
     text = page.write(read(tmp_path), ds).read_text()
-    assert "H = mean of h(x,1) over the ring" in text
+    assert "H is the mean of h(x,1) over the ring" in text
     assert "could not be drawn" not in text
     assert "none found" in text
     cumulants = ds.kpz.cumulants()

@@ -11,11 +11,13 @@ from dataclasses import dataclass, replace
 
 import xarray as xr
 
-from catalog.reporting import further_axes, name_of, places, result_at, with_error
+from catalog.reporting import further_axes, name_of, places, result_at, swept, with_error
 from workflow._report import moments
 
 #: Along further axes, each quantity is shown for at most this many slices.
 MOST_SLICES = 9
+#: A point whose relative errors are below this is shown as converged, though its grids still gain.
+NEGLIGIBLE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,10 @@ class Row:
     note: str
     #: The values on the further axes, if there are any.
     where: str = ""
+
+    @property
+    def is_measured(self) -> bool:
+        return self.measured != with_error(math.nan, math.nan)
 
 
 def rows(stages: Mapping[str, xr.Dataset]) -> list[Row]:
@@ -42,7 +48,7 @@ def rows(stages: Mapping[str, xr.Dataset]) -> list[Row]:
         for row in _transition_rows(result_at(stages["transitions"], place))
     ]
     for quantity in zip(*slices, strict=True):
-        if len(set(quantity)) == 1 and quantity[0].measured == with_error(math.nan, math.nan):
+        if len(set(quantity)) == 1 and not quantity[0].is_measured:
             table.append(quantity[0])
         else:
             pairs = zip(quantity, shown, strict=True)
@@ -112,9 +118,24 @@ def _of_paths(stages: Mapping[str, xr.Dataset]) -> str:
     return "\n".join([*lines, *filter(None, [left_out(best), accuracy(best), sampling(stages)])])
 
 
+def as_shown(best: xr.Dataset) -> xr.Dataset:
+    """The convergence stage for a reader, to whom "converging" would mean unfinished.
+
+    The stage itself keeps "converged" for grids that agree to rounding.
+    """
+    solved = "Lambda" if swept(best) == "H" else "H"
+    is_settled = (
+        (best.verdict == "converging")
+        & (best.S_error <= NEGLIGIBLE * best.S)
+        & (best[f"{solved}_error"] <= NEGLIGIBLE * abs(best[solved]).clip(min=1))
+    )
+    verdict = best.verdict.where(~is_settled, "converged")
+    return best.assign(verdict=verdict, order=best.order.where(~is_settled))
+
+
 def accuracy(best: xr.Dataset) -> str:
     """One sentence on the convergence stage."""
-    counts = best.verdict.to_series().value_counts()
+    counts = as_shown(best).verdict.to_series().value_counts()
     verdicts = ", ".join(f"{n} {verdict}" for verdict, n in counts.items())
     sentence = f"Values of {' and '.join(map(str, best.verdict.dims))}: {verdicts}."
     if (relative := best.S_error / best.S.where(best.S > 0)).notnull().any():

@@ -21,7 +21,7 @@ from catalog.store import Snapshot
 from kpzsolve.quantities import Paths, Prefactors, Samplings, Simulations
 from kpzsolve.quantities.axes import own_axes
 from workflow._console.progress import note
-from workflow._report import figures, headline, moments, status
+from workflow._report import figures, headline, moments, opening, status
 from workflow._report.figures import FIGURES
 from workflow._study import syntax
 
@@ -80,20 +80,17 @@ def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
         loader=jinja2.PackageLoader("workflow"), autoescape=True, undefined=jinja2.StrictUndefined
     )
     best, simulated = stages.get("convergence"), stages.get("simulated")
-    problem = reporting.named_problem(lattice) if best is None else reporting.problem_of(lattice)
     page = templates.get_template(REPORT).render(
         attrs=attrs,
-        start=problem.initial if problem else attrs["initial"]["kind"],
-        domain=attrs.get("domain"),
+        problem=opening.problem(lattice),
+        findings=opening.findings(stages),
         is_papers_problem=not {"domain", "observable"} & attrs.keys(),
         further=further,
         has_paths=best is not None,
         **({} if best is None else _of_paths(stages)),
         moments=None if simulated is None else moments.table(simulated),
         simulation="" if simulated is None else moments.summary(simulated),
-        meaning=reporting.meaning(lattice),
         swept=reporting.swept(lattice),
-        has_transitions="transitions" in stages,
         counts=counts(snapshot),
         supplements={n: status.in_words(tally) for n, tally in supplement_counts(snapshot).items()},
         sampled=_sampled_rows(stages["sampled"]) if "sampled" in stages else None,
@@ -116,11 +113,13 @@ def write(snapshot: Snapshot, lattice: xr.Dataset) -> Path:
 
 def _of_paths(stages: Mapping[str, xr.Dataset]) -> dict[str, Any]:
     """What the template needs of the stages that a study has only if it has paths."""
-    best, rows = stages["convergence"], headline.rows(stages)
+    best = headline.as_shown(stages["convergence"])
+    rows = [row for row in headline.rows(stages) if row.is_measured]
     return {
         "has_theory": any(row.theory for row in rows),
         "has_order": bool((best.order > 0).any()),
         "headline": rows,
+        "negligible": headline.NEGLIGIBLE,
         "left_out": headline.left_out(best),
         "accuracy": headline.accuracy(best),
         "convergence": _tables(best),
