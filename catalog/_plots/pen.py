@@ -19,8 +19,6 @@ LINES = ("-", "-.", (0, (8, 1.5)), (0, (4, 1, 1, 1, 1, 1)))
 MARKERS = "os^D"
 #: A legend of several studies that has more entries than this would cover their curves.
 MOST_ENTRIES = 5
-#: Two labels of so many characters fit side by side in a journal's column.
-SHORT_LABEL = 32
 #: The last line of each study that has been drawn, and our insets. Clearing axes forgets them.
 _DRAWN: WeakSet[Artist] = WeakSet()
 
@@ -74,7 +72,7 @@ class Pen:
             entries.setdefault((label, colour), handle)
         labels = [label for label, _ in entries]
         if self.earlier and len(labels) > MOST_ENTRIES and not self._ax.get_title():
-            place = ABOVE | {"ncols": 2 if max(map(len, labels)) <= SHORT_LABEL else 1}
+            place = ABOVE | {"ncols": 2, "columnspacing": 1, "fontsize": 7}
         if labels:
             self._ax.legend(entries.values(), labels, **place)
 
