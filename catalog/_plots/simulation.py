@@ -87,7 +87,9 @@ def body_and_tails(epsilon: float | None, lattice: xr.Dataset, ax: Axes, pen: Pe
         left, bottom, width, height = ax.dataLim.bounds
         corners = (left - width / 2, 0), (left + 1.5 * width, bottom - (DEPTH - 1) * height)
         ax.update_datalim(corners)
-    ax.autoscale(True if pen.earlier else None)  # An earlier study has fixed the limits.
+    if pen.earlier:  # That study has fixed the limits.
+        ax.set_autoscale_on(True)
+    ax.autoscale_view()
     ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())  # The theories' lines are cut off there.
     _laws(lattice, row, ax)
     if has_paths(lattice):
