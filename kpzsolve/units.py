@@ -6,11 +6,12 @@ the paper's Eq. (1). Its section 1 rescales that, and its Eq. (6) is -ln P = S(H
 
 import math
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, overload
+from typing import Any, Generic, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import log_ndtr, ndtri_exp
+from typing_extensions import TypeVar
 
 from kpzsolve import theory
 from kpzsolve._numerics.errors import ConvergenceError
@@ -35,41 +36,46 @@ CAVEAT = (
     "Ito's. The prefactor depends on that choice."
 )
 
+# The types of a probability's fields: for one height, unless they are named.
+Number = TypeVar("Number", default=float)
+Flag = TypeVar("Flag", default=bool)
+_MISSING: Any = math.nan
+
 
 @dataclass(frozen=True)
-class Probability:
+class Probability(Generic[Number, Flag]):
     """How likely a height is. A number that cannot be had is NaN, and a note says why.
 
     For an array of heights, each field but ``epsilon`` and ``notes`` has the shape of that array.
     """
 
     #: S/ε, the leading order alone.
-    minus_log_p: float | Array
+    minus_log_p: Number
     #: The noise strength ε.
     epsilon: float
     #: The rescaled height, less its value without noise.
-    H: float | Array
+    H: Number
     #: The action of the optimal path to it.
-    S: float | Array
+    S: Number
     #: The solver's relative error. The weak-noise theory's own error is not in it.
-    error: float | Array
+    error: Number
     #: Whether the paper's conditions for its leading order hold here.
-    valid: bool | NDArray[np.bool_]
+    valid: Flag
     #: What else to know, in sentences.
     notes: tuple[str, ...]
     # These may be NaN, which equals nothing, so they are not compared.
     #: ln of the density, for each unit of the height.
-    log_density: float | Array = field(default=math.nan, compare=False)
+    log_density: Number = field(default=_MISSING, compare=False)
     #: ln of the probability of this height or more if it is ≥ 0, and else of this height or less.
-    log_tail: float | Array = field(default=math.nan, compare=False)
+    log_tail: Number = field(default=_MISSING, compare=False)
     #: The numerical error of both logarithms.
-    log_error: float | Array = field(default=math.nan, compare=False)
+    log_error: Number = field(default=_MISSING, compare=False)
     #: About how far the terms of order ε may move them.
-    next_order: float | Array = field(default=math.nan, compare=False)
+    next_order: Number = field(default=_MISSING, compare=False)
     #: The prefactor, as in ``Path``.
-    F: float | Array = field(default=math.nan, compare=False)
+    F: Number = field(default=_MISSING, compare=False)
     #: Its absolute error.
-    F_error: float | Array = field(default=math.nan, compare=False)
+    F_error: Number = field(default=_MISSING, compare=False)
 
 
 @dataclass(frozen=True)
@@ -156,13 +162,29 @@ class Interface:
             for n, value in theory.cumulants(initial).items()
         }
 
+    @overload
+    def probability(
+        self,
+        height: float,
+        initial: Initial = ...,
+        domain: Domain = ...,
+        observable: Observable = ...,
+    ) -> Probability: ...
+    @overload
+    def probability(
+        self,
+        height: ArrayLike,
+        initial: Initial = ...,
+        domain: Domain = ...,
+        observable: Observable = ...,
+    ) -> Probability[Array, NDArray[np.bool_]]: ...
     def probability(
         self,
         height: ArrayLike,
         initial: Initial = Flat(),
         domain: Domain = Line(),
         observable: Observable = Height(),
-    ) -> Probability:
+    ) -> Probability[Any, Any]:
         """How unlikely it is that the observable is this much above its value without noise.
 
         The start, the domain and the observable are in your units too. An array of heights is
@@ -199,7 +221,7 @@ class Interface:
         found = replace(found, notes=(*found.notes, *notes, CAVEAT))
         return Probability(minus_log_p, self.epsilon, H, S, error, valid, **vars(found))
 
-    def _of_many(self, heights: Array, problem: Problem) -> Probability:
+    def _of_many(self, heights: Array, problem: Problem) -> Probability[Any, Any]:
         """A height that cannot be interpolated is solved alone. If that fails, it has NaN."""
         distinct, places = np.unique(heights, return_inverse=True)
         H = np.asarray(self.H(distinct))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from kpzsolve import ConvergenceError, Initial, Profile, Stationary, solve, theory
+from kpzsolve import ConvergenceError, Initial, Profile, Stationary, sample, solve, theory
 from kpzsolve._path.refinement import Refinement
 
 X = np.linspace(-30, 30, 1201)
@@ -97,7 +97,7 @@ def test_a_height_that_is_jumped_over_has_the_least_action_of_the_two_branches(t
     assert abs(branches[0] - branches[1]) > 0.01
     assert path.S == pytest.approx(min(branches), abs=2e-3)
     with pytest.raises(ConvergenceError, match="H jumps over it"):
-        _ = path.F
+        sample(H=-43, epsilon=1, initial=start)
 
 
 @pytest.mark.slow

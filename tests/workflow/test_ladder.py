@@ -51,6 +51,7 @@ def test_a_better_method_is_the_default_only_where_no_resolution_is_given(monkey
         name = "better"
 
     monkeypatch.setattr(methods, "METHODS", {"better": Better(), **methods.METHODS})
+    monkeypatch.setattr("kpzsolve.quantities._paths.METHODS", methods.METHODS)
     assert Study(Lambda=1, initial="stationary").solver.name == "better"
     assert Study(Lambda=1, initial="stationary", resolution=32).solver.name == "chernykh-stepanov"
     assert kpzsolve.solve(1, resolution=10).method == "spectral"
