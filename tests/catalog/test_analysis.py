@@ -91,6 +91,7 @@ def test_the_export_keeps_every_digit(tmp_path):
         assert [float(row[name]) for row in rows] == ds.kpz.convergence()[name].values.tolist()
 
 
+@pytest.mark.slow
 def test_the_papers_method_has_the_truth_inside_its_error_bars(store, tmp_path):
     Lambda = [-100, -10, -1, 1, 10, 100]
     keys = {"method": "chernykh-stepanov", "histories": False}
@@ -100,6 +101,7 @@ def test_the_papers_method_has_the_truth_inside_its_error_bars(store, tmp_path):
     assert np.all(best.S_error < 1e-2 * S)
 
 
+@pytest.mark.slow
 def test_the_transition_is_found_from_the_solves(store, tmp_path):
     Lambda = [-8, -7.5, -7, -6.8, -6.6, -6.4, -6.2, -6, -5]
     store(tmp_path, Lambda=Lambda, resolution=[64, 96, 128], initial=Stationary(), histories=False)

@@ -66,6 +66,7 @@ def misses(fit, **truth):
 
 
 @pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.slow
 def test_the_constants_are_found_with_the_sign_of_the_scale(droplet, sign):
     heights, times = experiment()
     fit = droplet.kpz.fit(sign * heights, times)
@@ -110,6 +111,7 @@ def test_the_errors_match_the_scatter_when_times_are_correlated_and_heights_are_
     assert 0.6 < reduced.mean() < 1.2
 
 
+@pytest.mark.slow
 def test_the_interpolated_simulation_meets_the_exact_law_within_its_errors(droplet):
     epsilon = np.array([0.5, 2, 8, 24, 100, 900])
     values, spread = Crossover.of(droplet.kpz.simulated(), Problem(Droplet())).at(epsilon)

@@ -116,6 +116,7 @@ def test_a_released_study_opens_from_a_read_only_folder(released, shared, name):
         assert not read(folder, thorough=True).damaged
 
 
+@pytest.mark.slow
 def test_a_colleague_extends_a_study_whose_files_are_all_anothers(store, either_format, shared):
     folder = Path(shutil.move(either_format[0], shared))
     before = open_study(folder).load()

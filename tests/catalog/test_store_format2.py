@@ -94,6 +94,7 @@ def test_every_value_is_the_one_that_was_written(old, name):
 
 
 @pytest.mark.parametrize("name", ["axis", "ripple", "sampled"])
+@pytest.mark.slow
 def test_a_finished_study_has_nothing_to_solve_and_is_left_as_it_is(old, store, name):
     folder, keys = old(name)
     before = contents(folder)
@@ -121,6 +122,7 @@ def test_it_resumes_and_extends_and_keeps_every_value(old, store, quick_sampler,
         assert named(ds) == named(before)
 
 
+@pytest.mark.slow
 def test_a_folder_takes_new_columns_when_it_has_work_for_them(old, store, monkeypatch):
     folder, keys = old("sampled")
     keys |= {"sampling": None}
@@ -147,6 +149,7 @@ def test_the_wrong_cells_are_named_wherever_the_study_is_met(old, capsys):
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.slow
 def test_retry_replaces_exactly_the_wrong_cells(old, store, quick_sampler, monkeypatch):
     folder, keys = old("sampled")
     before = quietly(folder)

@@ -52,6 +52,7 @@ def test_a_second_run_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize("skew", [0, -120, -1200, 1200, -1e9])
+@pytest.mark.slow
 def test_a_run_on_another_host_holds_the_study_only_while_it_beats(tmp_path, monkeypatch, skew):
     monkeypatch.setattr(_lock, "SILENCE", 12.0)  # However busy this machine is, a beat will come.
     dead = threading.Event()
@@ -81,6 +82,7 @@ def test_without_file_locks_the_pulse_keeps_a_second_run_out(tmp_path):
 
 @pytest.mark.usefixtures("no_locks")
 @pytest.mark.parametrize("host", ["node7", socket.gethostname()], ids=["elsewhere", "here"])
+@pytest.mark.slow
 def test_the_lock_files_of_a_dead_run_or_of_a_copy_block_nothing(tmp_path, host):
     (tmp_path / _lock.LOCK).write_text(f"1\n{host}\n")
     beat(tmp_path, host)

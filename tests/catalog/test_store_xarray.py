@@ -19,6 +19,7 @@ def assert_holds(folder, before):
 
 
 @pytest.mark.parametrize(("mode", "encoding"), [("a", True), ("w", True), ("w", False)])
+@pytest.mark.slow
 def test_saving_a_column_of_ones_own_loses_neither_it_nor_a_result(
     store, either_format, mode, encoding
 ):
@@ -70,6 +71,7 @@ def test_a_pipeline_that_writes_in_place_changes_no_result(store, either_format,
 
 
 @pytest.mark.parametrize("name", ["notes.txt", "H/notes.txt", "zarr.json", "S/zarr.json"])
+@pytest.mark.slow
 def test_an_added_file_or_attribute_is_set_aside_with_a_message(store, either_format, name):
     folder, _ = either_format
     file = folder / "lattice.zarr" / name
@@ -83,6 +85,7 @@ def test_an_added_file_or_attribute_is_set_aside_with_a_message(store, either_fo
     assert "see my notebook" in (kept / name).read_text()
 
 
+@pytest.mark.slow
 def test_an_untouched_lattice_is_not_set_aside(store, either_format):
     folder, _ = either_format
     store(folder, **ANOTHER)

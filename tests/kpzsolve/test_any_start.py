@@ -30,6 +30,7 @@ def test_the_reference_starts_are_met_to_their_own_gap(reference, row):
     assert (path.H, path.S) == pytest.approx((row["H"], row["S"]), rel=row["gap"], abs=0)
 
 
+@pytest.mark.slow
 def test_the_reference_step_is_met_in_S_and_both_methods_put_its_H_higher(reference):
     row = reference("starts")[3]
     start = profile(row["h0"])

@@ -196,6 +196,7 @@ OBSERVABLES = Height(0.5, 0.7), TimeAverage(), SpaceAverage(0, 1), Height(1) - 2
 
 @pytest.mark.parametrize("turn", range(3))
 @pytest.mark.parametrize("place", range(len(STARTS)), ids=[type(s).__name__ for s in STARTS])
+@pytest.mark.slow
 def test_every_start_works_on_every_domain_and_its_history_has_its_H(place, turn):
     """Also, dS/dH = Lambda, which holds only if the path is optimal."""
     parts = {

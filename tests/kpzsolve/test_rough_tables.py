@@ -58,6 +58,7 @@ def test_a_noisy_tables_bar_at_a_given_height_is_near_its_true_error():
         (5, {"observable": TimeAverage()}),
     ],
 )
+@pytest.mark.slow
 def test_the_bars_of_a_noisy_table_hold_the_clean_curve_in_any_problem(Lambda, parts):
     clean = solve(Lambda, initial=Profile(wave), **parts)
     paths = [solve(Lambda, initial=noisy(X, 0.02, seed), **parts) for seed in range(4)]

@@ -158,6 +158,7 @@ def test_only_points_at_which_the_first_revision_may_err_are_named(
 
 @pytest.mark.parametrize("initial", [Flat(), LOPSIDED, Stationary()], ids=lambda start: start.kind)
 @pytest.mark.parametrize(("Lambda", "epsilon"), [(-4, 0.01), (0, 0.01), (10, 1e-6)])
+@pytest.mark.slow
 def test_weak_noise_gives_the_prefactor(initial, Lambda, epsilon):
     path = solve(Lambda, initial=initial)
     found = sample(Lambda, epsilon=epsilon, initial=initial, samples=2000)

@@ -90,6 +90,7 @@ def test_a_brownian_start_has_its_mean_of_Z():
     ],
     ids=["ring", "bound at a wall", "cloud at a wall", "no tilt", "two ways", "mirror", "rough"],
 )
+@pytest.mark.slow
 def test_weak_noise_gives_the_prefactor(problem, Lambda):
     path, epsilon = solve(Lambda, **problem.parts()), 0.005
     found = sample(Lambda, epsilon=epsilon, samples=3000, **problem.parts())

@@ -82,6 +82,7 @@ def test_a_coarse_grid_of_the_elements_is_refined_for_F_with_no_second_search(ca
 
 
 @pytest.mark.parametrize("keys", [{"resolution": 256}, {"rtol": 1e-3}], ids=["one grid", "refined"])
+@pytest.mark.slow
 def test_a_path_of_another_minimum_gets_no_prefactor_and_no_samples(monkeypatch, keys):
     start = Profile(two_dips)
     assert np.isfinite(solve(-14, initial=start, method=PAPERS, **keys).F)
@@ -107,6 +108,7 @@ def test_the_backgrounds_keep_to_the_paths_minimum_though_another_is_lower():
     [(Flat(), {}), (Stationary(), {}), (Profile(two_dips), {}), (Stationary(), {"resolution": 32})],
     ids=["spectral", "stationary", "two dips", "the paper's method"],
 )
+@pytest.mark.slow
 def test_a_pickled_path_is_small_and_keeps_its_work(calls, initial, keys):
     path = solve(-8, initial=initial, **keys)
     numbers, data = use(path), pickle.dumps(path)

@@ -59,6 +59,7 @@ EDITS = {
 
 
 @pytest.mark.parametrize(("edit", "cause"), EDITS.values(), ids=EDITS)
+@pytest.mark.slow
 def test_an_edit_is_refused_by_name_and_nothing_is_written(store, tmp_path, edit, cause):
     store(tmp_path, Lambda=1, initial=define()(), **CHEAP)
     before = read(tmp_path).manifest
@@ -97,6 +98,7 @@ def test_a_feature_between_the_probes_counts_if_its_breaks_are_named():
     ],
     ids=["none", "rewritten", "rounding", "declared symmetric"],
 )
+@pytest.mark.slow
 def test_a_harmless_edit_passes(store, tmp_path, edit):
     store(tmp_path, Lambda=1, initial=define()(), **CHEAP)
     assert store(tmp_path, Lambda=[1, 2], initial=define(**edit)(), **CHEAP) == [(2, 16)]
@@ -109,6 +111,7 @@ def test_the_value_on_a_jump_does_not_count_and_a_withdrawn_symmetry_does():
 
 
 @pytest.mark.parametrize("listed", [[1, 2, 3], [1, 3], 4])
+@pytest.mark.slow
 def test_an_edit_at_one_value_of_an_axis_counts_even_if_it_is_not_listed(store, tmp_path, listed):
     store(tmp_path, Lambda=1, initial=define()(2), **CHEAP)
     store(tmp_path, Lambda=1, initial=define()([1, 3]), **CHEAP)

@@ -86,6 +86,7 @@ def workers_of(driver):
     return workers
 
 
+@pytest.mark.slow
 def test_a_worker_is_replaced_whenever_and_however_it_is_killed(kpz, wait_for):
     driver, dead = kpz.start(*RUN), set()
     for number, age in 3 * [(signal.SIGKILL, 0), (signal.SIGTERM, 0.1), (signal.SIGKILL, 0.3)]:

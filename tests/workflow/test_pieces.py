@@ -76,6 +76,7 @@ def test_the_default_number_of_samples_keeps_its_seeded_numbers_and_is_not_cut()
 
 
 @pytest.mark.parametrize(("Lambda", "start"), [(1, Flat()), (-3, Flat()), (-2, Stationary())])
+@pytest.mark.slow
 def test_the_joined_pieces_are_the_whole_run_and_repeat_no_sample(monkeypatch, Lambda, start):
     monkeypatch.setattr(extrapolation, "SAMPLES", 1000)
     path, samples = kpzsolve.solve(Lambda, initial=start), 2130
@@ -114,6 +115,7 @@ def test_a_piece_that_is_damaged_or_misplaced_is_computed_again(Sum, store, tmp_
 
 
 @pytest.mark.parametrize("change", ["setting", "revision", "version", "count", "Lambda"])
+@pytest.mark.slow
 def test_pieces_of_anything_else_are_not_used(Sum, store, tmp_path, monkeypatch, change):
     store(tmp_path, **SUM)
     if change != "Lambda":
@@ -129,6 +131,7 @@ def test_pieces_of_anything_else_are_not_used(Sum, store, tmp_path, monkeypatch,
     assert len(piece_files(tmp_path)) == (3 if change == "Lambda" else 0)
 
 
+@pytest.mark.slow
 def test_pieces_of_a_start_whose_code_has_changed_are_not_used(Sum, store, tmp_path, monkeypatch):
     monkeypatch.setattr(Initial, "kinds", dict(Initial.kinds))
 
@@ -147,6 +150,7 @@ def test_pieces_of_a_start_whose_code_has_changed_are_not_used(Sum, store, tmp_p
     assert pieces_computed_by(store, Sum, tmp_path, **SUM, initial=Mine()) == [0, 1, 2, 3, 4]
 
 
+@pytest.mark.slow
 def test_pieces_serve_a_study_that_has_gained_an_axis(Sum, store, tmp_path):
     store(tmp_path, **SUM, initial={"kind": "parabola", "L": 1})
     wider = SUM | {"initial": {"kind": "parabola", "L": [1, 2]}}
@@ -160,6 +164,7 @@ def test_the_next_run_removes_the_pieces_that_a_killed_one_left(Sum, store, tmp_
     assert not (tmp_path / "pieces").exists()
 
 
+@pytest.mark.slow
 def test_on_real_workers_a_failed_piece_stops_only_its_own_cell(Sum, tmp_path):
     def compute_piece(self, point, piece):
         return {"term": 1 / (int(point.Lambda) - 1 + piece)}

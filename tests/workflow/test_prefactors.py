@@ -57,6 +57,7 @@ def test_switching_it_on_for_a_released_study_adds_F_and_changes_nothing(store, 
     assert not to_do(folder, **keys)
 
 
+@pytest.mark.slow
 def test_a_study_without_the_anharmonic_term_warns_resumes_and_extends(
     store, tmp_path, monkeypatch
 ):
@@ -80,6 +81,7 @@ def test_a_study_without_the_anharmonic_term_warns_resumes_and_extends(
     assert to_do(tmp_path, retry=True, **keys) == [("prefactors", (-3,))]
 
 
+@pytest.mark.slow
 def test_it_resumes_from_the_journal_and_grows_along_a_new_axis(store, tmp_path):
     keys = CHEAP | {"Lambda": [1, 2], "initial": {"kind": "parabola", "L": 1}}
     store(tmp_path, most=3, publish=False, **keys)

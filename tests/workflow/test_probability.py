@@ -83,6 +83,7 @@ def test_the_two_commands_differ_by_the_jacobian(call):
         ("solve --H -3.7 --initial stationary --epsilon 1", "needs epsilon below"),
     ],
 )
+@pytest.mark.slow
 def test_without_a_probability_there_are_H_and_S_and_one_line_on_why(call, line, why):
     lines, found = call(line), call(f"{line} --json")
     assert "unknown" in lines[0]
@@ -111,6 +112,7 @@ def test_a_probability_that_means_nothing_has_no_logarithm_in_text_or_json(call)
     "line",
     ["solve --H -3.69 --initial stationary --epsilon 3e-4", f"{UNIT} --lambda -0.1 --height 20"],
 )
+@pytest.mark.slow
 def test_no_line_has_a_digit_that_the_errors_do_not_leave(call, line):
     rows, found = table(call(line)), call(f"{line} --json")
     doubt = found["next_order"] + found["log_error"]

@@ -63,6 +63,7 @@ def counted(monkeypatch):
     return calls
 
 
+@pytest.mark.slow
 def test_a_new_quantity_is_in_the_lattice_the_status_and_the_exports(legendre, kpz, tmp_path):
     study = workflow.Study(**CHEAP | {"Lambda": [-2, 3, 50]}, quantities=["legendre"])
     with local(1) as pool:

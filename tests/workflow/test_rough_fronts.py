@@ -18,6 +18,7 @@ def call(tmp_path, line, x, h):
 
 @pytest.mark.parametrize("command", ["solve", "sample --samples 2000"])
 @pytest.mark.parametrize("h", [0.5 * np.cos(X) + 0.02 * NOISE, np.cumsum(NOISE) * 0.008**0.5])
+@pytest.mark.slow
 def test_a_rough_front_has_a_probability(tmp_path, command, h):
     path = kpzsolve.solve(-8, initial=kpzsolve.Profile(X, h))
     result = call(tmp_path, f"{command} --H {path.H} --epsilon 1", X, h)

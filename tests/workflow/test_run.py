@@ -70,6 +70,7 @@ def test_a_cell_that_fails_is_recorded_and_the_others_go_on(client, troubled, tm
     assert run(retry=True).status.values.tolist() == [1, 1, 1, 1, 1]
 
 
+@pytest.mark.slow
 def test_the_answers_do_not_depend_on_the_workers(client, store, tmp_path):
     keys = {"Lambda": [-50, 0, 700], "resolution": [14, 24]}
     store(tmp_path / "here", **keys)

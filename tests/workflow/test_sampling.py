@@ -72,6 +72,7 @@ def test_its_axes_do_not_reach_the_other_stages(two_seeds):
         assert "theory" in part.kpz.cumulants()
 
 
+@pytest.mark.slow
 def test_two_starts_with_one_height_have_streams_of_their_own(store, tmp_path):
     store(tmp_path, **keys(0, {"kind": "parabola", "L": [1e3, 1.01e3]}))
     found = open_study(tmp_path).kpz.sampled()

@@ -111,6 +111,7 @@ def test_the_stationary_study_finds_its_transition_to_six_decimals(solved):
 @pytest.mark.parametrize(
     ("code", "page"), CODE.items(), ids=[f"{one.parent.name}/{one.name}" for one in CODE.values()]
 )
+@pytest.mark.slow
 def test_the_code_in_the_docs_runs(flat, home, code, page, monkeypatch, capsys):
     monkeypatch.chdir(home)
     shutil.copy(RELEASED / "3a7a87e/front.csv", home)

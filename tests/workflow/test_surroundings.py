@@ -75,6 +75,7 @@ def test_the_figures_are_drawn_whatever_the_users_matplotlib(solved, variables, 
     assert (solved / "s" / "figures" / "action.pdf").exists()
 
 
+@pytest.mark.slow
 def test_a_matplotlib_that_cannot_be_imported_costs_only_the_figures(solved):
     (solved / "broken").mkdir()
     (solved / "broken" / "matplotlib.py").write_text("raise ImportError('no libfreetype')")
@@ -131,6 +132,7 @@ def test_a_script_finishes_its_run_under_a_closed_pipe(folder, dead_pipe):
         "export s table.csv",
     ],
 )
+@pytest.mark.slow
 def test_a_closed_pipe_is_no_failure(solved, dead_pipe, line):
     done = shell(solved, f"kpz {line}", stdout=dead_pipe)
     assert (done.returncode, done.stderr) == (0, "")
@@ -149,6 +151,7 @@ def test_an_answer_that_is_lost_to_a_full_disk_is_a_failure(folder):
 
 
 @pytest.mark.parametrize("encoding", ["latin-1", "koi8-r", "ascii"])
+@pytest.mark.slow
 def test_symbols_that_an_encoding_lacks_are_spelled_out(folder, encoding):
     done = shell(folder, f"PYTHONIOENCODING={encoding} kpz probability --help")
     assert "h_t = nu h_xx + (lambda/2)" in done.stdout
