@@ -68,7 +68,7 @@ def tally(
 ) -> dict[str, Any]:
     """That of one run, or of one of its equal ``pieces``, counted from 0. ``join`` adds them up.
 
-    It has the numbers ``centre``, ``scale`` and ``theta``; ``powers``, of shape (2, 9), for the
+    It has the numbers ``centre``, ``scale`` and ``doubt``; ``powers``, of shape (2, 9), for the
     fine and the coarse lattice; and ``counts``, one more than there are ``EDGES``.
     """
     run, counts = Run(problem, epsilon, samples, seed), np.zeros(EDGES.size + 1)
@@ -95,14 +95,14 @@ def pool(tallies: Sequence[Mapping[str, Any]], bins: int = 80) -> Pooled:
 
 
 def _as_tally(sums: Sums, counts: Array) -> dict[str, Any]:
-    return {name: getattr(sums, name) for name in ("centre", "scale", "powers", "theta")} | {
+    return {name: getattr(sums, name) for name in ("centre", "scale", "powers", "doubt")} | {
         "counts": counts
     }
 
 
 def _sums_of(one: Mapping[str, Any]) -> Sums:
     powers = np.asarray(one["powers"], float)
-    return Sums(float(one["centre"]), float(one["scale"]), powers, float(one["theta"]))
+    return Sums(float(one["centre"]), float(one["scale"]), powers, float(one["doubt"]))
 
 
 def _below(one: Mapping[str, Any], H: Array) -> Array:

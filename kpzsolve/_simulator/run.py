@@ -12,7 +12,7 @@ from kpzsolve._problem import Problem
 from kpzsolve._simulator.geometry import fine_geometry
 from kpzsolve._simulator.observer import Observer
 from kpzsolve._simulator.polymer import Polymer
-from kpzsolve._simulator.statistics import POWERS, Sums
+from kpzsolve._simulator.statistics import POWERS, Sums, doubt_at
 from kpzsolve.arrays import Array
 
 #: The centre and the scale of the sums come from about so many heights on the coarse lattice.
@@ -39,7 +39,8 @@ class Run:
         pilot = self._heights(1, PILOT, ())
         scale = float(f"{pilot.std():.1e}")
         centre = scale * round(pilot.mean() / scale, 1)
-        self.empty = Sums(centre, scale, np.zeros((2, POWERS.size)), polymers[1].theta)
+        doubt = doubt_at(polymers[1].theta, is_confined=math.isfinite(problem.domain.extent[0]))
+        self.empty = Sums(centre, scale, np.zeros((2, POWERS.size)), doubt)
 
     def draw(self, groups: range, progress: bool = False) -> Iterator[tuple[Array, Sums]]:
         """For each group: the fine lattice's heights, and the sums of both."""
@@ -48,7 +49,7 @@ class Run:
             count = min(self._group, self._samples - group * self._group)
             both = [self._heights(lattice, count, (self._seed, group)) for lattice in (0, 1)]
             powers = [np.vander((H - centre) / scale, POWERS.size, True).sum(0) for H in both]
-            yield both[0], Sums(centre, scale, np.array(powers), self.empty.theta)
+            yield both[0], Sums(centre, scale, np.array(powers), self.empty.doubt)
 
     @ignoring_float_errors()
     def _heights(self, lattice: int, count: int, key: tuple[int, ...]) -> Array:

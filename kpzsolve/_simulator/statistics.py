@@ -16,10 +16,11 @@ from scipy.special import comb
 
 from kpzsolve.arrays import Array
 
-#: The shares of the gap, as above.
-CORRECTION, DOUBT = 0.45, 0.2
-#: Below this θ on the coarse lattice the bias falls more slowly, and the doubt grows by this power.
-LEAST_THETA, DOUBT_POWER = 0.65, 2.5
+#: The shares of the gap, as above, and the greatest that the second can become.
+CORRECTION, DOUBT, MOST_DOUBT = 0.45, 0.2, 1.0
+#: Below this θ on the coarse lattice the bias falls more slowly: on the line, and on a ring or at a
+#: wall, whose own terms in H are then far from the continuum's. The doubt grows by this power.
+LEAST_THETA, LEAST_CONFINED_THETA, DOUBT_POWER = 0.65, 1.05, 2.5
 #: The errors of four cumulants need the sums of the powers from 0 to 8.
 POWERS = np.arange(9)
 #: Heights are moved toward the continuum's as a quadratic, out to so many standard deviations.
@@ -43,8 +44,8 @@ class Sums:
     centre: float
     scale: float
     powers: Array
-    #: The coarse lattice's θ. See ``polymer``.
-    theta: float
+    #: The share of the gap between the lattices that may be left as bias.
+    doubt: float
 
     @property
     def samples(self) -> int:
@@ -55,7 +56,7 @@ class Sums:
         """The sums of both, about this centre."""
         shift, ratio = (other.centre - self.centre) / self.scale, other.scale / self.scale
         powers = self.powers + _moved(other.powers, shift, ratio)
-        return Sums(self.centre, self.scale, powers, min(self.theta, other.theta))
+        return Sums(self.centre, self.scale, powers, max(self.doubt, other.doubt))
 
     def cumulants(self) -> Measured:
         """Those of orders 1 to 4."""
@@ -79,7 +80,7 @@ class Sums:
         counts, raw = np.diff(below(edges - CORRECTION * gap)), np.diff(below(edges))
         # The gap has a scatter of its own, which counts in a bin that holds much of the sample.
         error = np.sqrt(np.maximum(counts, 1)) * (1 + np.sqrt(counts / self.samples))
-        found = np.array([counts, error, self._doubt / CORRECTION * abs(counts - raw)])
+        found = np.array([counts, error, self.doubt / CORRECTION * abs(counts - raw)])
         return Measured(*found / (self.samples * np.diff(edges)))
 
     def _measured(self, function: Callable[[Array], tuple[Array, Array]]) -> Measured:
@@ -91,11 +92,7 @@ class Sums:
             variances.append(np.diag(jacobian @ covariance @ jacobian.T))
         gap = values[0] - values[1]
         error = np.sqrt((1 + CORRECTION) ** 2 * variances[0] + CORRECTION**2 * variances[1])
-        return Measured(values[0] + CORRECTION * gap, error, self._doubt * abs(gap))
-
-    @property
-    def _doubt(self) -> float:
-        return float(DOUBT * max(LEAST_THETA / self.theta, 1) ** DOUBT_POWER)
+        return Measured(values[0] + CORRECTION * gap, error, self.doubt * abs(gap))
 
     @cached_property
     def _cumulants(self) -> list[tuple[Array, Array]]:
@@ -113,6 +110,12 @@ class Sums:
             cumulants = np.array([mean, m[2] * count / (count - 1), m[3], m[4] - 3 * m[2] ** 2])
             found.append((cumulants, influence @ of_powers @ influence.T / count))
         return found
+
+
+def doubt_at(theta: float, is_confined: bool) -> float:
+    """``Sums.doubt``, given the coarse lattice's θ."""
+    least = LEAST_CONFINED_THETA if is_confined else LEAST_THETA
+    return float(min(DOUBT * max(least / theta, 1) ** DOUBT_POWER, MOST_DOUBT))
 
 
 def _shape(k: Array) -> tuple[Array, Array]:

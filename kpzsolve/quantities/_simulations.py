@@ -17,7 +17,7 @@ LEAST_IN_PIECE = 500
 _OF_A_TALLY = {
     "centre": Column("H about which the powers are summed and the bins lie"),
     "scale": Column("unit of H - centre in the powers and the bins"),
-    "theta": Column("theta of the coarse lattice, which sets the bias that may be left"),
+    "doubt": Column("share of the gap between the two lattices that may be left as bias"),
     "powers": Column(
         "sums of the powers 0 to 8 of (H - centre)/scale, on the fine and the coarse lattice",
         within={"simulation_lattice": 2, "simulation_power": POWERS.size},

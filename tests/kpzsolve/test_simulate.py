@@ -60,6 +60,13 @@ def test_the_stationary_mean_is_exact(length):
     assert_meets(run, [32**2 / 384 + 32 / (4 * length)])
 
 
+@SLOW
+def test_the_grid_error_covers_a_short_ring_at_the_greatest_epsilon():
+    """The lattice's bias is far above the standard error here, and falls more slowly than 1/n."""
+    run = simulate(1000, initial=Stationary(), domain=Ring(0.5), samples=10_000, progress=False)
+    assert_meets(run, [1000**2 / 384 + 1000 / 2])
+
+
 TEN = [
     {},
     {"domain": Ring(0.7), "initial": Droplet(), "observable": Height(0.2, 0.6)},
