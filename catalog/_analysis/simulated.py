@@ -23,7 +23,7 @@ from kpzsolve.simulation import pool
 NO_SIMULATION = (
     "the study has no simulation; add [simulation] with an epsilon to its file, and run it"
 )
-ORDERS, SHAPES = (1, 2, 3, 4), ("skewness", "kurtosis")
+ORDERS = (1, 2, 3, 4)
 #: The density has so many bins, each about 0.2 standard deviations wide.
 BINS = 80
 #: By the word that begins its variables' names: each theory that gives the whole law of H.

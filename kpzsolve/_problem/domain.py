@@ -21,8 +21,6 @@ class Domain(Part):
 
     kinds: ClassVar[dict[str, type["Domain"]]] = {}
     noun, default_kind = "domain", "line"
-    #: Whether x → -x leaves it unchanged.
-    is_even: ClassVar[bool] = False
     #: Whether its two ends are one point.
     is_periodic: ClassVar[bool] = False
 

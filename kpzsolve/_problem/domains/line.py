@@ -12,7 +12,6 @@ class Line(Domain):
     """All real x: the paper's domain, and the default."""
 
     kind = "line"
-    is_even = True
 
     def noise_free(self, initial: Initial, x: Array, t: Array) -> Array:
         return initial.noise_free(x, t)

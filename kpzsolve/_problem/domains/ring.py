@@ -30,7 +30,7 @@ class Ring(Domain):
     """
 
     kind = "ring"
-    is_even = is_periodic = True
+    is_periodic = True
     length: float
 
     def __post_init__(self) -> None:
