@@ -15,8 +15,8 @@ import numpy as np
 from kpzsolve._numerics.errors import ConvergenceError
 from kpzsolve._numerics.polynomials import locate
 from kpzsolve._numerics.settings import ignoring_float_errors
-from kpzsolve._solver.elements.equations import Budget
-from kpzsolve._solver.elements.fixed.grid import Grid, Sweeps
+from kpzsolve._solver.elements.budget import Budget
+from kpzsolve._solver.elements.fixed.grid import Grid
 from kpzsolve._solver.elements.fixed.mesh import Mesh
 from kpzsolve._solver.elements.fixed.solution import FixedSolution
 from kpzsolve.arrays import Array
@@ -153,6 +153,6 @@ def _ratio(grid: Grid, solution: FixedSolution) -> tuple[Array, Array, float]:
     for steps in (slice(first, first + STEPS_AT_ONCE) for first in range(0, len(u), STEPS_AT_ONCE)):
         free = problem.noise_free(grid.x, grid.t[steps, :, None])[..., grid.space.nodes]
         velocity = -2 * np.nan_to_num(free @ grid.space.rule.slope.T / grid.space.widths[:, None])
-        u[steps] = Sweeps(grid, decay[steps], steps, velocity).forward(grid.dx * entering)
+        u[steps] = grid.sweeps(decay[steps], steps, velocity).forward(grid.dx * entering)
         entering = grid.rule.late @ u[steps][-1]
     return u, mu, log_scale

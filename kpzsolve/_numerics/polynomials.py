@@ -17,6 +17,8 @@ class Rule:
         self.to_legendre = np.linalg.inv(legendre.legvander(nodes, nodes.size - 1))
         #: The matrix that takes values at the nodes to derivatives there.
         self.slope = legendre.legvander(nodes, nodes.size - 2) @ legendre.legder(self.to_legendre)
+        #: The integrals of the products of two Lagrange polynomials' derivatives.
+        self.stiffness = self.slope.T @ (weights[:, None] * self.slope)
         #: A polynomial's values at -1 and at 1, from those at the nodes.
         self.early, self.late = self.basis(np.array([-1.0, 1.0]))
         #: Discontinuous Galerkin d/dt, upwinded from the past. Its transpose is -d/dt, from the

@@ -114,7 +114,11 @@ class Landscape:
         mean = np.diff(np.interp(faces, edges, np.append(0, np.cumsum(values * np.diff(edges)))))
         excess = self.cost - max(self.cost.min(), self.free_H) - _cloud_depth(Lambda)
         weighted = mean / STEP * np.exp(-np.maximum(excess, 0) / 2)
-        return float(gaussian_filter1d(weighted, max(width / STEP, 0.1)).max())
+        # Only the points near those that are not lost in rounding are averaged, which is faster.
+        kept = np.flatnonzero(~(abs(weighted) < 1e-18 * weighted.max()))
+        sigma = max(width / STEP, 0.1)
+        first, last = kept[[0, -1]] + np.array([-1, 1]) * math.ceil(4 * sigma)
+        return float(gaussian_filter1d(weighted[max(first, 0) : last + 1], sigma).max())
 
     def _log_weights(self, height: Callable[[Array], Array]) -> Array:
         """The midpoint rule, but Gauss's in the steps where the survey has narrow panels."""

@@ -103,9 +103,12 @@ def survey(
         tested = abs(cost(left) - middle) + abs(cost(right) - middle) > MOST_VARIATION / 2
         tested |= right - left > WIDEST / 2
         left, right = left[tested], right[tested]
-    misfit = np.empty(0)
+    misfit, probes, probed = np.empty(0), PROBES[matters], probed[matters]
     while left.size:
-        misfit, steep = _misfit(cost, left, right, ceiling, PROBES[matters], probed[matters])
+        within = probes < right[left.searchsorted(probes, "right") - 1]
+        within &= probes >= left[0]
+        probes, probed = probes[within], probed[within]
+        misfit, steep = _misfit(cost, left, right, ceiling, probes, probed)
         divisible = right - left > 4 * np.spacing(np.maximum(abs(left), 1e-3))
         unresolved = ((misfit > 0) | steep) & divisible
         left, right, misfit = left[unresolved], right[unresolved], misfit[unresolved]
@@ -133,7 +136,10 @@ def _misfit(
     probes: Array,
     probed: Array,
 ) -> tuple[Array, np.ndarray]:
-    """How far each panel's polynomial misses, or 0 if it fits; and whether the panel is steep."""
+    """How far each panel's polynomial misses, or 0 if it fits; and whether the panel is steep.
+
+    Each of the ``probes`` lies in a panel, and has the cost that was ``probed``.
+    """
     middle, half = (left + right) / 2, (right - left) / 2
     values = cost(middle[:, None] + half[:, None] * _SAMPLES)
     series = _TO_SERIES @ values.T
@@ -141,8 +147,6 @@ def _misfit(
     misfit, lowest = abs(series[-3:]).sum(axis=0), values.min(axis=1)
 
     panel = np.searchsorted(left, probes, "right") - 1
-    within = (panel >= 0) & (probes < right[panel])
-    panel, probes, probed = panel[within], probes[within], probed[within]
     fitted = chebyshev.chebval((probes - middle[panel]) / half[panel], series[:, panel], False)
     np.maximum.at(misfit, panel, abs(fitted - probed) / 4)
     np.minimum.at(lowest, panel, probed)

@@ -8,17 +8,16 @@ distance from the density the *misfit*. Z = exp(-H/2) is Q(0,1).
 """
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from kpzsolve._numerics.errors import ConvergenceError
+from kpzsolve._solver.elements.budget import Budget
 from kpzsolve._solver.elements.grid import Space
 from kpzsolve._solver.elements.start import FramedProblem, RoughStart, Start
-from kpzsolve._solver.elements.sweeps import EvenSweeps, Sweeps, factor_bytes
+from kpzsolve._solver.elements.sweeps import FrameSweeps, factor_bytes
 from kpzsolve._solver.frame import WEAK
 from kpzsolve._solver.time_steps import Time
 from kpzsolve.arrays import Array
@@ -26,31 +25,7 @@ from kpzsolve.arrays import Array
 #: In the norm of a density, the row for t = 0 counts as this much time.
 START_SHARE = 0.02
 #: The most memory that one set of factorisations may take.
-MOST_BYTES = 6e8
-#: Seconds for each byte of the factorisations: to make them, and for one pair of sweeps.
-FACTORING, SWEEPING = 2.2e-9, 0.55e-9
-
-
-class Budget:
-    """The work that a solve may still do. It is modelled, not timed, so it is the same anywhere."""
-
-    def __init__(self, seconds: float) -> None:
-        self.left = seconds
-
-    def spend(self, seconds: float) -> None:
-        self.left -= seconds
-        if self.left < 0:
-            raise ConvergenceError("the work allowed for one solve ran out")
-
-    @contextmanager
-    def limited_to(self, seconds: float) -> Iterator[None]:
-        """Hold back all but this much, so that an attempt which fails leaves enough for another."""
-        held = max(self.left - seconds, 0)
-        self.left -= held
-        try:
-            yield
-        finally:
-            self.left += held
+MOST_BYTES = 3e8
 
 
 class Equations:
@@ -58,10 +33,8 @@ class Equations:
 
     def __init__(self, framed: FramedProblem, space: Space, time: Time, budget: Budget) -> None:
         self.framed, self.space, self.time, self.budget = framed, space, time, budget
-        steps, stages = time.clock.shape
-        #: The bytes of one set of factorisations, which also measure their work.
-        self.size = factor_bytes(steps, stages, space.y.size, space.degree) / (1 + framed.even)
-        if self.size > MOST_BYTES:
+        (steps, stages), elements = time.clock.shape, space.widths.size // (1 + framed.even)
+        if factor_bytes(steps, stages, elements, space.degree) > MOST_BYTES:
             raise ConvergenceError("the start has more detail than a grid can hold in memory")
         self.Lambda = framed.Lambda
         self.diffusion = time.weights / time.now.X**2
@@ -101,6 +74,10 @@ class Equations:
 
     def potential(self, density: Array) -> Array:
         return self.Lambda / 2 * self.metric * self.staged(density)
+
+    def sweeps(self, potential: Array) -> FrameSweeps:
+        rule, even = self.time.rule, self.framed.even
+        return FrameSweeps(self.space, rule, self.diffusion, potential, self.budget, even)
 
     def overlap(self, a: Array, b: Array) -> float:
         """The inner product for which S = Lambda² overlap(density, density)/2."""
@@ -150,9 +127,7 @@ class Response:
         self.equations, self.density, self.mu = equations, density, mu
         time = equations.time
         potential = equations.trap + equations.potential(density) - mu[..., None]
-        sweeps = EvenSweeps if equations.framed.even else Sweeps
-        self._sweeps = sweeps(equations.space.stiffness, time, equations.diffusion, potential)
-        equations.budget.spend(FACTORING * equations.size)
+        self._sweeps = equations.sweeps(potential)
         self.q_start, self.log_scale = equations.start.at(density[0])
         self.q = self._sweeps.sweep(self.q_start)
         #: Z, but for its factor exp(log_scale - Σmu). Too coarse a grid may make it negative.
@@ -192,7 +167,6 @@ class Response:
     def change(self, step: Array) -> Array:
         """The derivative of ``target`` along a step in the density."""
         equations, time = self.equations, self.equations.time
-        equations.budget.spend(SWEEPING * equations.size)
         growth = self.mu_change(step)[..., None] - equations.potential(step)
         q_start = -equations.Lambda / 2 * equations.start.roughness(step[0]) * self.q_start
         q = self._sweeps.sweep(q_start, growth * self.q)

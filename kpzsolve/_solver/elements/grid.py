@@ -1,10 +1,16 @@
 """The grid in the moving frame: polynomial elements in y."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.polynomial import legendre
+from scipy import sparse
 
 from kpzsolve._numerics.polynomials import lobatto, locate
 from kpzsolve.arrays import Array
+
+#: The terms of a series from which its error is estimated.
+LAST_TWO = slice(-2, None)
 
 
 class Space:
@@ -25,28 +31,41 @@ class Space:
         self.weights = np.bincount(self.nodes.ravel(), (half * self.rule.weights).ravel())
         self.roots = np.sqrt(self.weights)
 
-        local = self.rule.slope.T @ (self.rule.weights[:, None] * self.rule.slope)
-        scale = 1 / self.roots[self.nodes]
-        rows, columns = self.nodes[:, :, None], self.nodes[:, None, :]
-        #: -∂y² by its diagonals: entry (i, j) is at [j, degree + i - j].
-        self.stiffness = np.zeros((self.y.size, 2 * degree + 1))
-        np.add.at(
-            self.stiffness,
-            (columns, degree + rows - columns),
-            local / half[..., None] * scale[:, :, None] * scale[:, None, :],
-        )
+    @cached_property
+    def right_half(self) -> "Space":
+        """Of a mesh that is even in y."""
+        return Space(self.edges[self.widths.size // 2 :], self.degree)
+
+    def stiffness_bands(self) -> Array:
+        """-∂y² as LAPACK's lower bands: its entry (i, j) is at [i - j, j]."""
+        scale, (i, j) = 1 / self.roots[self.nodes], np.tril_indices(self.degree + 1)
+        entries = 2 * self.rule.stiffness[i, j] / self.widths[:, None] * scale[:, i] * scale[:, j]
+        bands = np.zeros((self.degree + 1, self.y.size))
+        np.add.at(bands, (i - j, self.nodes[:, j]), entries)
+        return bands
 
     def slopes(self, functions: Array) -> Array:
         """∂y in each element, times √weights."""
         values = (functions / self.roots)[..., self.nodes]
         return values @ self.rule.slope.T * np.sqrt(2 * self.rule.weights / self.widths[:, None])
 
-    def series(self, values: Array) -> Array:
+    def series(self, values: Array, terms: slice = slice(None)) -> Array:
         """Each element's Legendre coefficients."""
-        return values[..., self.nodes] @ self.rule.to_legendre.T
+        own = values.take(self.nodes, axis=-1)
+        series = own.reshape(-1, self.degree + 1) @ self.rule.to_legendre[terms].T
+        return series.reshape(*own.shape[:-1], -1)
+
+    def interpolation(self, y: Array) -> sparse.csr_array:
+        """The matrix from nodal values to values at these y. They vanish past the ends."""
+        element, z = locate(self.edges, y)
+        basis = self.rule.basis(z) * ((self.edges[0] <= y) & (y <= self.edges[-1]))[:, None]
+        rows = basis.ravel(), self.nodes[element].ravel(), np.arange(y.size + 1) * (self.degree + 1)
+        return sparse.csr_array(rows, shape=(y.size, self.y.size))
 
     def evaluate(self, values: Array, y: Array) -> Array:
         """Rows of nodal values at rows of y, or at one row for all. They vanish past the ends."""
+        if y.ndim == 1:
+            return np.ascontiguousarray((self.interpolation(y) @ values.T).T)
         element, z = locate(self.edges, y)
         rows = np.arange(len(values))[:, None, None]
         inside = (self.edges[0] <= y) & (y <= self.edges[-1])
@@ -60,9 +79,3 @@ class Space:
         own = series.take(np.nonzero(inside)[0] * self.widths.size + element, axis=1)
         result[inside] = legendre.legval(z, own, tensor=False)
         return result
-
-    def project(self, y: Array, masses: Array) -> Array:
-        """The function with the same integrals against the basis as these point masses have."""
-        element, z = locate(self.edges, y)
-        shares = masses[:, None] * self.rule.basis(z)
-        return np.bincount(self.nodes[element].ravel(), shares.ravel(), self.y.size) / self.roots

@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from kpzsolve._solver.elements.equations import Response
+from kpzsolve._solver.elements.grid import LAST_TWO
 from kpzsolve._solver.elements.start import FramedProblem
 from kpzsolve.arrays import Array
 
@@ -131,7 +132,7 @@ class Errors:
         duration = (time.weights / time.now.X)[..., None] / square
 
         fields = q / space.roots, p / space.roots, p * q / space.weights
-        q_tail, p_tail, tail = (abs(space.series(f)[..., -2:]) @ LAST_TERMS for f in fields)
+        q_tail, p_tail, tail = (abs(space.series(f, LAST_TWO)) @ LAST_TERMS for f in fields)
         kinetic = 4 * space.degree**2 / space.widths * equations.diffusion[..., None] / height
         in_space = TAIL_SHARE * kinetic * q_tail * p_tail + duration * space.widths * tail**2 / 3
         # What the grid leaves out of the start lasts until diffusion crosses a node's spacing.

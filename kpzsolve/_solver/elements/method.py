@@ -12,7 +12,7 @@ from kpzsolve._numerics.settings import ignoring_float_errors
 from kpzsolve._problem import Problem
 from kpzsolve._problem.landscape import STEP
 from kpzsolve._solver.costs import Costs
-from kpzsolve._solver.elements.equations import Budget
+from kpzsolve._solver.elements.budget import Budget
 from kpzsolve._solver.elements.fixed import limits, search
 from kpzsolve._solver.elements.fixed.newton import Goal
 from kpzsolve._solver.elements.fixed.solution import FixedSolution, ladder_error
@@ -53,7 +53,7 @@ class ElementCosts(Costs):
         return mild * (1 + abs(Lambda) ** 0.5 / (2 if Lambda < 0 else 4))
 
     def memory(self, Lambda: float, resolution: int) -> float:
-        return factor_bytes(25, stages_of(resolution), 40 * resolution, resolution)
+        return factor_bytes(25, stages_of(resolution), 40, resolution)
 
 
 class SpectralElements(ElementCosts, Method[Any]):

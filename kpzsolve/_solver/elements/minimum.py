@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from kpzsolve._numerics.errors import ConvergenceError
-from kpzsolve._solver.elements.equations import Budget, Equations, Response
+from kpzsolve._solver.elements.budget import Budget
+from kpzsolve._solver.elements.equations import Equations, Response
 from kpzsolve._solver.elements.grid import Space
 from kpzsolve._solver.elements.mesh import Errors, Mesh
 from kpzsolve._solver.elements.newton import Newton, Step

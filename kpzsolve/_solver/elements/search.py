@@ -13,7 +13,7 @@ from scipy.ndimage import minimum_filter1d
 from kpzsolve._numerics.errors import ConvergenceError
 from kpzsolve._problem import Problem
 from kpzsolve._problem.landscape import SCAN, STEP
-from kpzsolve._solver.elements.equations import Budget
+from kpzsolve._solver.elements.budget import Budget
 from kpzsolve._solver.elements.minimum import DriftedTooFar, Guess, Minimum, minimise
 from kpzsolve._solver.elements.start import FramedProblem
 from kpzsolve._solver.soliton import blurred_cost, inverse_width
@@ -23,7 +23,7 @@ from kpzsolve._solver.soliton import blurred_cost, inverse_width
 DIRECT_UP_TO, LAMBDA_STEP = 20.0, 4.0
 #: A step in Lambda that takes more work than this is refining the mesh for a poor guess, and is
 #: replaced by two shorter steps.
-STEP_SECONDS = 2.5
+STEP_SECONDS = 1.5
 #: A dip is tried if its blurred cost is within this of the least. A soliton that sits in a narrow
 #: dip gains more than the blurring tells, but less than this.
 COST_MARGIN = 4.0

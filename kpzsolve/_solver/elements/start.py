@@ -121,7 +121,9 @@ def _interval(Lambda: float, problem: Problem, centre: float, depth: float) -> t
     # ln of the soliton's own decay with the distance from its centre.
     binding = kappa * distance - distance**2 / 4
     # A dip too narrow to hold much weight must not cut off the rest.
-    level = -np.logaddexp.reduce(landscape.log_weights - binding) - math.log(1 + kappa)
+    logs = landscape.log_weights - binding
+    weights = np.exp(np.maximum(logs - logs.max(), -50))  # Underflow would be slow.
+    level = -logs.max() - math.log(weights.sum() * (1 + kappa))
     cloud = MOST_HEIGHT / 2 * max(Lambda, 0) ** (2 / 3)
     margin = level + depth + cloud - landscape.cost / 2 - binding
     inside = SCAN[margin >= 0]
@@ -147,7 +149,8 @@ class Start:
         log_q = framed.log_q(self._y)
         self._log_scale = float(log_q.max())
         self._exact = np.exp(log_q - self._log_scale)
-        self._q = space.project(self._y, self._dy * self._exact)
+        self._at_y = space.interpolation(self._y)
+        self._q = (self._dy * self._exact) @ self._at_y / space.roots
 
     def at(self, weights: Array) -> tuple[Array, float]:
         """q(y, 0) over a scale, and ln of the scale, if rho(x, 0)/Lambda has these weights."""
@@ -160,7 +163,7 @@ class Start:
     def projection_error(self, p: Array) -> Array:
         """For each element, the integral of the square of what the grid leaves out of p q."""
         space = self._space
-        held, p = space.evaluate(np.stack([self._q, p]) / space.roots, self._y)
+        held, p = (self._at_y @ (one / space.roots) for one in (self._q, p))
         element = np.searchsorted(space.edges[1:-1], self._y)
         squares = self._dy * (p * (self._exact - held)) ** 2
         return np.bincount(element, squares, space.widths.size).astype(float)
@@ -174,7 +177,7 @@ class RoughStart(Start):
         # x = 0 is an edge of the grid, unless it lies beyond. A straight ramp then leads there.
         self._anchor = int(np.argmin(abs(framed.x(space.y))))
         self._ramp = abs(float(framed.x(space.y)[self._anchor]))
-        matrix = space.stiffness[:, space.degree :].T.copy()
+        matrix = space.stiffness_bands()
         matrix[0, self._anchor] *= 2  # This makes it regular. ``roughness`` removes the shift.
         self._factor = cholesky_banded(matrix, lower=True)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from kpzsolve._solver.elements.fixed.observation import REACH
 from kpzsolve._solver.elements.fixed.response import Response
+from kpzsolve._solver.elements.grid import LAST_TWO
 from kpzsolve.arrays import Array
 
 #: The last terms of a series overstate what it leaves out. They count by these shares: in H and in
@@ -39,7 +40,7 @@ def errors_of(response: Response) -> Errors:
     unresolved = _share_not_corrected(response)
 
     q_tail, p_tail, tail = (
-        abs(space.series(f)[..., -2:]) @ [BEFORE_LAST, 1] for f in (q, p, density)
+        abs(space.series(f, LAST_TWO)) @ [BEFORE_LAST, 1] for f in (q, p, density)
     )
     in_H = H_IN_X * grid.degree**2 / space.widths * q_tail * p_tail / height
     in_S = S_IN_X * space.widths * tail**2 / square
@@ -52,7 +53,7 @@ def errors_of(response: Response) -> Errors:
     in_t = (in_elements * unresolved).sum(1)
 
     if problem.is_rough and response.size:
-        tail = abs(space.series(grid.roughness(response.rho[0]))[:, -2:]) @ [BEFORE_LAST, 1]
+        tail = abs(space.series(grid.roughness(response.rho[0]), LAST_TWO)) @ [BEFORE_LAST, 1]
         cost = H_IN_X * grid.degree**2 / space.widths * tail**2
         in_x += cost / problem.initial.roughness_variance() / response.size**2
 

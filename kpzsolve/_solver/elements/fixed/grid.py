@@ -15,17 +15,15 @@ from scipy.linalg import cho_solve_banded, cholesky_banded
 from kpzsolve._numerics.errors import ConvergenceError
 from kpzsolve._numerics.polynomials import gauss, locate
 from kpzsolve._problem import Problem
-from kpzsolve._solver.elements.equations import Budget
+from kpzsolve._solver.elements.budget import Budget
 from kpzsolve._solver.elements.fixed.mesh import Mesh
 from kpzsolve._solver.elements.grid import Space
 from kpzsolve._solver.elements.minimum import stages_of
+from kpzsolve._solver.elements.sweeps import Sweeps, factor_bytes
 from kpzsolve.arrays import Array
 
 #: The most memory for one set of factorisations, in bytes.
 MOST_BYTES = 6.5e8
-#: For the budget: the seconds of a factorisation for each entry times its block's size, of a sweep
-#: for each entry, and of either for each node and stage.
-FACTORING, SWEEPING, PER_NODE = 2e-10, 1.2e-9, 4e-8
 
 
 class Grid:
@@ -135,7 +133,7 @@ class Grid:
 
     @cached_property
     def _stiffness_factor(self) -> Array:
-        matrix = self.space.stiffness[:, self.degree :].T.copy()
+        matrix = self.space.stiffness_bands()
         matrix[0, self.node_at(0)] *= 2  # A spring holds x = 0, and its give is taken off again.
         return cholesky_banded(matrix, lower=True)
 
@@ -143,49 +141,15 @@ class Grid:
     def _unit_gap(self) -> Array:
         return self.x / (self.x[-1] - self.x[0])
 
-
-class Sweeps:
-    """q_t = q_xx + velocity q_x - potential q + source, and its exact transpose.
-
-    Fields are (step, stage, node). Sources carry their quadrature weights.
-    """
-
-    def __init__(
-        self, grid: Grid, decay: Array, steps: slice = slice(None), velocity: Array | None = None
-    ) -> None:
-        """``decay`` is the potential times its weights. ``velocity`` is by element and node."""
-        from kpzsolve._solver.elements.fixed import kernel  # It loads a compiler.
-
-        self._grid, self._sweep, self._shape = grid, kernel.sweep, decay.shape
-        rule, (count, stages, _), dt = grid.space.rule, decay.shape, grid.dt[steps]
-        size = (grid.degree + 1 + grid.problem.domain.is_periodic) * stages
-        shape = count, grid.space.widths.size, size, size
-        if 8 * math.prod(shape) > MOST_BYTES:
+    def sweeps(
+        self, decay: Array, steps: slice = slice(None), velocity: Array | None = None
+    ) -> Sweeps:
+        """Over these steps. The arrays are as ``Sweeps`` takes them."""
+        dt, is_ring = self.dt[steps], self.problem.domain.is_periodic
+        count, stages = dt.shape
+        if factor_bytes(count, stages, self.space.widths.size, self.degree, is_ring) > MOST_BYTES:
             raise ConvergenceError("the path has more detail than a grid can hold in memory")
-        grid.budget.spend(FACTORING * math.prod(shape) * size + 8 * PER_NODE * decay.size)
-        self._factors = blocks, last = np.empty(shape), np.empty((count, stages, stages))
-        stiffness = np.vstack([rule.slope.T @ (rule.weights[:, None] * rule.slope), rule.weights])
-        drift = np.empty((0, 0, 0, 0))
-        if velocity is not None:
-            drift = np.ascontiguousarray(-velocity * dt[..., None, None] * rule.weights)
-        half, slope = grid.space.widths / 2, rule.slope.astype(float)
-        kernel.factorise(blocks, last, grid.rule.advance, stiffness, half, slope, dt, decay, drift)
-
-    def forward(self, masses: Array, source: Array | None = None) -> Array:
-        """From the integrals of q against the basis at first. It overwrites the source."""
-        return self._solve(masses, source, self._grid.rule.early, self._grid.rule.late, False)
-
-    def backward(self, source: Array) -> Array:
-        masses = np.zeros(self._shape[-1])
-        return self._solve(masses, source, self._grid.rule.late, self._grid.rule.early, True)
-
-    def _solve(
-        self, masses: Array, source: Array | None, enter: Array, leave: Array, backward: bool
-    ) -> Array:
-        field = np.zeros(self._shape) if source is None else source
-        self._grid.budget.spend(SWEEPING * self._factors[0].size + PER_NODE * field.size)
-        self._sweep(field, *self._factors, masses, self._grid.dx, enter, leave, backward)
-        return field
+        return Sweeps(self.space, self.rule, dt, decay, self.budget, is_ring, velocity)
 
 
 def rows(start: Array, field: Array) -> Array:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kpzsolve._solver.elements.fixed.grid import Grid, Sweeps
+from kpzsolve._solver.elements.fixed.grid import Grid
 from kpzsolve.arrays import Array
 
 #: rho is the heat kernel for as long as its ``Collapse.rate`` times √τ is below this.
@@ -87,11 +87,11 @@ class Observation:
         for x, t, weight, steps, _ in self.collapses:
             mass, unit = grid.mass[steps], np.zeros(grid.x.size)
             unit[grid.node_at(x)] = 1
-            sweeps = Sweeps(grid, np.zeros_like(mass), steps)
+            sweeps = grid.sweeps(np.zeros_like(mass), steps)
             if t:
                 source = np.zeros_like(mass)
                 source[-1] = np.outer(grid.rule.late, unit)
-            kernel = sweeps.backward(source) if t else sweeps.forward(unit)
+            kernel = sweeps.backward(source=source) if t else sweeps.forward(unit)
             exact = math.sqrt(grid.dt[steps].sum() / (2 * math.pi))
             exact *= 2 if x in grid.problem.domain.walls() else 1
             total += weight**2 * (exact - np.vdot(mass * kernel, kernel))

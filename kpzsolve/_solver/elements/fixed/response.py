@@ -10,8 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from kpzsolve._solver.elements.fixed.grid import Grid, Sweeps, rows
+from kpzsolve._solver.elements.fixed.grid import Grid, rows
 from kpzsolve._solver.elements.fixed.observation import Observation
+from kpzsolve._solver.elements.sweeps import Sweeps
 from kpzsolve.arrays import Array
 
 #: Below this norm of rho, the change of Q is solved for directly, so that small H loses no digits.
@@ -38,7 +39,7 @@ class Response:
     @cached_property
     def p(self) -> Array:
         weights = self.observation.weight / np.maximum(abs(self.seen), 1e-300)
-        return self._sweeps.backward(self.observation.source(weights))
+        return self._sweeps.backward(source=self.observation.source(weights))
 
     @cached_property
     def gradient(self) -> Array:
@@ -70,7 +71,7 @@ class Response:
         masses = self.masses * grid.roughness(step[0]) / -2
         q = self._sweeps.forward(masses, push * self.q)
         source = observation.source(-observation.weight / self.seen * observation.of(q) / self.seen)
-        p = self._sweeps.backward(source + push * self.p)
+        p = self._sweeps.backward(source=source + push * self.p)
         start = grid.rule.early @ p[0] * self.masses + self._p_start * masses
         return rows(start / grid.dx, self._with_mass(p * self.q + self.p * q, 0.0))
 
@@ -118,4 +119,4 @@ class Response:
     def _sweeps_for(self, rho: Array | float) -> Sweeps:
         grid = self.grid
         walls = grid.dt[..., None] * grid.wall
-        return Sweeps(grid, grid.mass * (rho / 2 - self.mu[..., None]) + walls)
+        return grid.sweeps(grid.mass * (rho / 2 - self.mu[..., None]) + walls)

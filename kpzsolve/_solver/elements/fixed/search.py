@@ -19,7 +19,7 @@ import numpy as np
 
 from kpzsolve._problem import Problem
 from kpzsolve._problem.observable import Patch
-from kpzsolve._solver.elements.equations import Budget
+from kpzsolve._solver.elements.budget import Budget
 from kpzsolve._solver.elements.fixed.grid import Grid
 from kpzsolve._solver.elements.fixed.mesh import Mesh
 from kpzsolve._solver.elements.fixed.minimum import Minimum, minimise, start_from

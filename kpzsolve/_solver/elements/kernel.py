@@ -20,76 +20,120 @@ from kpzsolve._numerics.compiling import compiled
 from kpzsolve.arrays import Array
 
 _helper: Any = register_jitable(
-    error_model="numpy", no_cpython_wrapper=True, fastmath={"reassoc", "contract"}
+    error_model="numpy", no_cpython_wrapper=True, forceinline=True, fastmath={"reassoc", "contract"}
 )
 _1, _2, _3, _4 = (f"float64[{':, ' * n}::1]" for n in range(4))
 
 
 @_helper
-def _eliminate(block: Array, pivots: int) -> None:
-    """An LU factorisation of the first rows, in place. The diagonal keeps the pivots' inverses."""
-    size = block.shape[0]
-    for k in range(pivots):
-        block[k, k] = 1 / block[k, k]
-        pivot_row = block[k, k + 1 :]
-        for i in range(k + 1, size):
-            if block[i, k] != 0:
-                block[i, k] = factor = block[i, k] * block[k, k]
-                row = block[i, k + 1 :]
-                for j in range(row.size):
-                    row[j] -= factor * pivot_row[j]
+def _columns(first: int, end: int) -> range:
+    """An unsigned index needs no test for its sign, so that the loop over it is vectorised."""
+    return range(np.uint64(first), np.uint64(end))
 
 
 @_helper
-def _dot(a: Array, b: Array) -> float:
-    total = 0.0
-    for j in range(a.size):
-        total += a[j] * b[j]
-    return total
+def _apply_row(block: Array, i: int, first: int, end: int, known: Array, transposed: bool) -> None:
+    """Subtract from ``known`` its product with these columns of row i, or with their transpose."""
+    value = known[i]
+    if transposed:
+        for j in _columns(first, end):
+            known[j] -= value * block[i, j]
+    else:
+        for j in _columns(first, end):
+            value -= block[i, j] * known[j]
+        known[i] = value
 
 
 @_helper
-def _subtract(target: Array, factor: float, row: Array) -> None:
-    for j in range(row.size):
-        target[j] -= factor * row[j]
+def _apply_four(block: Array, i: int, first: int, end: int, known: Array, transposed: bool) -> None:
+    """The same for rows i to i + 3. They share each access to ``known``, which limits the speed."""
+    a, b, c, d = known[i], known[i + 1], known[i + 2], known[i + 3]
+    if not transposed:
+        for j in _columns(first, end):
+            a -= block[i, j] * known[j]
+            b -= block[i + 1, j] * known[j]
+            c -= block[i + 2, j] * known[j]
+            d -= block[i + 3, j] * known[j]
+        known[i], known[i + 1], known[i + 2], known[i + 3] = a, b, c, d
+    elif a or b or c or d:
+        for j in _columns(first, end):
+            upper = a * block[i, j] + b * block[i + 1, j]
+            known[j] -= upper + c * block[i + 2, j] + d * block[i + 3, j]
 
 
 @_helper
 def _reduce(block: Array, pivots: int, known: Array, transposed: bool) -> None:
     """Apply the inverse of L, or of the transpose of U."""
-    for i in range(pivots if transposed else known.size):
+    in_fours = pivots - pivots % 4
+    for top in range(0, in_fours, 4):
+        if transposed:
+            for i in range(4):
+                for j in range(i):
+                    known[top + i] -= block[top + j, top + i] * known[top + j]
+                known[top + i] *= block[top + i, top + i]
+            _apply_four(block, top, top + 4, known.size, known, True)
+        else:
+            _apply_four(block, top, 0, top, known, False)
+            for i in range(4):
+                for j in range(i):
+                    known[top + i] -= block[top + i, top + j] * known[top + j]
+    for i in range(in_fours, pivots if transposed else known.size):
         if transposed:
             known[i] *= block[i, i]
-            _subtract(known[i + 1 :], known[i], block[i, i + 1 :])
+            _apply_row(block, i, i + 1, known.size, known, True)
         else:
-            known[i] -= _dot(block[i, : min(i, pivots)], known)
+            _apply_row(block, i, 0, min(i, pivots), known, False)
 
 
 @_helper
 def _substitute(block: Array, pivots: int, known: Array, transposed: bool) -> None:
     """Apply the inverse of U, or of the transpose of L. The values past ``pivots`` are solved."""
-    for i in range((known.size if transposed else pivots) - 1, -1, -1):
+    in_fours = pivots - pivots % 4
+    for i in range((known.size if transposed else pivots) - 1, in_fours - 1, -1):
         if transposed:
-            _subtract(known, known[i], block[i, : min(i, pivots)])
+            _apply_row(block, i, 0, min(i, pivots), known, True)
         else:
-            known[i] = (known[i] - _dot(block[i, i + 1 :], known[i + 1 :])) * block[i, i]
+            _apply_row(block, i, i + 1, known.size, known, False)
+            known[i] *= block[i, i]
+    for top in range(in_fours - 4, -1, -4):
+        if transposed:
+            for i in range(3, -1, -1):
+                for j in range(i):
+                    known[top + j] -= block[top + i, top + j] * known[top + i]
+            _apply_four(block, top, 0, top, known, True)
+        else:
+            _apply_four(block, top, top + 4, known.size, known, False)
+            for i in range(3, -1, -1):
+                known[top + i] *= block[top + i, top + i]
+                for j in range(i):
+                    known[top + j] -= block[top + j, top + i] * known[top + i]
 
 
-@compiled(f"void({_4}, {_3}, {_2}, {_2}, {_1}, {_2}, {_2}, {_3}, {_4})")
+@_helper
+def _eliminate(block: Array, pivots: int) -> None:
+    """Doolittle's LU of the first rows, in place. The diagonal keeps the pivots' inverses."""
+    for i in range(block.shape[0]):
+        _reduce(block, min(i, pivots), block[i], True)
+        if i < pivots:
+            block[i, i] = 1 / block[i, i]
+
+
+@compiled(f"void({_4}, {_3}, {_2}, {_1}, {_2}, {_2}, {_1}, {_2}, {_3}, {_4})")
 def factorise(
     blocks: Array,
     last: Array,
     advance: Array,
-    stiffness: Array,
-    half_widths: Array,
+    weights: Array,
     slope: Array,
+    stiffness: Array,
+    widths: Array,
     dt: Array,
     decay: Array,
     drift: Array,
 ) -> None:
     """Fill ``blocks`` (step, element, row, column), and ``last`` for the node that is left over.
 
-    ``stiffness`` is that of the element [-1, 1], with its Lobatto weights as one more row.
+    ``weights``, ``slope`` and ``stiffness`` are those of the element [-1, 1].
     ``decay`` (step, stage, node) stands on the diagonal. ``drift`` (step, stage, element, node)
     multiplies ``slope``, if it is not empty. Both carry their quadrature weights.
     """
@@ -98,7 +142,7 @@ def factorise(
     own = inner + stages
     for step in range(blocks.shape[0]):
         for e in range(blocks.shape[1]):
-            block, half = blocks[step, e], half_widths[e]
+            block, half = blocks[step, e], widths[e] / 2
             block[:] = 0
             # On a ring, the first element's left node is the border.
             first = own if e == 0 and size > own else 0
@@ -106,7 +150,7 @@ def factorise(
                 row = i * stages if i else first
                 for a in range(stages):
                     for b in range(stages):
-                        block[row + a, row + b] = half * stiffness[-1, i] * advance[a, b]
+                        block[row + a, row + b] = half * weights[i] * advance[a, b]
                     if i or not e:
                         block[row + a, row + a] += decay[step, a, e * degree + i]
                     flow = drift[step, a, e, i] if drift.size else 0.0
