@@ -16,7 +16,8 @@ class Rule:
         self.nodes, self.weights = nodes, weights
         self.to_legendre = np.linalg.inv(legendre.legvander(nodes, nodes.size - 1))
         #: The matrix that takes values at the nodes to derivatives there.
-        self.slope = legendre.legvander(nodes, nodes.size - 2) @ legendre.legder(self.to_legendre)
+        slopes = legendre.legvander(nodes, nodes.size - 2) @ legendre.legder(self.to_legendre)
+        self.slope = slopes.astype(float)
         #: The integrals of the products of two Lagrange polynomials' derivatives.
         self.stiffness = self.slope.T @ (weights[:, None] * self.slope)
         #: A polynomial's values at -1 and at 1, from those at the nodes.

@@ -94,8 +94,8 @@ class FixedGuide(Guide):
         length = self.times(clock, rest).X.max() * crowding
         return Demands(SHARPNESS * length * np.sqrt(crowding), length, 1.0)
 
-    def densities(self, clock: float, x: Array) -> Array:
-        return np.vstack([self._density(*one, np.array([clock]), x) for one in self.minima])
+    def densities(self, clock: Array, x: Array) -> Array:
+        return np.stack([self._density(*one, clock, x) for one in self.minima])
 
     def origin(self, tau: float) -> float:
         return self.end
@@ -138,12 +138,12 @@ class FixedGuide(Guide):
 
     def _density(self, solution: FixedSolution, side: int, t: Array, x: Array) -> Array:
         """rho/Lambda, in a row for each time. Without noise that is the bridges' own law."""
-        x = x if side > 0 else 2 * self.end - x
+        x = np.broadcast_to(x if side > 0 else 2 * self.end - x, (t.size, x.shape[-1]))
         if not self.Lambda:
             times = t.clip(1e-9).tolist()
-            logs = np.array([self._log_free_density(x, one) for one in times])
+            logs = np.array([*map(self._log_free_density, x, times)])
             return np.exp(logs - logs.max(1, keepdims=True))
-        places, t = np.tile(self.unit * x, (t.size, 1)), self.unit**2 * t
+        places, t = self.unit * x, self.unit**2 * t
         return np.maximum(solution.density(places, t, 1 - t) / (solution.Lambda * self.weight), 0)
 
     def _log_free_density(self, x: Array, t: float) -> Array:

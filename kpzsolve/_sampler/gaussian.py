@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from kpzsolve._sampler.lattice import Lattice
+from kpzsolve._sampler.normals import unit_normals
 from kpzsolve._sampler.rough import GaussianStart
 from kpzsolve._sampler.saddle import Leg, Saddle
 from kpzsolve._sampler.samples import Basin, Samples, Walk
@@ -53,7 +54,7 @@ class GaussianWalk(Walk):
         if self._start and not n:
             eta = samples.roughness(leg.kick, *self._start.draw(len(samples.u), rng))
             return (eta - leg.eta).astype(self._type)
-        drawn: np.ndarray = rng.standard_normal(samples.u.shape, self._type)
+        drawn = unit_normals(samples.u.shape, self._type, rng)
         normals = drawn @ leg.spread.T
         normals += np.sqrt(leg.kick.variance, dtype=self._type) * self._feedback(leg, samples.u)
         return np.subtract(samples.noise(leg.kick, drawn, normals), leg.eta, out=normals)

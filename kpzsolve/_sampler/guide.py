@@ -79,8 +79,8 @@ class Guide(ABC):
         """The readings are equally spaced in ln(clock/rest)."""
 
     @abstractmethod
-    def densities(self, clock: float, x: Array) -> Array:
-        """A multiple of rho, in a row for each minimum."""
+    def densities(self, clock: Array, x: Array) -> Array:
+        """A multiple of rho at a row of x for each reading: (minimum, reading, x)."""
 
     @abstractmethod
     def origin(self, tau: float) -> float:
@@ -146,12 +146,8 @@ class FrameGuide(Guide):
         potential = np.average(X * np.minimum(sharpness, SHARP), weights=rate * clock * rest / X)
         return Demands(float(potential), X.max(), sharpness / SHARP)
 
-    def densities(self, clock: float, x: Array) -> Array:
-        solution, reading = self.solution, np.array([clock])
-        if not clock:
-            return np.multiply(*solution.at_start((x - solution.centre) / solution.width))[None]
-        now = self.times(reading, 1 - reading)
-        return np.multiply(*solution.at(reading, (x - solution.centre * now.tau) / now.X)[:2])
+    def densities(self, clock: Array, x: Array) -> Array:
+        return self.solution.unit_density(x, clock, self.solution.frame.at(clock, 1 - clock))[None]
 
     def origin(self, tau: float) -> float:
         return self.solution.centre * tau

@@ -11,6 +11,7 @@ or with the prefactor. Its units are those of ``guide``.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -49,6 +50,8 @@ THREE_BRIDGES = 0.084
 LONGEST_MOVE = 12
 #: A lattice of more kicks than this would take over an hour.
 MOST_KICKS = 100_000
+#: rho is evaluated for so many kicks at once. More would cost memory, and fewer would cost time.
+KICKS_AT_ONCE = 64
 
 
 @dataclass(frozen=True)
@@ -94,13 +97,13 @@ class Lattice:
             widths = np.minimum(widths, widest[1:])
             self.kicks.append(self._roughness(spans[0], min(widths[0], widest[0])))
             self.moves = np.concatenate([self.moves[:1], self.moves])
-        for n, span in enumerate(spans):
-            x, width = self._cells(span, widths[n], guide.origin(tau[n]))
+        cells = [*map(self._cells, spans, widths, map(guide.origin, tau))]
+        guesses = _guesses(guide, clock, [x for x, _ in cells])
+        for n, (x, width) in enumerate(cells):
             weak = guide.epsilon * X[n] * dt_over_X[n] / (4 * width)
             missed = MISSED_CONTACTS * width / roots[n] + MISSED_AT_WALL * self._at_wall(x, width)
             variance = np.log1p(weak / (1 - np.minimum(missed * weak, 0.5)))
-            guesses = _shares(guide.densities(clock[n], x))
-            self.kicks.append(Kick(tau[n], x, width, guesses, np.sqrt(weak), variance))
+            self.kicks.append(Kick(tau[n], x, width, next(guesses), np.sqrt(weak), variance))
         #: The variance of the sum of the kicks' means, which is independent of the rest of ln Z.
         self.uniform_variance = sum(kick.uniform[1] for kick in self.kicks)
 
@@ -162,7 +165,7 @@ class Lattice:
         x = np.sort(guide.end + guide.domain.offset(x, guide.end))
         covariance = guide.start_covariance(x, x[:, None]) + 1e-14 * np.eye(x.size)
         root = np.linalg.cholesky(covariance) * math.sqrt(guide.epsilon)
-        return Kick(1.0, x, width, _shares(guide.densities(0.0, x)), root, np.zeros(x.size))
+        return Kick(1.0, x, width, next(_guesses(guide, np.zeros(1), [x])), root, np.zeros(x.size))
 
 
 def _steps(guide: Guide, coarseness: int) -> tuple[Array, Array, Array]:
@@ -191,6 +194,12 @@ def _steps(guide: Guide, coarseness: int) -> tuple[Array, Array, Array]:
     return expit(middles), 2 * half * np.interp(middles, logit, size), dt_over_X
 
 
-def _shares(densities: Array) -> Array:
-    densities = densities.clip(0) + 1e-300
-    return densities / densities.sum(1, keepdims=True)
+def _guesses(guide: Guide, clock: Array, cells: list[Array]) -> Iterator[Array]:
+    """Each kick's ``guesses``, given its clock reading and its cells' centres."""
+    for first in range(0, clock.size, KICKS_AT_ONCE):
+        rows = cells[first : first + KICKS_AT_ONCE]
+        padded = np.array([np.resize(x, max(map(len, rows))) for x in rows])
+        densities = guide.densities(clock[first : first + KICKS_AT_ONCE], padded).clip(0) + 1e-300
+        for n, x in enumerate(rows):
+            own = densities[:, n, : x.size]
+            yield own / own.sum(1, keepdims=True)

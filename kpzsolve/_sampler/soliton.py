@@ -26,6 +26,7 @@ from scipy import sparse
 
 from kpzsolve._sampler.guide import FrameGuide
 from kpzsolve._sampler.lattice import Lattice
+from kpzsolve._sampler.normals import unit_normals
 from kpzsolve._sampler.optimum import TINY, optimum
 from kpzsolve._sampler.orbitals import by_propagation, by_symmetry
 from kpzsolve._sampler.rough import MovedStart
@@ -80,13 +81,14 @@ class SolitonWalk(Walk):
 
     def _model(self, n: int, u: Array) -> tuple[Array, Array, Array]:
         """ln Σ (p_a·u)^power before kick n, its derivative by each p_a·u, and each p_a·u."""
-        power, overlaps = self.power, u @ self._orbitals[n].T
-        greatest = overlaps.max(1, keepdims=True)
+        # The orbitals are few, so their sums are far faster with a column for each sample.
+        power, overlaps = self.power, self._orbitals[n] @ u.T
+        greatest = overlaps.max(0)
         ratios = overlaps / greatest
         slopes = np.exp(np.maximum((power - 1) * np.log(ratios), math.log(TINY)))
-        total = np.vecdot(slopes, ratios)[:, None]
+        total = (slopes * ratios).sum(0)
         slopes *= power / (greatest * total)
-        return (power * np.log(greatest, dtype=float) + np.log(total))[:, 0], slopes, overlaps
+        return power * np.log(greatest, dtype=float) + np.log(total), slopes.T, overlaps.T
 
     def _log_model_of_start(self, eta: Array) -> Array:
         logs = self._log_start + eta
@@ -109,7 +111,7 @@ class SolitonWalk(Walk):
         shift = slopes @ self._orbitals[n]
         shift *= samples.u
         shift *= root
-        drawn: np.ndarray = rng.standard_normal(samples.u.shape, self._type)
+        drawn = unit_normals(samples.u.shape, self._type, rng)
         normals = np.exp(root / 2 * shift)
         normals *= drawn
         normals += shift

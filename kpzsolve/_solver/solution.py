@@ -7,7 +7,7 @@ sampler all go on from the ``Solution`` that it found, so they are all of that m
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -15,7 +15,7 @@ import numpy as np
 
 from kpzsolve._numerics.polynomials import quadrature
 from kpzsolve._problem import Initial, Problem
-from kpzsolve._solver.frame import Frame, clock_at
+from kpzsolve._solver.frame import Frame, Instants, clock_at
 from kpzsolve.arrays import Array
 
 #: The numbers in one working array of ``FrameSolution.density``, which bounds its memory.
@@ -154,12 +154,17 @@ class FrameSolution(Background):
 
     def density(self, x: Array, t: Array, tau: Array) -> Array:
         clock, rest = clock_at(self.frame, t, tau)
-        X = self.frame.at(clock, rest).X[:, None]
-        y, pq = (x - self.centre * tau[:, None]) / X, np.empty(x.shape)
+        now = replace(self.frame.at(clock, rest), t=t, tau=tau)
+        return self.Lambda * self.unit_density(x, clock, now)
+
+    def unit_density(self, x: Array, clock: Array, now: Instants) -> Array:
+        """rho/Lambda, at a row of x for each clock reading. ``now`` is the frame at those."""
+        X, pq = now.X[:, None], np.empty(x.shape)
+        y = (x - self.centre * now.tau[:, None]) / X
         batch = max(WORKING_SIZE // (self._step_size + y.shape[1] * (self.resolution + 1)), 1)
-        for rows in (slice(first, first + batch) for first in range(0, t.size, batch)):
-            pq[rows] = self._pq(t[rows], clock[rows], y[rows])
-        return self.Lambda * np.maximum(pq, 0) / X
+        for rows in (slice(first, first + batch) for first in range(0, clock.size, batch)):
+            pq[rows] = self._pq(now.t[rows], clock[rows], y[rows])
+        return np.maximum(pq, 0) / X
 
     @property
     def free_H(self) -> float:

@@ -28,7 +28,8 @@ class Space:
         self.nodes = degree * np.arange(self.widths.size)[:, None] + np.arange(degree + 1)
         self.y = np.empty(self.nodes[-1, -1] + 1)
         self.y[self.nodes] = edges[:-1, None] + half * (1 + self.rule.nodes)
-        self.weights = np.bincount(self.nodes.ravel(), (half * self.rule.weights).ravel())
+        weights = np.bincount(self.nodes.ravel(), (half * self.rule.weights).ravel())
+        self.weights = weights.astype(float)
         self.roots = np.sqrt(self.weights)
 
     @cached_property

@@ -35,7 +35,7 @@ class Grid:
         """The number of ``stages`` in a step follows the degree, unless it is given."""
         self.problem, self.mesh, self.degree, self.budget = problem, mesh, degree, budget
         self.space, self.rule = Space(mesh.x.edges, degree), gauss(stages or stages_of(degree))
-        self.x, self.dx = self.space.y, self.space.weights.astype(float)
+        self.x, self.dx = self.space.y, self.space.weights
         half = mesh.t.widths[:, None] / 2
         #: The time and the quadrature weight of each stage of each step.
         self.t, self.dt = (
