@@ -46,15 +46,18 @@ class Grading:
 
     def slope(self, x: Array) -> Array:
         """du/dx, which is proportional to the density of nodes."""
-        bumps = (1 + ((x[..., None] - self._centres) / self._widths) ** 2) ** self._power
-        return (self._uniform + bumps @ (self._weights / self._widths)) / self.span
+        bumps = (self._weights / self._widths) @ (1 + self._z(x) ** 2) ** self._power
+        return (self._uniform + bumps.reshape(x.shape)) / self.span
 
     def inverse(self, u: Array) -> Array:
         return invert_by_newton(lambda x: (self(x), self.slope(x)), u, self._table)
 
     def _sum(self, x: Array) -> Array:
-        steps = self._step((x[..., None] - self._centres) / self._widths)
-        return self._uniform * x + steps @ self._weights
+        return self._uniform * x + (self._weights @ self._step(self._z(x))).reshape(x.shape)
+
+    def _z(self, x: Array) -> Array:
+        """A row for each centre, and a column for each x."""
+        return (x.ravel() - self._centres[:, None]) / self._widths[:, None]
 
 
 def invert_by_newton(

@@ -27,6 +27,9 @@ from kpzsolve._prefactor import stepping
 from kpzsolve._prefactor.stepping import Swept
 from kpzsolve.arrays import Array
 
+#: In each block, all rows but the last, and the last.
+_ROWS = np.s_[:, :-1], np.s_[:, -1]
+
 
 class KnownPart(NamedTuple):
     """For one height, B is 2 Lambda p pᵀ plus a part C with C q = 0, and only C need be stepped."""
@@ -90,7 +93,9 @@ def step_back(step: Stages, tolerance: float, later: Array) -> Swept | None:
         linear[..., -1, :-1] -= step.penalty * observed
     # An entry counts for as long as it lasts, so the large ones of a δ hide no others.
     roots = (1 + abs(rates)) ** -0.5
-    change = partial(_change, known[0], roots[..., None] * roots[:, None])
+    lifetimes = roots[..., None] * roots[:, None]
+    lifetimes[:, :-1, -1] = 0  # The last row stands for the last column.
+    change = partial(_change, known[0], lifetimes)
     stages = stepping.StageEquations(step.rule, step.ds, rates)
     found = stages.iterate((constant, linear, half_D), C, change, tolerance)
     if found is None:
@@ -110,6 +115,6 @@ def known_part(Lambda: float, p: Array) -> Array:
 
 def _change(known: Array, lifetimes: Array, new: Array, old: Array) -> float:
     """The relative change of B. Its last row does not vanish with Lambda, and is judged apart."""
-    weighted = abs(new - old) * lifetimes, abs(new + known) * lifetimes
-    change, size = (np.array([B[:, :-1, :-1].max(), B[:, -1].max()]) for B in weighted)
-    return float(np.max(change / np.maximum(size, 1e-300)))
+    change, size = abs(new - old) * lifetimes, abs(new + known) * lifetimes
+    inner, last = (change[rows].max() / max(size[rows].max(), 1e-300) for rows in _ROWS)
+    return float(np.maximum(inner, last))

@@ -10,6 +10,7 @@ where s runs backward. That is solved by fixed-point iteration.
 
 import math
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -74,14 +75,8 @@ class StageEquations:
     """Those of one step, whose stages have the weights ``ds``."""
 
     def __init__(self, rule: Rule, ds: Array, rates: Array) -> None:
-        poles, vectors = np.linalg.eig(rule.advance.T / ds[:, None])
-        upper = poles.imag >= 0  # A conjugate pair counts as twice the real part of one.
-        inward = np.linalg.inv(vectors)[upper].T
-        outward = vectors[:, upper].conj() * np.where(poles[upper].imag > 0, 2, 1)
-        self._inward, self._outward = (
-            np.ascontiguousarray(matrix, complex).view(float) for matrix in (inward, outward)
-        )
-        self._factors = 1 / ((rates[..., None] + rates[..., None, :]).reshape(-1, 1) + poles[upper])
+        poles, self._inward, self._outward = _diagonalised(rule, tuple(ds.tolist()))
+        self._factors = 1 / ((rates[..., None] + rates[..., None, :]).reshape(-1, 1) + poles)
 
     def iterate(
         self, terms: Sequence[Array], C: Array, change: Callable[[Array, Array], float], goal: float
@@ -101,6 +96,20 @@ class StageEquations:
         parts = (known.reshape(len(known), -1).T @ self._inward).view(complex)
         parts *= self._factors
         return (self._outward @ parts.view(float).T).reshape(known.shape)
+
+
+@lru_cache(maxsize=512)
+def _diagonalised(rule: Rule, ds: tuple[float, ...]) -> tuple[np.ndarray, Array, Array]:
+    """The eigenvalues of d/ds, and real matrices to and from its eigenbasis.
+
+    All the grids in space about one path have the same steps, and so share these.
+    """
+    poles, vectors = np.linalg.eig(rule.advance.T / np.array(ds)[:, None])
+    upper = poles.imag >= 0  # A conjugate pair counts as twice the real part of one.
+    inward = np.linalg.inv(vectors)[upper].T
+    outward = vectors[:, upper].conj() * np.where(poles[upper].imag > 0, 2, 1)
+    inward, outward = (np.ascontiguousarray(one, complex).view(float) for one in (inward, outward))
+    return poles[upper], inward, outward
 
 
 def missing_modes(V: Array, cutoff: Array) -> Array:

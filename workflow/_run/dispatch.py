@@ -182,12 +182,17 @@ class Dispatcher:
 
     def _fill(self) -> None:
         self._pool.check()
-        places = DEPTH * max(sum(self._pool.workers.values()), 1)
+        threads = max(sum(self._pool.workers.values()), 1)
+        places = DEPTH * threads
         room = max(places - len(self._flying), 0)
         least = Urgency.TOO_LONG + (not self._only_too_long_is_left())
         groups = list(itertools.islice(self._backlog.groups(places, least), room))
+        # The last group is the longest, as a rule. In its turn, it would keep the others waiting.
+        last = groups.pop() if groups and threads > 1 and not self._backlog else None
         for _, alike in itertools.groupby(groups, lambda group: self._sharing.urgency(group[0])):
             self._send(list(alike))
+        if last:
+            self._send([last], out_of_turn=True)
         is_idle = self._trials and not self._flying
         if is_idle and (job := self._trials.next_trial()) and self._sharing.is_needed(job):
             self._send([[job]])
@@ -199,7 +204,8 @@ class Dispatcher:
         urgencies = (self._sharing.urgency(group[0]) for group in self._flying.values())
         return all(urgency == Urgency.TOO_LONG for urgency in urgencies)
 
-    def _send(self, groups: list[list[Job]]) -> None:
+    def _send(self, groups: list[list[Job]], out_of_turn: bool = False) -> None:
+        """``out_of_turn``, they go before all the others of their urgency."""
         names = list(itertools.islice(self._names, len(groups)))
         # Inside a partial, the calls are not searched by Dask for tasks of its own.
         orders = [
@@ -207,7 +213,9 @@ class Dispatcher:
             for group in groups
         ]
         client = self._pool.client
-        priority = URGENCY * self._sharing.urgency(groups[0][0]) - names[0][1]
+        priority = URGENCY * self._sharing.urgency(groups[0][0]) - (
+            0 if out_of_turn else names[0][1]
+        )
         with explained("the cells cannot be sent to the Dask scheduler"):
             futures = client.map(operator.call, orders, key=names, priority=priority)
         self._flying.update(zip(futures, groups, strict=True))
