@@ -72,11 +72,14 @@ class Equations:
         Each has its jump at the element's upwind end closed by a Radau polynomial, which vanishes
         where the element is superconvergent. That gains an order between the nodes.
         """
-        time, (element, z) = self.time, self.time.locate(clock)
-        q_jump, p_jump = time.jumps(self.start, fields.q, fields.p, self.gaussian)
-        early, late = legendre.legval([-z, z], [0] * (STAGES - 1) + [0.5, 0.5])[..., None]
-        q = time.evaluate(fields.q, clock) + early * q_jump[element]
-        return q, time.evaluate(fields.p, clock) + late * p_jump[element]
+        element, z = self.time.locate(clock)
+        q_jump, p_jump = self.time.jumps(self.start, fields.q, fields.p, self.gaussian)
+        polynomials = legendre.legvander(z, STAGES)
+        lagrange = polynomials[:, None, :-1] @ self.time.rule.to_legendre
+        before, last = polynomials[:, -2, None] / 2, polynomials[:, -1, None] / 2
+        early, late = (-1) ** STAGES * (last - before), last + before
+        q = (lagrange @ fields.q[element])[:, 0] + early * q_jump[element]
+        return q, (lagrange @ fields.p[element])[:, 0] + late * p_jump[element]
 
     def residual(self, fields: Fields) -> Fields:
         q, p = fields.q, fields.p

@@ -9,10 +9,12 @@ gives the step in q entering an element from the step in p leaving it. One eleme
     p:   [    c p²              Dᵀ + A + ρ/2                -p ]
     mu:  [     gᵀ                    0                       0 ]
 
-where D is ``ADVANCE`` and c is the coupling.
+where D is ``ADVANCE`` and c is the coupling. The blocks that couple q and p are nearly diagonal,
+so δq and δmu are eliminated first. That takes half the work of one LU of the whole.
 """
 
 from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -43,6 +45,20 @@ MOST_STEPS = 40
 _HANDOVER = np.outer(EARLY, LATE)
 
 
+class Factors(NamedTuple):
+    """Of one element. A matrix has a row for each input, and a column for each output."""
+
+    #: From the right sides of the equations of q and mu to δq and δmu, if δp is 0.
+    inverse: Array
+    #: From δp to what it takes from δq and δmu.
+    feedback: Array
+    #: LAPACK's LU of the equations that are left for δp.
+    lu: Array
+    pivots: np.ndarray
+    #: From the step in the p that enters the element to δq, δmu and δp.
+    response: Array
+
+
 class Jacobian:
     """The factorised Jacobian at one state."""
 
@@ -50,65 +66,78 @@ class Jacobian:
         self, equations: Equations, fields: Fields, residual: Fields, single: bool = False
     ) -> None:
         """In ``single`` precision it takes half the time and memory."""
-        dtype = np.float32 if single else np.float64
+        dtype: Any = np.float32 if single else np.float64
+        self._dtype = dtype
         factorise, self._substitute = lapack.get_lapack_funcs(["getrf", "getrs"], dtype=dtype)
         q, p = fields.q, fields.p
         elements, _, nodes = q.shape
         half = STAGES * nodes
-        size = 2 * half + STAGES
+        size = half + STAGES
 
         diagonal = equations.potential(2 * p * q) - fields.mu[..., None]
         per_density = _per_density(equations, fields)
-        q_diagonal = diagonal - residual.q * p * per_density
-        p_diagonal = diagonal - residual.p * q * per_density
+        row, last = np.arange(half).reshape(STAGES, nodes), half + np.arange(STAGES)[:, None]
 
-        stage, node = np.arange(STAGES), np.arange(nodes)
-        row = np.arange(half).reshape(STAGES, nodes)
-        last = 2 * half + stage[:, None]
-        # LAPACK reads columns, so these arrays are filled as transposes: [column, row].
-        blocks: Array = np.zeros((elements, size, size), dtype)
-        for i in stage:
-            stiffness = equations.diffusion[:, i, :, None] * equations.space.stiffness
-            for corner in (i * nodes, half + i * nodes):
-                blocks[:, corner : corner + nodes, corner : corner + nodes] = stiffness
-        blocks[:, row[None], row[:, None]] += ADVANCE[..., None]
-        blocks[:, half + row[:, None], half + row[None]] += ADVANCE[..., None]
-        blocks[:, row, row] += q_diagonal
-        blocks[:, half + row, half + row] += p_diagonal
-        blocks[:, half + row, row] = equations.coupling * q**2
-        blocks[:, row, half + row] = equations.coupling * p**2
-        blocks[:, last, row], blocks[:, last, half + row] = -q, -p
-        blocks[:, row, last] = equations.gaussian
-        inflow = np.zeros((nodes, size), dtype)
-        inflow[node, half + row] = LATE[:, None]
+        def own_blocks(size: int, advance: Array, diagonal: Array) -> Array:
+            """LAPACK reads columns, so these are filled as transposes: [column, row]."""
+            blocks: Array = np.zeros((elements, size, size), dtype)
+            for stage in range(STAGES):
+                own = slice(stage * nodes, (stage + 1) * nodes)
+                blocks[:, own, own] = (
+                    equations.diffusion[:, stage, None] * equations.space.stiffness
+                )
+            blocks[:, row[None], row[:, None]] += advance[..., None]
+            blocks[:, row, row] += diagonal
+            return blocks
 
-        self._factors = []
-        #: For each element, its response to a unit step in the p that enters it.
-        self._responses = []
-        riccati = np.zeros((nodes, nodes))
-        corner_weights = np.outer(EARLY, EARLY)[:, None, :, None]
-        for block in blocks:
-            block[half : 2 * half, :half] -= (corner_weights * riccati[:, None]).reshape(half, half)
-            lu, pivots, _ = factorise(block.T, overwrite_a=True)
-            response = self._substitute(lu, pivots, inflow.T)[0].T
-            riccati = LATE @ response[:, :half].reshape(nodes, STAGES, nodes)
-            self._factors.append((lu, pivots))
-            self._responses.append(response)
+        of_q = own_blocks(size, ADVANCE, diagonal - residual.q * p * per_density)
+        of_p = own_blocks(half, ADVANCE.T, diagonal - residual.p * q * per_density)
+        of_q[:, last, row], of_q[:, row, last] = -q, equations.gaussian
+        q_square, self._p_square, self._p, early, late = (
+            one.astype(dtype)
+            for one in (equations.coupling * q**2, equations.coupling * p**2, p, EARLY, LATE)
+        )
+        identity, inflow = np.eye(size, dtype=dtype).T, np.kron(late, np.eye(nodes, dtype=dtype)).T
+
+        self._factors: list[Factors] = []
+        riccati = np.zeros((nodes, nodes), dtype)
+        for e in range(elements):
+            lu, pivots, _ = factorise(of_q[e].T, overwrite_a=True)
+            inverse = self._substitute(lu, pivots, identity)[0].T
+            by_stage = inverse[:half].reshape(STAGES, nodes, size)
+            feedback = q_square[e, ..., None] * by_stage
+            feedback -= early[:, None, None] * (riccati @ np.tensordot(early, by_stage, 1))
+            feedback = feedback.reshape(half, size)
+            of_p[e] -= self._in_equation_of_p(e, feedback)
+            lu, pivots, _ = factorise(of_p[e].T, overwrite_a=True)
+            dp = self._substitute(lu, pivots, inflow)[0].T
+            response = np.hstack([-dp @ feedback, dp])
+            riccati = late @ response[:, :half].reshape(nodes, STAGES, nodes)
+            self._factors.append(Factors(inverse, feedback, lu, pivots, response))
 
     def step(self, residual: Fields) -> Fields:
         """The step that cancels the residual: one sweep forward, and one back."""
         elements, _, nodes = residual.q.shape
-        half = STAGES * nodes
-        steps = -np.hstack([a.reshape(elements, -1) for a in (residual.q, residual.p, residual.mu)])
+        half, size = STAGES * nodes, STAGES * (nodes + 1)
+        steps = -np.hstack([a.reshape(elements, -1) for a in (residual.q, residual.mu, residual.p)])
         dq = steps[:, :half].reshape(residual.q.shape)
-        dp = steps[:, half : 2 * half].reshape(residual.p.shape)
-        for e, (lu, pivots) in enumerate(self._factors):
+        dp = steps[:, size:].reshape(residual.p.shape)
+        for e, (inverse, feedback, lu, pivots, _) in enumerate(self._factors):
             if e:
                 dq[e] += _HANDOVER @ dq[e - 1]
-            steps[e] = self._substitute(lu, pivots, steps[e])[0]
+            alone = steps[e, :size].astype(self._dtype) @ inverse
+            known = steps[e, size:] - self._in_equation_of_p(e, alone[None])[0]
+            steps[e, size:] = own = self._substitute(lu, pivots, known)[0]
+            steps[e, :size] = alone - own @ feedback
         for e in reversed(range(elements - 1)):
-            steps[e] += EARLY @ dp[e + 1] @ self._responses[e]
-        return Fields(dq, dp, steps[:, 2 * half :])
+            steps[e] += (EARLY @ dp[e + 1]).astype(self._dtype) @ self._factors[e].response
+        return Fields(dq, dp, steps[:, half:size])
+
+    def _in_equation_of_p(self, e: int, steps: Array) -> Array:
+        """c p² δq - p δmu in element e, for each row (δq, δmu) of ``steps``."""
+        terms = steps[:, :-STAGES].reshape(len(steps), STAGES, -1) * self._p_square[e]
+        terms -= steps[:, -STAGES:, None] * self._p[e]
+        return terms.reshape(len(steps), -1)
 
 
 def _per_density(equations: Equations, fields: Fields) -> Array:
