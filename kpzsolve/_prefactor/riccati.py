@@ -81,12 +81,19 @@ def step_back(step: Stages, tolerance: float, later: Array) -> Swept | None:
     constant = rotated(step.source / 2) + (step.rule.late / step.ds / 2)[:, None, None, None] * C
     linear = rates[..., None] * np.eye(rates.shape[1]) - rotated(step.potential - middle)
     linear[..., :-1, :-1] -= vectors.mT @ ((K + step.advection) @ vectors)
-    known = np.zeros((1, 1, 1, 1))
+    known, known_F = np.zeros((1, 1, 1)), 0.0
     if step.known:
-        known = known_part(step.known.Lambda, (step.known.p[..., None, :] @ vectors)[..., 0, :])
-        half_D_known = half_D @ known
-        constant += known @ (half_D_known - rotated(step.known.half_rho))
-        linear += 2 * half_D_known
+        # D and rho have no last row, so on them the known part acts as the product of v and pᵀ.
+        Lambda, p = step.known.Lambda, step.known.p[..., None, :]
+        half_D_p, half_rho_p, p = (
+            weights[:, None, None] * p @ modes[:, :-1]
+            for weights in (step.D / 2, step.known.half_rho, np.ones_like(step.D))
+        )
+        v, p_D_p = 2 * Lambda * p, p @ half_D_p.mT
+        v[..., -1] = -2
+        constant += v.mT * (p_D_p * v - half_rho_p)
+        linear += 2 * half_D_p.mT * v
+        known, known_F = known_part(Lambda, p[0, :, 0, :-1]), 2 * Lambda * p_D_p.sum((1, 2, 3))
     if step.observed is not None:
         observed = (step.observed @ vectors[0])[:, None]
         constant[..., -1, :-1] += observed
@@ -95,12 +102,13 @@ def step_back(step: Stages, tolerance: float, later: Array) -> Swept | None:
     roots = (1 + abs(rates)) ** -0.5
     lifetimes = roots[..., None] * roots[:, None]
     lifetimes[:, :-1, -1] = 0  # The last row stands for the last column.
-    change = partial(_change, known[0], lifetimes)
+    change = partial(_change, known, lifetimes)
     stages = stepping.StageEquations(step.rule, step.ds, rates)
     found = stages.iterate((constant, linear, half_D), C, change, tolerance)
     if found is None:
         return None
-    rule, F = step.rule, step.ds * (np.einsum("sbij,sbij->s", half_D, known + found) + step.missing)
+    rule = step.rule
+    F = step.ds * (np.einsum("sbij,sbij->s", half_D, found) + known_F + step.missing)
     earlier = modes @ np.tensordot(rule.early, found, 1) @ modes.mT
     return Swept(float(F.sum()), earlier, float(abs(2 * rule.to_legendre[-1] @ (F / rule.weights))))
 
