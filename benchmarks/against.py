@@ -16,11 +16,13 @@ import sys
 import tarfile
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
 
 from catalog import open_study
+from kpzsolve.weak_noise import ExpansionWarning
 
 ROOT = Path(__file__).parents[1]
 #: It prints the processor time, H, S and their errors, for each of the random starts.
@@ -59,8 +61,7 @@ def results_of(folder: Path) -> Results:
     found["F"] = finest.F.values, finest.F_error.values
     if "seed" in ds.dims:
         sampled = ds.kpz.sampled()
-        error = sampled.log_density_error + sampled.grid_error
-        found["ln P"] = sampled.log_density.values, error.values
+        found["ln P"] = sampled.log_density.values, sampled.log_density_error.values
     return found
 
 
@@ -83,6 +84,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--cold", action="store_true")
     options = parser.parse_args()
+    warnings.simplefilter("ignore", ExpansionWarning)
     with tempfile.TemporaryDirectory() as scratch:
         other = Path(scratch, "other")
         archive = subprocess.check_output(["git", "archive", options.commit], cwd=ROOT)

@@ -29,10 +29,10 @@ WORST_ERROR, WORST_TAIL_INDEX, WORST_BIAS = 0.2, 0.5, 0.3
 FEWEST = 40
 #: For scheduling: a sample's seconds in the body, and for each unit of a soliton's Lambda², of a
 #: cloud's Lambda and of ε². To build the lattices costs as much as so many samples.
-SAMPLE_SECONDS, SETUP_SAMPLES = (1e-4, 1.6e-6, 8e-6, 6e-7), 2000
+SAMPLE_SECONDS, SETUP_SAMPLES = (5e-5, 8e-7, 4e-6, 3e-7), 1500
 #: A ring of length L adds these for each unit of 1/L² and of |Lambda|/L. A wall costs as much as
 #: the open line does with so many times the Lambda and the ε, and a cloud's Lambda counts it twice.
-RING_SECONDS, WALL_FACTOR = (1e-4, 3e-5), 2.2
+RING_SECONDS, WALL_FACTOR = (5e-5, 1.5e-5), 2.2
 #: The two reasons for which a logarithm is refused, each with its remedy.
 TOO_FEW = "too few samples count; add seeds or samples"
 DISAGREE = (

@@ -77,4 +77,4 @@ def size_of_B(p: Array, mass: Array) -> Array:
     The ripples of a smoothed peak of q would be magnified where p is far greater, so q is smoothed
     only after it is multiplied by this.
     """
-    return np.hypot(p, 1 / mass)
+    return np.sqrt(p**2 + mass**-2)

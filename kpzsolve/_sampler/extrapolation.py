@@ -42,7 +42,7 @@ SOFT_SHARE = 2.0
 #: There are at least so many islands, each of at most so many samples.
 FEWEST_ISLANDS, LARGEST_ISLAND = 40, 100
 #: Samples walked at once: few enough to stay in the processor's cache.
-BATCH = 500
+BATCH = 1000
 #: The coarseness of each lattice, by its name.
 LATTICES = {"fine": 1, "coarse": COARSE}
 #: A path of a given height is that of its Lambda if their H and S agree to this share.

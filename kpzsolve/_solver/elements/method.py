@@ -35,9 +35,9 @@ SMOOTH_RTOL, KINK_RTOL, JUMP_RTOL, TABLE_RTOL = 1e-8, 1e-7, 1e-6, 1e-5
 #: A break is a jump if h(x,0) changes by the first number within the second on either side of it.
 LEAST_JUMP, JUMP_WIDTH = 1e-4, 1e-7
 #: From ``benchmarks/starts.py``: the seconds that set a mild solve up, and those for each degree⁴.
-SETUP_SECONDS, DEGREE_SECONDS = 0.02, 7e-6
+SETUP_SECONDS, DEGREE_SECONDS = 0.015, 3e-6
 #: A fixed mesh takes this many times as long, for each term of the observable and for a droplet.
-FIXED_MESH_FACTOR = 1.8
+FIXED_MESH_FACTOR = 2.5
 
 
 class ElementCosts(Costs):

@@ -56,6 +56,12 @@ class Equations:
         half = np.sqrt(cloud / cloud.sum(-1, keepdims=True))
         return self.complete(half, half)
 
+    def taken_from(self, other: "Equations", fields: Fields) -> Fields:
+        """Another grid's fields, on this grid."""
+        at_stages = other.fields_at(fields, self.time.clock.ravel())
+        q, p = (other.space.transfer(field, self.space) for field in at_stages)
+        return self.complete(*np.reshape([q, p], (2, *self.trap.shape)))
+
     def complete(self, q: Array, p: Array) -> Fields:
         """Scale q and p so that ∫g q dy = 1, and give them the mu that would keep them steady."""
         overlap = (q @ self.gaussian)[..., None]

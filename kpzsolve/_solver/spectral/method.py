@@ -22,7 +22,7 @@ NARROW_STUDY_REACH = STUDY_REACH | {
     96: (-3e4, 1e7),
 }
 #: The seconds that set a solve up, and those for each time element times nodes³.
-SETUP_SECONDS, BLOCK_SECONDS = 0.02, 6e-8
+SETUP_SECONDS, BLOCK_SECONDS = 0.02, 4e-8
 #: Time elements for each node, at most: at small Lambda, and for each decade below and above zero.
 ELEMENTS, ELEMENTS_BELOW, ELEMENTS_ABOVE = 0.36, 0.08, 0.02
 
@@ -39,7 +39,7 @@ class SpectralCosts(Costs):
         return SETUP_SECONDS + BLOCK_SECONDS * _elements(Lambda, resolution) * resolution**3
 
     def memory(self, Lambda: float, resolution: int) -> float:
-        return 10 * _elements(Lambda, resolution) * (2 * STAGES * resolution) ** 2
+        return 8 * _elements(Lambda, resolution) * (2 * STAGES * resolution) ** 2
 
 
 class Spectral(SpectralCosts, Method[SpectralSolution]):

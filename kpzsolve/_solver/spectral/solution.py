@@ -1,6 +1,7 @@
 """The optimal path on one spectral grid, and how it is found from a nearby one."""
 
 from contextlib import suppress
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from kpzsolve._problem import Problem
 from kpzsolve._solver.solution import FrameSolution
 from kpzsolve._solver.spectral.equations import Equations, Fields
 from kpzsolve._solver.spectral.grid import EARLY
-from kpzsolve._solver.spectral.newton import CONVERGED, newton
+from kpzsolve._solver.spectral.newton import newton
 from kpzsolve.arrays import Array
 
 #: The nodes of ever finer grids. Each costs about twice the last, and gains about a digit.
@@ -30,16 +31,20 @@ def ladder(Lambda: float) -> list[int]:
     return [nodes for nodes in LADDER if nodes >= coarsest]
 
 
+@lru_cache(maxsize=64)
+def _seed(Lambda: float, age: float, nodes: int) -> tuple[Equations, Fields]:
+    """It is kept, since a study solves each Lambda on several grids."""
+    equations = Equations(Lambda, age, nodes)
+    return equations, newton(equations, equations.first_guess(), SEED_TOLERANCE)[0]
+
+
 class SpectralSolution(FrameSolution):
     """The fields to which Newton's method converges on one grid."""
 
     _background_resolutions = BACKGROUNDS
 
-    def __init__(
-        self, problem: Problem, equations: Equations, seed: Self | None, goal: float = CONVERGED
-    ) -> None:
-        guess = seed._guess_for(equations) if seed else equations.first_guess()
-        fields, self.iterations, self.residual = newton(equations, guess, goal)
+    def __init__(self, problem: Problem, equations: Equations, guess: Fields) -> None:
+        fields, self.iterations, self.residual = newton(equations, guess)
         self.Lambda, self.problem = equations.Lambda, problem
         self._equations, self._fields, self.frame = equations, fields, equations.frame
         self.delta_H, self.S = equations.delta_H(fields), equations.action(fields)
@@ -58,13 +63,13 @@ class SpectralSolution(FrameSolution):
         equations = Equations(Lambda, problem.age, nodes, finer)
         if seed:
             with suppress(ConvergenceError):
-                return cls(problem, equations, seed)
+                return cls(problem, equations, equations.taken_from(seed._equations, seed._fields))
         seed_grids = [n for n in ladder(Lambda) if SEED_NODES <= n <= nodes / SEED_RATIO]
         for coarse in seed_grids[:MOST_SEEDS]:
             with suppress(ConvergenceError):
-                seed = cls(problem, Equations(Lambda, problem.age, coarse), None, SEED_TOLERANCE)
-                return cls(problem, equations, seed)
-        return cls(problem, equations, None)
+                guess = equations.taken_from(*_seed(Lambda, problem.age, coarse))
+                return cls(problem, equations, guess)
+        return cls(problem, equations, equations.first_guess())
 
     def at(self, clock: Array, y: Array) -> tuple[Array, Array, Array]:
         equations, basis = self._equations, self._equations.space.basis(y)
@@ -90,9 +95,3 @@ class SpectralSolution(FrameSolution):
             return seed
         usable = seed if seed.resolution >= SEED_NODES else None
         return self.solve(self.Lambda, self.problem, resolution, usable, BACKGROUNDS[resolution])
-
-    def _guess_for(self, other: Equations) -> Fields:
-        """These fields on another grid."""
-        fields = self._equations.fields_at(self._fields, other.time.clock.ravel())
-        q, p = (self._equations.space.transfer(field, other.space) for field in fields)
-        return other.complete(*np.reshape([q, p], (2, *other.trap.shape)))
