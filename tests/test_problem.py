@@ -113,6 +113,7 @@ def test_a_study_that_names_the_defaults_is_the_one_that_does_not(store, tmp_pat
     assert not {"domain", "observable"} & {*before.attrs, *before.study}
 
 
+@pytest.mark.slow
 def test_the_commands_take_the_domain_and_the_observable(kpz):
     flags = "solve", "--Lambda", 3, "--json", "--observable", "height", "--domain"
     assert json.loads(kpz(*flags, "line").stdout)["S"] == pytest.approx(theory.exact(3)[1])

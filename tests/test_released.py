@@ -118,6 +118,7 @@ def test_the_released_tables_noise_free_height_is_right_near_its_end():
     assert start.noise_free(np.array(x), np.array(t)) == pytest.approx(expected, abs=1e-12)
 
 
+@pytest.mark.slow
 def test_a_finished_study_has_nothing_left_to_solve(kpz, tmp_path):
     folder = unpack("flat", tmp_path)
     done = kpz("run", FORMAT_1 / "flat.toml", "--output", folder, "--no-report")
@@ -125,6 +126,7 @@ def test_a_finished_study_has_nothing_left_to_solve(kpz, tmp_path):
     assert len(open_study(folder).runs) == 1
 
 
+@pytest.mark.slow
 def test_a_study_that_names_no_grids_keeps_the_method_of_a_released_folder(kpz, tmp_path):
     folder, file = unpack("stationary", tmp_path), tmp_path / "stationary.toml"
     before = open_study(folder).load()

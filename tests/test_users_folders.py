@@ -7,6 +7,7 @@ import pytest
 
 
 @pytest.mark.parametrize(("package", "ours"), [("workflow", "_console"), ("catalog", "disk")])
+@pytest.mark.slow
 def test_a_users_folder_imports_and_replaces_none_of_our_modules(tmp_path, package, ours):
     (tmp_path / package / "scripts").mkdir(parents=True)
     (tmp_path / package / "scripts" / "tools.py").write_text("X = 7")

@@ -33,6 +33,7 @@ def contents(folder):
 
 
 @pytest.mark.parametrize("add", ADDITIONS.values(), ids=ADDITIONS)
+@pytest.mark.slow
 def test_an_analysis_that_a_user_added_to_is_moved_aside(flat, tmp_path, add):
     reporting.store_stages(reporting.stages(flat), tmp_path)
     add(tmp_path / "analysis.zarr")

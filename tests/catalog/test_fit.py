@@ -80,6 +80,7 @@ def test_the_constants_are_found_with_the_sign_of_the_scale(droplet, sign):
     assert fit.is_extrapolated[-1]
 
 
+@pytest.mark.slow
 def test_a_droplets_own_spreading_does_not_move_the_constants(droplet):
     heights, times = experiment()
     spread = heights - TRUTH["scale"] * np.log(times / TRUTH["crossover_time"])[:, None]

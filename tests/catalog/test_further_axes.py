@@ -42,6 +42,7 @@ def family(studies):
 
 
 @pytest.mark.parametrize("stage", STAGES.values(), ids=STAGES)
+@pytest.mark.slow
 def test_each_slice_of_a_stage_is_that_of_its_own_study(studies, family, stage):
     whole = stage(family)
     assert all(variable.dims[0] == "L" for variable in whole.data_vars.values())

@@ -63,6 +63,7 @@ def has_theory(ds, figure):
 
 
 @pytest.mark.parametrize("stage", ["tails", "cumulants", "transition"])
+@pytest.mark.slow
 def test_no_stage_has_a_theory(other, stage):
     line = exact(Stationary()).assign_attrs(method="chernykh-stepanov")
     line["order_parameter"] = np.sqrt((-6 - line.Lambda).clip(min=0)) + 0 * line.H
@@ -73,6 +74,7 @@ def test_no_stage_has_a_theory(other, stage):
 
 
 @pytest.mark.parametrize("figure", ["action", "exponents", "prefactor"])
+@pytest.mark.slow
 def test_no_curve_has_a_theory(other, figure):
     line = exact(Flat())
     assert has_theory(line, figure)
@@ -86,6 +88,7 @@ def test_a_droplet_in_another_domain_has_no_exact_prefactor():
 
 
 @pytest.mark.parametrize("figure", ["height", "noise"])
+@pytest.mark.slow
 def test_no_history_has_a_theory(other, figure, store, tmp_path):
     store(tmp_path, Lambda=1, resolution=14)
     line = open_study(tmp_path)

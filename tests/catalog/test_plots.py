@@ -109,6 +109,7 @@ def test_every_figure_of_curves_takes_matplotlibs_keywords(flat):
 )
 @pytest.mark.parametrize("is_family", [False, True])
 @pytest.mark.filterwarnings("ignore:this joined dataset")
+@pytest.mark.slow
 def test_keywords_reach_the_studys_curves_and_not_the_theory(flat, with_prefactor, name, is_family):
     ds = with_prefactor if name in ("prefactor", "distribution") else flat
     ds = ds.expand_dims(copy=[0, 1]) if is_family else ds
@@ -200,6 +201,7 @@ def test_saved_figures_ignore_the_users_settings_and_leave_them_alone(flat, tmp_
         assert mine.read_bytes() == plain.read_bytes()
 
 
+@pytest.mark.slow
 def test_a_figure_that_cannot_be_drawn_leaves_a_warning_and_no_older_self(
     flat, tmp_path, monkeypatch
 ):

@@ -138,6 +138,7 @@ def assert_repaired(folder, original):
     ("name", "cells"),
     [("S/c.0.0", 4), ("h/c.0.0.0.0", 4), ("x/c.0.0", 0), ("Lambda/c.0", 0), ("zarr.json", 0)],
 )
+@pytest.mark.slow
 def test_damage_to_both_copies_is_noticed_and_repaired(store, original, folder, name, cells, harm):
     for file in copies(folder, name):
         spoil(file, harm)
@@ -150,6 +151,7 @@ def test_damage_to_both_copies_is_noticed_and_repaired(store, original, folder, 
 @pytest.mark.parametrize(
     "pattern", ["cells/*", "lattice.zarr/*/c.*", "lattice.zarr/manifest/*", "manifest.json"]
 )
+@pytest.mark.slow
 def test_damage_to_one_copy_costs_no_cell(store, original, folder, pattern, harm):
     for file in list(folder.glob(pattern)):
         spoil(file, harm)

@@ -56,6 +56,7 @@ def decoded(attrs, like):
 
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.slow
 def test_to_netcdf_writes_a_study(studies, tmp_path, name, engine):
     ds = open_study(studies / name)
     ds.to_netcdf(tmp_path / "x.nc", engine=engine)
@@ -112,6 +113,7 @@ SELECTIONS = {
 
 
 @pytest.mark.parametrize("select", SELECTIONS.values(), ids=SELECTIONS)
+@pytest.mark.slow
 def test_to_zarr_copies_any_selection_without_loading_it(several_files, tmp_path, select):
     part, expected = select(several_files), select(several_files.compute())
     assert part.h.chunks
@@ -121,6 +123,7 @@ def test_to_zarr_copies_any_selection_without_loading_it(several_files, tmp_path
 
 
 @pytest.mark.parametrize(("study", "stage"), STAGES.values(), ids=STAGES)
+@pytest.mark.slow
 def test_each_stages_result_is_written_joined_and_exported(studies, tmp_path, study, stage):
     result = stage(open_study(studies / study))
     for engine in ENGINES:

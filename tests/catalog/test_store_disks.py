@@ -71,6 +71,7 @@ def test_a_study_runs_extends_and_is_read_on_a_disk_that_ignores_case(kpz, store
 # Unpacking H/zarr.json and h/zarr.json to one file may leave a mixture, which is set aside.
 @pytest.mark.filterwarnings("ignore:.*It is kept as")
 @pytest.mark.parametrize("extended_there", [False, True])
+@pytest.mark.slow
 def test_a_study_survives_a_visit_to_a_disk_that_ignores_case(
     store, either_format, exfat, tmp_path, extended_there
 ):
@@ -132,6 +133,7 @@ def test_a_colleague_extends_a_study_whose_files_are_all_anothers(store, either_
     assert not list(folder.glob(f"{disk.DRAFT}*"))
 
 
+@pytest.mark.slow
 def test_an_old_lattice_that_a_reader_keeps_alive_on_nfs_stops_no_run(
     store, either_format, monkeypatch
 ):

@@ -53,6 +53,7 @@ def test_a_finished_study_has_nothing_to_solve_and_is_left_as_it_is(
 
 
 @pytest.mark.parametrize("name", VALUES)
+@pytest.mark.slow
 def test_it_resumes_and_extends_without_solving_a_cell_twice(released, store, tmp_path, name):
     folder, keys = released(name, tmp_path)
     before = open_study(folder).load()

@@ -44,6 +44,7 @@ def record(folder, n):
     return read(folder).take("done").tolist()
 
 
+@pytest.mark.slow
 def test_a_second_run_is_refused(tmp_path):
     script = "import sys, workflow; workflow.run(output=sys.argv[1])"
     with open_for_writing(tmp_path):

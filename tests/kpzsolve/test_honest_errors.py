@@ -117,6 +117,7 @@ def test_the_grid_has_room_for_a_path_that_strays_from_a_narrow_start():
 
 @pytest.mark.parametrize("rows", [25, 61, 240, 241])
 @pytest.mark.parametrize("h", [bump, lambda x: 2 * abs(x - 0.33), lambda x: 3.0 * (x > 0.01)])
+@pytest.mark.slow
 def test_the_error_of_a_table_covers_the_function_that_it_samples(h, rows):
     x = np.linspace(-12, 12, rows)
     table, function = (

@@ -36,6 +36,7 @@ def gauss(low, high, count):
     return low + (high - low) * (nodes + 1) / 2, weights * (high - low) / 2
 
 
+@pytest.mark.slow
 def test_the_droplet_has_the_reference_cumulants(reference):
     for row in reference("long-time"):
         mean, variance, skewness, kurtosis = theory.law(row["epsilon"]).stats(moments="mvsk")
@@ -54,6 +55,7 @@ def test_the_droplet_has_the_reference_density_and_tail(reference):
 
 
 @pytest.mark.parametrize(("epsilon", "H", "high"), [(2, 9, 13), (8, 18.8, 24), (32, 30, 42)])
+@pytest.mark.slow
 def test_the_positive_tail_gives_back_a_determinant_from_gauss_nodes(epsilon, H, high):
     law, t = theory.law(epsilon), epsilon**2 / 64
     zeta = 2 * (law.logpdf(H - 0.5) - law.logpdf(H + 0.5)) * math.exp(H / 2)  # It weights this H.
@@ -68,6 +70,7 @@ def test_the_positive_tail_gives_back_a_determinant_from_gauss_nodes(epsilon, H,
 
 
 @pytest.mark.parametrize("epsilon", [0.5, 3, 16, 100])
+@pytest.mark.slow
 def test_the_negative_tail_gives_the_exact_moments_of_Z(epsilon):
     law, t = theory.law(epsilon), epsilon**2 / 64
     mean, variance = law.stats()

@@ -35,6 +35,7 @@ def solved_alone(monkeypatch):
     return heights
 
 
+@pytest.mark.slow
 def test_both_tails_and_zero_are_interpolated_within_their_errors(solved_alone):
     heights = np.linspace(-48, 50, 50).reshape(5, 10)
     many = INTERFACE.probability(heights)

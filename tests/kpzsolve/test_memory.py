@@ -30,6 +30,7 @@ def working_memory(field, x, t):
     [{}, {"initial": Wedge(1)}, {"initial": Stationary()}, {"method": "chernykh-stepanov"}],
     ids=["spectral", "elements", "stationary", "chernykh-stepanov"],
 )
+@pytest.mark.slow
 def test_rho_at_scattered_points_takes_little_memory(keys):
     rho, rng = solve(3, **keys).rho, np.random.default_rng(0)
     few, many = (working_memory(rho, rng.normal(size=n), rng.random(n)) for n in (70_000, 280_000))

@@ -66,6 +66,7 @@ def test_the_stationary_start_has_the_exact_slope(Lambda):
         (Stationary(), math.log(2)),
     ],
 )
+@pytest.mark.slow
 def test_a_soliton_has_the_limit_of_the_bethe_ansatz(initial, limit):
     assert solve(-40, initial=initial).F == pytest.approx(
         limit, abs=3e-5 if initial.rough else 1e-6
@@ -82,6 +83,7 @@ def test_a_large_cloud_tends_to_the_square_of_its_height(initial, amplitude):
 
 
 @pytest.mark.parametrize("initial", [Flat(), Wedge(2), Profile(np.sin), Stationary()], ids=repr)
+@pytest.mark.slow
 def test_the_slope_of_F_at_zero_keeps_the_mean_of_Z(initial):
     low, middle, high = (solve(Lambda, initial=initial) for Lambda in (-0.02, 0, 0.02))
     assert middle.F == 0
@@ -93,6 +95,7 @@ def test_the_slope_of_F_at_zero_keeps_the_mean_of_Z(initial):
 @pytest.mark.parametrize(
     ("function", "twin"), [(lambda x: 5 * x, Flat()), (lambda x: (x - 4) ** 2, Parabola(1))]
 )
+@pytest.mark.slow
 def test_a_tilt_or_a_shift_changes_no_prefactor(function, twin, Lambda):
     moved, centred = solve(Lambda, initial=Profile(function)), solve(Lambda, initial=twin)
     assert (

@@ -55,6 +55,7 @@ def test_a_wall_is_solved_at_the_end_of_the_range():
 
 
 @pytest.mark.parametrize("Lambda", [-8, 0, 0.5, 30, 200])
+@pytest.mark.slow
 def test_the_mass_coordinate_gives_the_droplets_exact_prefactor(Lambda):
     (F, slope), (F_error, slope_error) = in_mass(Lambda, Droplet())
     H = theory.exact(Lambda + 1e-2 * np.array([-2, -1, 1, 2]), Droplet())[0]

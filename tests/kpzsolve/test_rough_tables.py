@@ -187,6 +187,7 @@ def test_the_nodes_of_an_integral_do_not_grow_with_the_rows():
     assert max(nodes(Profile(*walk(rows))) for rows in (2000, 50_000)) < 1.5 * smooth
 
 
+@pytest.mark.slow
 def test_a_long_table_takes_little_memory():
     x, h = walk(200_000)
     tracemalloc.start()

@@ -252,7 +252,7 @@ def test_memory_does_not_grow_with_the_samples():
 @pytest.mark.parametrize("wanted", [True, False])
 def test_long_work_shows_its_progress(wanted, monkeypatch, capsys):
     monkeypatch.setattr(progress, "PERIOD", 0.0)
-    sample(1, epsilon=1, samples=1000, progress=wanted)
+    sample(1, epsilon=1, samples=2000, progress=wanted)
     assert ("sampling: 50%" in capsys.readouterr().err) == wanted
 
 

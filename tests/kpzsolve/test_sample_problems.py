@@ -65,6 +65,7 @@ def test_the_two_particle_equation_at_a_wall_has_the_bound_state_s_weight():
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_the_first_two_moments_are_the_exact_ones(problem, n):
     truth = HARD["log_moments"](problem, 6.0)[0, n - 1]
     found = sample(-3 * n / problem.patches[0].weight, epsilon=6, samples=1000, **problem.parts())

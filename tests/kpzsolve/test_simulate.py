@@ -54,6 +54,7 @@ def test_a_droplet_seen_elsewhere_and_earlier_is_the_same_law_shifted():
 
 
 @pytest.mark.parametrize("length", [np.inf, 0.8, 5])
+@pytest.mark.slow
 def test_the_stationary_mean_is_exact(length):
     domain = {"domain": Ring(length)} if length < np.inf else {}
     run = simulate(32, initial=Stationary(), samples=20_000, progress=False, **domain)

@@ -64,6 +64,7 @@ def write(folder, texts, suffix="dat"):
     return len(texts)
 
 
+@pytest.mark.slow
 def test_nothing_that_pandas_writes_is_misread(tmp_path, profile):
     x, h = profile
     named = pd.DataFrame({"x": x, "h": h})
@@ -119,6 +120,7 @@ capture.output(print(d, digits = 9), file = "print.dat")
 """
 
 
+@pytest.mark.slow
 def test_nothing_that_r_writes_is_misread(tmp_path, profile):
     need("Rscript")
     np.savetxt(tmp_path / "given", np.column_stack(profile))

@@ -59,6 +59,7 @@ def test_the_cumulants_are_the_rescaled_ones(lambda_):
     ("D", "height", "valid"),
     [(0.01, 0.1, True), (10, 1, False), (10, -100, True), (10, 100, False), (10, 2000, True)],
 )
+@pytest.mark.slow
 def test_it_says_when_the_weak_noise_theory_fails(D, height, valid):
     probability = Interface(1, -1, D, 1).probability(height)
     assert probability.valid == valid
@@ -68,6 +69,7 @@ def test_it_says_when_the_weak_noise_theory_fails(D, height, valid):
 
 @pytest.mark.parametrize("height", [-5, 0, 0.7])
 @pytest.mark.parametrize("lambda_", [0, 1e-30, -1e-9])
+@pytest.mark.slow
 def test_the_linear_limit_has_the_density_and_the_tail_of_a_gaussian(lambda_, height):
     law = norm(scale=math.sqrt(3 * math.sqrt(4 / (2 * math.pi * 2))))
     p = Interface(2, lambda_, 3, 4).probability(height)
@@ -109,6 +111,7 @@ def test_the_droplet_has_its_exact_law_in_physical_units(reference, lambda_):
 
 
 @pytest.mark.parametrize("initial", [Flat(), Droplet(), Stationary()], ids=repr)
+@pytest.mark.slow
 def test_the_next_order_covers_the_edgeworth_term_at_zero(initial):
     k, step = theory.cumulants(initial), 0.3
     low, high = (solve(Lambda, initial=initial).F for Lambda in (-step, step))

@@ -51,6 +51,7 @@ def use(path):
 
 @pytest.mark.parametrize("Lambda", [-3, 0.004, 3])
 @pytest.mark.parametrize("initial", [Flat(), Wedge(1)], ids=["spectral", "elements"])
+@pytest.mark.slow
 def test_a_path_with_all_that_follows_from_it_takes_one_search(calls, initial, Lambda):
     assert np.isfinite(use(solve(Lambda, initial=initial))).all()
     assert calls["searches"] == calls["prefactors"] == 1

@@ -68,6 +68,7 @@ def test_a_zero_mode_and_a_concave_action_count_as_in_the_path(store, tmp_path):
     assert_agrees(row, path, 0.01)
 
 
+@pytest.mark.slow
 def test_interpolated_heights_lie_within_their_errors(flat):
     heights = [-5, -1.3, 0.01, 6.3]
     result = flat.kpz.distribution([0.05, 1], H=heights)

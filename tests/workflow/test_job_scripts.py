@@ -178,6 +178,7 @@ def test_a_name_stays_text_in_a_script(scripts, tmp_path, kind):
     assert not list(tmp_path.rglob("x"))
 
 
+@pytest.mark.slow
 def test_a_dry_run_reads_the_users_jobqueue_yaml_and_writes_nothing(kpz, tmp_path):
     (tmp_path / "dask").mkdir()
     settings = "jobqueue: {slurm: {queue: theirs, job-cpu: 64, log-directory: made}}"
@@ -192,6 +193,7 @@ def test_a_dry_run_reads_the_users_jobqueue_yaml_and_writes_nothing(kpz, tmp_pat
     assert {*tmp_path.rglob("*")} == before
 
 
+@pytest.mark.slow
 def test_a_new_batch_system_is_one_new_file(tmp_path):
     package = shutil.copytree(Path(workflow.__file__).parent, tmp_path / "workflow")
     (package / "_cluster" / "systems" / "ours.py").write_text(

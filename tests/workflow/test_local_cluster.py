@@ -140,6 +140,7 @@ def test_a_low_soft_limit_on_files_is_raised(kpz, study):
     assert catalog.open_study(kpz.folder / "out").S.notnull().all()
 
 
+@pytest.mark.slow
 def test_a_low_hard_limit_on_files_is_named(kpz, study):
     study(Lambda=[1, 2, 3, 4])
     done = kpz(*RUN, "--workers", 4, status=1, preexec_fn=limit(resource.RLIMIT_NOFILE, 48, 48))
@@ -163,6 +164,7 @@ def test_workers_that_cannot_start_give_their_last_words(monkeypatch, tmp_path, 
     assert "Traceback" not in capfd.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_users_dask_settings_do_not_reach_a_local_cluster(kpz):
     (kpz.folder / "dask.yaml").write_text(
         "temporary-directory: /dev/null/scratch\n"
@@ -177,6 +179,7 @@ def test_the_users_dask_settings_do_not_reach_a_local_cluster(kpz):
     assert done.stderr.splitlines()[1:] == ["1 of 1 cells"]
 
 
+@pytest.mark.slow
 def test_settings_that_stop_dask_from_loading_are_named(kpz):
     done = kpz(*RUN, status=1, env=os.environ | {"DASK_LOGGING__DISTRIBUTED": "loud"})
     assert "LOUD" in complaint(done.stderr)

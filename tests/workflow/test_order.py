@@ -86,15 +86,40 @@ def test_a_real_worker_does_the_paths_then_every_F_and_then_the_long_samples(rec
     assert {*itertools.product([1, 2], [10, 11, 12])} <= {cell for _, cell in recorded[:10]}
 
 
+@pytest.mark.slow
+def test_on_two_workers_the_longest_cell_is_not_left_to_the_end(monkeypatch, tmp_path):
+    monkeypatch.setattr(Quantity, "kinds", dict(Quantity.kinds))
+
+    @dataclass(frozen=True)
+    class Timed(Quantity):
+        key, uses_path = "timed", False
+        columns = {"begun": Column("the time at which it began")}  # noqa: RUF012
+
+        def seconds(self, point):
+            return point.Lambda
+
+        def compute(self, point):
+            begun = time.time()
+            time.sleep(0.2)
+            return {"begun": begun}
+
+    study = Study(**CHEAP, Lambda=list(range(1, 21)), quantities=["timed"])
+    ds = workflow.run(study, tmp_path, workers=2, report=False)
+    in_turn = ds.Lambda.values[ds.begun.values.argsort()].tolist()
+    assert 20 in in_turn[:10]
+    assert 19 in in_turn[10:]
+
+
+@pytest.mark.slow
 def test_a_dry_run_names_the_cells_that_may_not_fit_and_no_others(kpz):
     (kpz.folder / "s.toml").write_text(
         "Lambda = [1, -39]\nresolution = 30\n[sampling]\nepsilon = 1\nsamples = 4000000\n"
-        '[cluster]\nkind = "slurm"\nwalltime = "00:00:30"\n'
+        '[cluster]\nkind = "slurm"\nwalltime = "00:00:15"\n'
     )
     text = kpz("run", "s.toml", "--dry-run").stdout
-    assert "cut into pieces: 2, with 337 of 337 pieces to compute" in text
-    assert "may not fit in the walltime of 00:00:30: 1. They are tried last" in text
-    assert "  sampling at Lambda = -39, epsilon = 1, seed = 0: about 0:00:41 for each piece" in text
+    assert "cut into pieces: 2, with 294 of 294 pieces to compute" in text
+    assert "may not fit in the walltime of 00:00:15: 1. They are tried last" in text
+    assert "  sampling at Lambda = -39, epsilon = 1, seed = 0: about 0:00:20 for each piece" in text
 
 
 def test_a_path_that_may_not_fit_goes_last_but_only_on_jobs_of_the_study(tmp_path):

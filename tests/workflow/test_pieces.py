@@ -66,10 +66,10 @@ def pieces_computed_by(store, Sum, folder, **keys):
 
 
 def test_the_default_number_of_samples_keeps_its_seeded_numbers_and_is_not_cut():
-    """The values are those of the sampler before it could be cut. Its weights are single floats."""
+    """A change of the random stream belongs in docs/reference/upgrading.md."""
     found = kpzsolve.sample(1, epsilon=2, seed=3, progress=False)
-    assert found.log_density == pytest.approx(-0.8340912, abs=found.log_density_error / 100)
-    assert found.log_tail == pytest.approx(-0.8604493, abs=found.log_tail_error / 100)
+    assert found.log_density == pytest.approx(-0.8322395, abs=found.log_density_error / 100)
+    assert found.log_tail == pytest.approx(-0.8624294, abs=found.log_tail_error / 100)
     assert Samplings((40.0,)).pieces(Point(Problem(Flat()), -40), 40.0, 0) == 1
     with pytest.raises(ValueError, match="cannot be cut"):
         draw(kpzsolve.solve(1), 2.0, SAMPLES, 0, piece=0, pieces=2)

@@ -115,6 +115,7 @@ def test_a_name_that_is_unknown_or_taken_is_refused(store, tmp_path, legendre):
     assert {*open_study(tmp_path).typo_message.values} == {"'Phi' is not among its columns"}
 
 
+@pytest.mark.slow
 def test_each_Lambda_and_problem_has_one_path_and_one_F(store, tmp_path, counted):
     store(tmp_path, **BOTH, initial={"kind": "parabola", "L": [1, 4]})
     assert counted == {"solve": 4, "find_prefactor": 4}

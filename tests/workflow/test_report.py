@@ -48,6 +48,7 @@ def test_the_report_loads_offline_and_keeps_text_as_text(kpz, store, page):
     assert Study.read(kpz.folder / "again.toml").describe() == Study(**keys).describe()
 
 
+@pytest.mark.slow
 def test_the_column_of_orders_is_left_out_when_no_row_has_one(store, tmp_path):
     store(tmp_path, Lambda=1, resolution=[4, 6, 8], method="spectral-elements", histories=False)
     snapshot = read(tmp_path)
@@ -77,6 +78,7 @@ def report(store, tmp_path, monkeypatch):
         ({"domain": {"kind": "ring", "length": 3}}, "lies on a ring (length = 3)."),
     ],
 )
+@pytest.mark.slow
 def test_the_report_opens_with_the_problem_even_if_nothing_is_solved_yet(report, keys, words):
     opening, _, rest = report(most=0, Lambda=1, **keys)[1].partition("What was found")
     assert words in opening

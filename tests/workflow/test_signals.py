@@ -143,6 +143,7 @@ def test_a_run_under_nohup_outlives_its_terminal(kpz, wait_for):
     assert (driver.returncode, stored(out)) == (0, 8), driver.communicate()[1]
 
 
+@pytest.mark.slow
 def test_keys_that_a_killed_run_left_are_removed_even_with_nothing_to_solve(kpz, store):
     out = write_study(kpz, 1)
     store(out, Lambda=[0], resolution=10)

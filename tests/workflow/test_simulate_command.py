@@ -2,9 +2,12 @@
 
 import json
 
+import pytest
+
 import kpzsolve
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_cumulants_of_the_function(kpz):
     words = "simulate", "--epsilon", "8", "--domain", "ring", "--length", "2", "--samples", "2000"
     run = kpzsolve.simulate(8, domain=kpzsolve.Ring(2), samples=2000)

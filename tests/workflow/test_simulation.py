@@ -129,6 +129,7 @@ def test_each_slice_is_simulated_on_its_own_problem(store, tmp_path):
     xr.testing.assert_identical(lattice.sel(length=2).kpz.simulated(), found.sel(length=2))
 
 
+@pytest.mark.slow
 def test_beside_sampling_the_simulations_axes_have_its_name_in_front(both, flat):
     assert both.simulation_status.dims == ("simulation_epsilon", "simulation_seed")
     assert both.sampling_status.dims == ("Lambda", "epsilon", "seed")
@@ -138,6 +139,7 @@ def test_beside_sampling_the_simulations_axes_have_its_name_in_front(both, flat)
     assert "theory" in both.kpz.cumulants()
 
 
+@pytest.mark.slow
 def test_a_simulated_folder_takes_paths_and_sampling_later(store, tmp_path, both):
     alone = {"simulation": SMALL | {"seed": [0, 1]}}
     store(tmp_path, **alone)
