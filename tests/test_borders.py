@@ -76,6 +76,7 @@ def test_no_import_breaks_a_rule_that_would_catch_a_breach(rule, module, breach)
     assert not breaches
 
 
+@pytest.mark.slow
 def test_a_worker_loads_nothing_but_the_solver():
     script = "import sys, kpzsolve.tasks; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()

@@ -46,6 +46,7 @@ GRIDS = [
 @pytest.mark.parametrize(
     ("initial", "resolution", "method", "H", "S"), GRIDS, ids=[grid[0].kind for grid in GRIDS]
 )
+@pytest.mark.slow
 def test_a_resolution_with_no_method_keeps_its_method_and_its_numbers(
     store, tmp_path, initial, resolution, method, H, S
 ):
@@ -68,6 +69,7 @@ def test_a_users_own_start_is_solved_within_the_released_error():
     assert path.error <= 1e-5
 
 
+@pytest.mark.slow
 def test_minus_log_p_is_the_action_over_epsilon(kpz):
     p = Interface(nu=1, lambda_=-0.1, D=1, T=1).probability(height=20)
     flags = ["--nu", 1, "--lambda", -0.1, "--D", 1, "--T", 1, "--height", 20, "--json"]

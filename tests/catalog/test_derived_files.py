@@ -44,6 +44,7 @@ def test_an_analysis_that_a_user_added_to_is_moved_aside(flat, tmp_path, add):
     assert contents(kept) == before
 
 
+@pytest.mark.slow
 def test_an_untouched_analysis_is_replaced_quietly_as_the_study_grows(flat, tmp_path):
     for ds in (flat.isel(Lambda=[0]), flat, flat.expand_dims(kind=["flat", "droplet"])):
         assert reporting.store_stages(reporting.stages(ds), tmp_path) == []
@@ -66,6 +67,7 @@ def test_no_two_names_in_the_analysis_differ_only_by_case(flat, tmp_path):
     assert len(set(names)) == len(names)
 
 
+@pytest.mark.slow
 def test_only_a_users_own_file_of_a_figures_name_is_moved_aside(flat, tmp_path):
     saved, report = flat.kpz.plot.save(tmp_path), tmp_path / "report.html"
     for name in ("action.pdf", "mine.png", "exponents.png", "exponents.pdf"):
@@ -80,6 +82,7 @@ def test_only_a_users_own_file_of_a_figures_name_is_moved_aside(flat, tmp_path):
     assert kept.read_bytes() == mine
 
 
+@pytest.mark.slow
 def test_saving_leaves_a_users_file_named_as_a_figure_that_does_not_apply(flat, tmp_path):
     (tmp_path / "amplitude.png").write_text("mine")
     flat.isel(Lambda=[0], resolution=[0]).kpz.plot.save(tmp_path)

@@ -30,6 +30,7 @@ def family(droplet):
     return both.assign_coords(copy=[0, 1])
 
 
+@pytest.mark.slow
 def test_the_best_F_holds_the_closed_form_in_its_bar(droplet):
     best = droplet.kpz.convergence()
     assert best.F.notnull().values.tolist() == [True] * 4 + [False]
@@ -41,6 +42,7 @@ def test_the_best_F_holds_the_closed_form_in_its_bar(droplet):
     assert abs(body.dH_dLambda - variance) <= body.dH_dLambda_error < 1e-6
 
 
+@pytest.mark.slow
 def test_cells_that_disagree_widen_the_bar_to_cover_both(droplet):
     ds = droplet.copy(deep=True)
     before = ds.kpz.convergence()
@@ -81,6 +83,7 @@ def without_next_order(ds):
     return ds.drop_vars(["dF_dLambda", "anharmonicity"])
 
 
+@pytest.mark.slow
 def test_the_next_order_is_that_of_a_single_path_whatever_its_neighbours(stationary):
     found = stationary.kpz.distribution(0.01).next_order
     for Lambda in (-6.5, -6):
@@ -89,6 +92,7 @@ def test_the_next_order_is_that_of_a_single_path_whatever_its_neighbours(station
     assert found[2:].values == pytest.approx(0.03 * 0.01)
 
 
+@pytest.mark.slow
 def test_without_its_terms_the_next_order_is_near_or_has_a_warning(stationary, droplet):
     with pytest.warns(ExpansionWarning, match="from -6.5 to -6 .* not stored"):
         found = without_next_order(stationary).kpz.distribution(0.01)

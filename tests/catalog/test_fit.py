@@ -89,6 +89,7 @@ def test_a_droplets_own_spreading_does_not_move_the_constants(droplet):
     assert fit.spreading - plain.spreading == pytest.approx(-TRUTH["scale"], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_units_and_the_order_of_the_times_do_not_matter(droplet):
     heights, times = experiment()
     fit = droplet.kpz.fit(heights, times)
@@ -122,6 +123,7 @@ def test_the_interpolated_simulation_meets_the_exact_law_within_its_errors(dropl
     assert errors[1].max() < 0.08
 
 
+@pytest.mark.slow
 def test_long_times_fix_only_the_amplitude_and_the_final_velocity(flat):
     late = experiment(epsilons=(2e3, 4e3, 8e3, 16e3), law=theory.long_time_law, start=Flat())
     fit = flat.kpz.fit(*late)
@@ -142,6 +144,7 @@ def gaussian(epsilons, exponent=1):
     return in_units(z * np.sqrt(variances)[:, None], epsilons)
 
 
+@pytest.mark.slow
 def test_short_times_fix_neither_the_scale_nor_its_sign(flat):
     fit = flat.kpz.fit(*gaussian([0.001, 0.002, 0.004, 0.008]))
     assert fit[["scale", "crossover_time", "sign"]].isnull().to_array().all()
@@ -152,6 +155,7 @@ def test_short_times_fix_neither_the_scale_nor_its_sign(flat):
     assert fit.short_time_amplitude_error < 0.1 * fit.short_time_amplitude
 
 
+@pytest.mark.slow
 def test_random_deposition_is_not_passed_as_a_good_fit(flat):
     with pytest.warns(UserWarning, match="does not describe these heights"):
         fit = flat.kpz.fit(*gaussian([1, 2, 4, 8, 16], exponent=2))
@@ -159,6 +163,7 @@ def test_random_deposition_is_not_passed_as_a_good_fit(flat):
     assert "does not describe" in fit.note.item()
 
 
+@pytest.mark.slow
 def test_repeating_each_sample_does_not_shrink_the_errors(droplet):
     heights, times = experiment(1000)
     fit, repeated = (droplet.kpz.fit(np.repeat(heights, n, axis=1), times) for n in (1, 4))
@@ -167,6 +172,7 @@ def test_repeating_each_sample_does_not_shrink_the_errors(droplet):
     assert "Neighbouring" not in fit.note.item()
 
 
+@pytest.mark.slow
 def test_masked_heights_are_missing_and_unusable_times_are_named(droplet):
     heights, times = experiment()
     heights[1, 10:], heights[2, 0] = -9999, -9999
@@ -177,6 +183,7 @@ def test_masked_heights_are_missing_and_unusable_times_are_named(droplet):
     assert "left out: 0.18." in fit.note.item()
 
 
+@pytest.mark.slow
 def test_many_times_are_thinned_and_rounding_is_noted(flat):
     heights, times = gaussian(np.geomspace(0.001, 0.01, 50))
     fit = flat.kpz.fit((heights / 0.004).round() * 0.004, times)
@@ -208,6 +215,7 @@ def changed(array, place, value):
         (lambda h, t: (h + 0j, t), "real numbers"),
     ],
 )
+@pytest.mark.slow
 def test_bad_heights_and_times_are_refused_with_the_cause(flat, spoil, cause):
     with pytest.raises(ValueError, match=cause):
         flat.kpz.fit(*spoil(*gaussian([1, 2, 4])))
@@ -222,6 +230,7 @@ def test_bad_heights_and_times_are_refused_with_the_cause(flat, spoil, cause):
         ({}, "at least 3 simulated values"),
     ],
 )
+@pytest.mark.slow
 def test_a_study_that_is_not_one_height_through_time_is_refused(store, tmp_path, keys, cause):
     store(tmp_path, simulation={"epsilon": 1, "samples": 100}, **keys)
     with pytest.raises(ValueError, match=cause):
@@ -229,6 +238,7 @@ def test_a_study_that_is_not_one_height_through_time_is_refused(store, tmp_path,
 
 
 @pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.slow
 def test_the_figure_has_histograms_that_lie_on_the_model(droplet, sign):
     heights, times = experiment(20_000)
     fit = droplet.kpz.fit(sign * heights, times)
@@ -240,6 +250,7 @@ def test_the_figure_has_histograms_that_lie_on_the_model(droplet, sign):
         droplet.kpz.plot.fit(xr.Dataset(), ax)
 
 
+@pytest.mark.slow
 def test_the_command_fits_a_table_and_draws_it(folder, droplet, tmp_path):
     heights, times = experiment(1000)
     np.savetxt(file := tmp_path / "heights.txt", np.c_[times, heights])

@@ -52,6 +52,7 @@ def test_each_slice_of_a_stage_is_that_of_its_own_study(studies, family, stage):
 
 
 @pytest.mark.parametrize("stage", STAGES.values(), ids=STAGES)
+@pytest.mark.slow
 def test_two_axes_in_any_order_keep_their_labels(studies, stage):
     rows = [joined(studies, "a", LS), joined(studies, "a", LS[::-1]).assign_coords(a=LS)]
     whole = stage(xr.concat(rows, "b").transpose("Lambda", "a", "resolution", "b"))
@@ -60,6 +61,7 @@ def test_two_axes_in_any_order_keep_their_labels(studies, stage):
     xr.testing.assert_identical(whole.sel(a=8.0, b=0, drop=True), alone)
 
 
+@pytest.mark.slow
 def test_each_slice_has_the_theory_of_its_own_start_or_none(studies):
     tails = joined(studies, "kind", ["flat", "droplet"]).kpz.tails().sel(tail="positive")
     assert tails.amplitude_theory.values == pytest.approx([0.240084, 0.120042], abs=1e-6)

@@ -43,6 +43,7 @@ def test_a_fine_lattice_has_narrow_bars_on_both_sides_of_the_transition():
 
 
 @pytest.mark.parametrize("gap", [3e-16, 1e-9])
+@pytest.mark.slow
 def test_a_nearly_repeated_lambda_changes_no_stage(gap):
     Lambda = np.array([-60, -30, -15, -8, -7.5, -7, -6.5, -2, -0.2, 1, 2])
     once = exact(Lambda, Stationary())

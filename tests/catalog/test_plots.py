@@ -139,12 +139,14 @@ def test_the_history_of_a_rough_start_shows_the_optimal_start(store, tmp_path):
     np.testing.assert_array_equal(start.get_ydata(), ds.h.sel(t=0).squeeze())
 
 
+@pytest.mark.slow
 def test_the_prefactors_plateau_lies_between_two_ticks_below_zero(with_prefactor):
     ax = with_prefactor.kpz.plot.prefactor(Figure().add_subplot())
     ticks = [tick for tick in ax.get_yticks() if ax.get_ylim()[0] <= tick < 0]
     assert min(ticks) < -np.log(2) < max(ticks)
 
 
+@pytest.mark.slow
 def test_the_distribution_has_one_curve_for_each_epsilon_and_two_cruder_forms(with_prefactor):
     ax = with_prefactor.kpz.plot.distribution(ax=Figure().add_subplot())
     curves = [line for line in ax.lines if len(line.get_xdata()) > 100]

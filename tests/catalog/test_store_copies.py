@@ -157,6 +157,7 @@ def test_fifty_copies_of_a_running_study_open_and_lose_nothing_to_a_run(tmp_path
     assert all(outcomes[kind] for kind in ("whole", "mixed", "lacking", "brief")), outcomes
 
 
+@pytest.mark.slow
 def test_an_older_manifest_beside_a_newer_lattice_costs_no_cell(store, tmp_path):
     keys = {"Lambda": [-2, 0.3], "resolution": [10, 12]}
     study, copy = tmp_path / "study", tmp_path / "copy"

@@ -67,6 +67,7 @@ def test_to_netcdf_writes_a_study(studies, tmp_path, name, engine):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.slow
 def test_any_attribute_of_a_problem_is_a_plain_value_and_is_written(tmp_path, engine):
     attrs = {
         "initial": {"kind": "profile", "file": "été", "h": np.linspace(0, 1, 20_000).tolist()},
@@ -145,6 +146,7 @@ def test_each_stages_result_is_written_joined_and_exported(studies, tmp_path, st
 
 
 @pytest.mark.parametrize("name", ["format1/flat", "format2/sampled"])
+@pytest.mark.slow
 def test_the_netcdf_export_keeps_the_cf_conventions(studies, tmp_path, name):
     open_study(studies / name).kpz.export(tmp_path / "x.nc")
     with h5netcdf.File(tmp_path / "x.nc") as root:
@@ -157,6 +159,7 @@ def test_the_netcdf_export_keeps_the_cf_conventions(studies, tmp_path, name):
                     assert "_FillValue" not in variable.attrs
 
 
+@pytest.mark.slow
 def test_an_export_is_refused_wherever_the_file_reaches_its_size_limit(studies, tmp_path):
     ds, file = open_study(studies / "format1/flat"), tmp_path / "x.nc"
     ds.kpz.export(file)

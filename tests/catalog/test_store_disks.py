@@ -149,6 +149,7 @@ def test_an_old_lattice_that_a_reader_keeps_alive_on_nfs_stops_no_run(
     assert_extends(store, folder, before)
 
 
+@pytest.mark.slow
 def test_a_lattice_that_windows_will_not_rename_is_replaced_by_a_later_run(store, either_format):
     folder, _ = either_format
     rename = Path.rename

@@ -75,6 +75,7 @@ def test_a_run_on_another_host_holds_the_study_only_while_it_beats(tmp_path, mon
 
 
 @pytest.mark.usefixtures("no_locks")
+@pytest.mark.slow
 def test_without_file_locks_the_pulse_keeps_a_second_run_out(tmp_path):
     with open_for_writing(tmp_path), pytest.raises(StudyError, match="already running"):
         record(tmp_path, 1)

@@ -76,6 +76,7 @@ def meddle(folder, rng):
 @pytest.mark.parametrize(
     "seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in range(1, 9))]
 )
+@pytest.mark.slow
 def test_a_reader_of_any_age_gets_the_right_values_or_an_error(tmp_path, seed):
     rng, folder = random.Random(seed), tmp_path / "study"
     study, model, names, readers = 1, {}, "ab", []

@@ -38,6 +38,7 @@ def test_saving_a_column_of_ones_own_loses_neither_it_nor_a_result(
 
 @pytest.mark.parametrize("pristine", [2], indirect=True)
 @pytest.mark.filterwarnings("ignore:.*It is kept as")
+@pytest.mark.slow
 def test_overwriting_a_variable_does_not_reach_the_results(store, either_format):
     folder, keys = either_format
     assert (folder / "lattice.zarr/h/c.0.0.0.0").stat().st_nlink == 1
@@ -51,6 +52,7 @@ def test_overwriting_a_variable_does_not_reach_the_results(store, either_format)
 @pytest.mark.parametrize("pristine", [2], indirect=True)
 @pytest.mark.parametrize("linked", [False, True], ids=["new", "linked by an earlier version"])
 @pytest.mark.filterwarnings("ignore:.*unsupported by ZarrsCodecPipeline")
+@pytest.mark.slow
 def test_a_pipeline_that_writes_in_place_changes_no_result(store, either_format, linked):
     folder, keys = either_format
     before, file = open_study(folder).load(), folder / "lattice.zarr/h/c.0.0.0.0"
@@ -93,6 +95,7 @@ def test_an_untouched_lattice_is_not_set_aside(store, either_format):
     assert names == {"cells", "journal", "lattice.zarr", "manifest.json"}
 
 
+@pytest.mark.slow
 def test_a_dataset_from_before_an_extension_is_right_or_raises(store, either_format):
     folder, _ = either_format
     before, ds = open_study(folder).load(), open_study(folder)

@@ -131,6 +131,7 @@ def test_a_start_with_too_much_detail_says_what_to_try(monkeypatch):
         solve(10, initial=profile("sin(3*x)"))
 
 
+@pytest.mark.slow
 def test_a_frame_that_leaves_a_narrow_dip_does_not_run_away():
     start = profile("-10.663*exp(-((x - 2.491)/0.063)**2)")
     papers = solve(-1.363, initial=start, method="chernykh-stepanov", rtol=1e-3)

@@ -17,6 +17,7 @@ def test_it_is_of_second_order(Lambda):
 @pytest.mark.parametrize(
     "Lambda", [-100, -10, -1, 1, 10, 100, pytest.param(1000, marks=pytest.mark.slow)]
 )
+@pytest.mark.slow
 def test_it_agrees_with_the_spectral_method_within_its_error(Lambda):
     path, spectral = solve(Lambda, method=METHOD, rtol=1e-4), solve(Lambda)
     assert (path.H, path.S) == pytest.approx((spectral.H, spectral.S), rel=path.error)

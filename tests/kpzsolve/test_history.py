@@ -114,6 +114,7 @@ def check_moved(path, twin, foot):
 
 
 @pytest.mark.parametrize("Lambda", [-100, 1e-3, 1000])
+@pytest.mark.slow
 def test_a_tilt_carries_the_flat_history_along(Lambda):
     check_moved(solve(Lambda, initial=Profile(lambda x: 8 * x)), path_of(Lambda), foot=-8)
 
@@ -153,6 +154,7 @@ def test_any_history_leads_from_its_start_to_H_with_the_mass_Lambda(initial, Lam
 
 
 @pytest.mark.parametrize("Lambda", [-100, -6.3, -6, 30])
+@pytest.mark.slow
 def test_a_stationary_history_has_the_paths_action_and_its_order_parameter(Lambda):
     path, x = solve(Lambda, initial=Stationary()), np.linspace(-40, 40, 40_001)
     h = path.h(x, 0)

@@ -109,6 +109,7 @@ def test_the_reference_starts_lie_inside_the_error_of_the_papers_method(referenc
     assert_inside(path, row["H"], row["S"])
 
 
+@pytest.mark.slow
 def test_the_grid_has_room_for_a_path_that_strays_from_a_narrow_start():
     path = solve(2, initial=Profile(lambda x: (x - 7) ** 2 / 0.05), method=PAPERS, rtol=2e-4)
     centred = solve(2, initial=Parabola(0.05))
@@ -139,6 +140,7 @@ def test_a_function_in_single_precision_has_its_noise_counted():
 
 @pytest.mark.parametrize("initial", [Stationary(), Profile(bump)])
 @pytest.mark.parametrize("sign", [-1, 1])
+@pytest.mark.slow
 def test_a_small_multiplier_takes_no_more_sweeps_than_one(initial, sign):
     def sweeps(size):
         return solve(sign * size, initial=initial, method=PAPERS, resolution=256).iterations

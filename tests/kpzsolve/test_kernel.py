@@ -24,6 +24,7 @@ def test_the_banded_solver_pivots_past_zeros_on_the_diagonal():
     assert rows[:size, 5] == pytest.approx(expected, rel=1e-10)
 
 
+@pytest.mark.slow
 def test_a_solve_alone_loads_no_compiler():
     script = "import sys, kpzsolve; kpzsolve.solve(1).rho(0, 0.5); print(*sys.modules)"
     assert b"numba" not in subprocess.check_output([sys.executable, "-c", script]).split()
@@ -63,6 +64,7 @@ DAMAGE = {
 
 @pytest.mark.parametrize("damage", DAMAGE)
 @pytest.mark.parametrize("suffix", ["nbi", "nbc", "sha256"])
+@pytest.mark.slow
 def test_a_damaged_file_in_the_cache_is_repaired(tmp_path, monkeypatch, suffix, damage):
     def was_loaded_from_the_cache():
         twice = runpy.run_path(str(source), run_name="__main__")["twice"]

@@ -46,6 +46,7 @@ def test_the_droplet_has_the_reference_cumulants(reference):
         assert cumulants == pytest.approx(expected, rel=2 * row["gap"] + 5e-8)
 
 
+@pytest.mark.slow
 def test_the_droplet_has_the_reference_density_and_tail(reference):
     """The table is good to 1e-3. The next test is the sharper one."""
     for row in reference("finite-noise"):
@@ -81,6 +82,7 @@ def test_the_negative_tail_gives_the_exact_moments_of_Z(epsilon):
 
 
 @pytest.mark.parametrize("Lambda", [-15, -5, 15])
+@pytest.mark.slow
 def test_both_far_tails_are_those_of_weak_noise_at_small_epsilon(Lambda):
     path = solve(Lambda, initial=Droplet())
     # Weak-noise theory leaves out a term of order ε.
@@ -125,6 +127,7 @@ def test_a_limit_has_a_density_that_is_the_slope_of_its_tail(initial, s):
 
 
 @pytest.mark.parametrize(("epsilon", "high", "below"), [(0.6, 11, -150), (1.87, 14.2, -90)])
+@pytest.mark.slow
 def test_the_positive_tail_has_no_holes(epsilon, high, below):
     logs = theory.law(epsilon).logpdf(np.linspace(2, high, 2000))
     assert np.all(np.diff(logs) < 0)

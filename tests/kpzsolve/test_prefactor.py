@@ -133,6 +133,7 @@ def test_the_next_order_is_of_the_size_of_the_true_miss(reference):
         assert miss <= path.next_order(epsilon) <= 4 * miss
 
 
+@pytest.mark.slow
 def test_the_two_tails_meet_in_the_body():
     below, above = solve(-1e-12), solve(1e-12)
     assert np.exp(below.log_tail(1)) + np.exp(above.log_tail(1)) == pytest.approx(1, abs=1e-9)

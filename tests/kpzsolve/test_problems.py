@@ -317,6 +317,7 @@ def test_a_very_rough_start_breaks_its_symmetry_at_a_small_Lambda(sigma, Lambda)
 
 
 @pytest.mark.parametrize(("sigma", "H"), [(3, -3), (3, -2), (2, -4), (5, -3)])
+@pytest.mark.slow
 def test_a_height_is_found_where_it_rises_steeply_with_Lambda(sigma, H):
     path = solve(H=H, initial=Brownian(sigma))
     assert solve(path.Lambda, initial=Brownian(sigma)).H == pytest.approx(H, rel=2e-7)

@@ -38,6 +38,7 @@ def test_a_random_walk_is_judged_by_the_rows_that_it_has(seed):
     assert pytest.approx(4.63, abs=0.005 if seed == 1 else 1) == path.S
 
 
+@pytest.mark.slow
 def test_a_noisy_tables_bar_at_a_given_height_is_near_its_true_error():
     clean = solve(H=-4, initial=Profile(wave))
     paths = [solve(H=-4, initial=noisy(X, 0.02, seed)) for seed in range(8)]

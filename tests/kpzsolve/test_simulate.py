@@ -94,6 +94,7 @@ def test_weak_noise_has_the_mean_and_the_variance_of_the_optimal_paths(problem):
     assert run.cumulants_grid_error[1] < 0.01 * variance
 
 
+@pytest.mark.slow
 def test_the_density_is_the_exact_one_to_within_its_error():
     edges, law = np.linspace(-10, 20, 16), theory.law(32, Droplet())
     run = simulate(32, initial=Droplet(), samples=40_000, progress=False)
@@ -141,6 +142,7 @@ def test_tallies_with_different_bins_are_pooled_rightly():
     )
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_beyond_the_heights():
     def peak(samples):
         tracemalloc.start()

@@ -88,6 +88,7 @@ def test_an_accuracy_below_rounding_is_not_pretended():
         solve(1, rtol=1e-16)
 
 
+@pytest.mark.slow
 def test_the_solvers_need_neither_the_theory_nor_the_storage_libraries():
     script = (
         "import sys, kpzsolve\n"

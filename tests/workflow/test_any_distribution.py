@@ -82,6 +82,7 @@ def test_interpolated_heights_lie_within_their_errors(flat):
             assert_agrees(result.sel(H=H, epsilon=epsilon), path, epsilon, order=0.1)
 
 
+@pytest.mark.slow
 def test_at_its_own_heights_a_study_gives_its_cells(flat):
     cells = flat.kpz.distribution(0.5)
     again = flat.kpz.distribution(0.5, H=cells.H)
@@ -89,6 +90,7 @@ def test_at_its_own_heights_a_study_gives_its_cells(flat):
     assert flat.kpz.distribution(0.5, H=1).log_tail.dims == ()
 
 
+@pytest.mark.slow
 def test_a_height_that_the_points_do_not_reach_has_a_note(flat):
     result = flat.kpz.distribution(0.1, H=[-50, 1, 50])
     assert result.log_density.notnull().values.tolist() == [False, True, False]

@@ -84,6 +84,7 @@ def test_an_unfinished_study_can_be_listed_analysed_and_exported(call, store, tm
     assert len((tmp_path / "table.csv").read_text().splitlines()) == 4
 
 
+@pytest.mark.slow
 def test_a_study_with_no_finished_cell_has_a_report(call, store, tmp_path):
     store(tmp_path / "s", most=0, Lambda=[1, 2], resolution=10, initial="stationary")
     call("report s")
@@ -100,6 +101,7 @@ def finished(store, tmp_path, monkeypatch):
     return folder
 
 
+@pytest.mark.slow
 def test_a_run_analyses_the_same_cells_only_once(call, store, finished, monkeypatch):
     monkeypatch.setattr(reporting, "stages", stages := Mock(wraps=reporting.stages))
     first = call("run s.toml")

@@ -48,6 +48,7 @@ def read(tmp_path):
     return read
 
 
+@pytest.mark.slow
 def test_a_rings_length_is_an_axis_that_can_be_made_and_extended(store, tmp_path):
     store(tmp_path, **MEAN | {"Lambda": 3, "domain": Ring(2), "histories": True})
     first = open_study(tmp_path).load()
@@ -159,6 +160,7 @@ def test_a_quantity_that_a_problem_lacks_is_refused_at_once(monkeypatch):
         Study(H=1, domain=Ring(2), prefactor=True)
 
 
+@pytest.mark.slow
 def test_a_study_over_H_stores_the_Lambda_and_the_action_of_each_height(store, tmp_path):
     Lambda = np.array([-10, 0, 5.0])
     H, S = theory.exact(Lambda)
@@ -193,6 +195,7 @@ def test_a_height_inside_a_jump_is_solved(store, tmp_path):
     assert np.trapezoid(cell.h.sel(t=1), cell.x) / 8 == pytest.approx(-6, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_over_H_a_prefactor_is_stored_or_found_to_be_out_of_reach(store, tmp_path):
     keys = {"H": theory.exact(np.array([2, 2000.0]))[0], "resolution": 28, "histories": False}
     store(tmp_path, prefactor=True, **keys)

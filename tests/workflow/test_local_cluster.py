@@ -156,6 +156,7 @@ def test_a_temporary_folder_that_cannot_be_used_is_named(monkeypatch, tmp_path, 
     assert len(capfd.readouterr().err.splitlines()) == 1
 
 
+@pytest.mark.slow
 def test_workers_that_cannot_start_give_their_last_words(monkeypatch, tmp_path, capfd):
     (tmp_path / "dask.py").write_text("raise ImportError('this Dask is broken')")
     monkeypatch.syspath_prepend(tmp_path)

@@ -43,6 +43,7 @@ def test_a_study_without_it_has_no_trace_of_it(store, tmp_path):
         ds.kpz.distribution(1)
 
 
+@pytest.mark.slow
 def test_switching_it_on_for_a_released_study_adds_F_and_changes_nothing(store, tmp_path):
     with tarfile.open(FORMAT_1 / "flat.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
@@ -117,6 +118,7 @@ def test_a_cell_beyond_the_reach_keeps_H_and_S_and_is_no_failure(store, tmp_path
     ("error", "outcome", "is_retried"),
     [(ConvergenceError("F diverges"), "not_converged", False), (MemoryError(), "failed", True)],
 )
+@pytest.mark.slow
 def test_a_failure_of_F_alone_leaves_the_path(
     store, tmp_path, monkeypatch, error, outcome, is_retried
 ):

@@ -125,6 +125,7 @@ def test_each_Lambda_and_problem_has_one_path_and_one_F(store, tmp_path, counted
     assert (ds.F == ds.F.isel(resolution=0)).all()
 
 
+@pytest.mark.slow
 def test_a_new_resolution_takes_the_F_that_is_stored(store, tmp_path, counted):
     store(tmp_path, **CHEAP, prefactor=True)
     store(tmp_path, **CHEAP | {"resolution": 22}, prefactor=True)
@@ -134,6 +135,7 @@ def test_a_new_resolution_takes_the_F_that_is_stored(store, tmp_path, counted):
         assert (ds[name].sel(resolution=22) == ds[name].sel(resolution=10)).all()
 
 
+@pytest.mark.slow
 def test_a_failure_of_F_is_found_once_and_leaves_the_samples(store, tmp_path, monkeypatch):
     calls = []
 

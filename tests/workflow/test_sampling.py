@@ -96,6 +96,7 @@ def test_it_resumes_and_grows_along_every_axis_and_keeps_what_it_has(store, tmp_
     assert not to_do(tmp_path, **wider)
 
 
+@pytest.mark.slow
 def test_adding_it_to_a_released_study_changes_nothing(store, tmp_path):
     with tarfile.open(FORMAT_1 / "flat.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")

@@ -15,5 +15,6 @@ def test_the_command_gives_the_cumulants_of_the_function(kpz):
     assert f"cumulant 2  {run.cumulants[1]:.2f} ± " in kpz(*words).stdout
 
 
+@pytest.mark.slow
 def test_a_noise_strength_out_of_range_is_bad_input(kpz):
     assert "0.5 to 1000" in kpz("simulate", "--epsilon", "2000", status=2).stderr

@@ -51,6 +51,7 @@ def test_a_cell_holds_what_simulate_gives_for_its_seed(flat):
     assert float(found.density.integrate("H")) == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_adding_a_seed_draws_only_that_seed_and_narrows_the_errors(store, tmp_path, flat):
     store(tmp_path, simulation=SMALL)
     one = open_study(tmp_path).kpz.simulated()
@@ -65,6 +66,7 @@ def test_adding_a_seed_draws_only_that_seed_and_narrows_the_errors(store, tmp_pa
     assert open_study(tmp_path).kpz.simulated().samples.values.tolist() == [5000, 4000]
 
 
+@pytest.mark.slow
 def test_a_cell_that_is_cut_resumes_and_equals_the_whole_one(store, tmp_path, monkeypatch):
     keys, tally, drawn = {"simulation": {"epsilon": 4, "samples": 40_000}}, simulation.tally, []
     store(tmp_path / "whole", **keys)
@@ -91,6 +93,7 @@ def test_a_cell_that_is_cut_resumes_and_equals_the_whole_one(store, tmp_path, mo
     xr.testing.assert_allclose(cut.drop_vars("note"), whole.drop_vars("note"), rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_droplet_meets_the_exact_law_that_stands_beside_it(store, tmp_path):
     store(tmp_path, initial=Droplet(), simulation={"epsilon": 8, "samples": 10_000})
     found = open_study(tmp_path).kpz.simulated().squeeze()
@@ -171,6 +174,7 @@ def test_a_bad_simulation_is_refused_before_it_starts(keys, message):
         Study(**keys)
 
 
+@pytest.mark.slow
 def test_the_body_and_the_tails_are_drawn_at_the_epsilon_that_has_both(both):
     ax = both.kpz.plot.body_and_tails(ax=Figure().add_subplot())
     drawn = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))

@@ -144,6 +144,7 @@ def test_bad_input_keeps_its_status_under_a_closed_pipe(folder, dead_pipe):
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no /dev/full")
+@pytest.mark.slow
 def test_an_answer_that_is_lost_to_a_full_disk_is_a_failure(folder):
     done = shell(folder, "kpz solve --Lambda 1 --resolution 10 >/dev/full")
     assert done.returncode == 1

@@ -9,8 +9,8 @@ from kpzsolve._solver.elements.budget import Budget
 from kpzsolve._solver.elements.grid import Space
 from kpzsolve.arrays import Array
 
-#: For the budget: the seconds of a factorisation for each entry times its block's size, of a sweep
-#: for each entry, and of either for each node and stage.
+#: For the budget: the seconds, on a slow core, of a factorisation for each entry times its block's
+#: size, of a sweep for each entry, and of either for each node and stage.
 FACTORING, SWEEPING, PER_NODE = 2e-10, 1.2e-9, 4e-8
 
 
