@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from kpzsolve import Droplet, solve, theory
+from kpzsolve._solver.spectral.solution import _seed
 
 SPECTRAL, PAPERS = "spectral", "chernykh-stepanov"
 GRIDS = {
@@ -50,7 +51,7 @@ def ladder(method: str) -> np.ndarray:
     for n in GRIDS[method]:
         run = partial(solve, RACE, method=method, resolution=n)
         repeat = math.ceil(TIMING / timeit.timeit(run, number=1))
-        seconds = min(timeit.repeat(run, number=1, repeat=repeat))
+        seconds = min(timeit.repeat(run, _seed.cache_clear, number=1, repeat=repeat))
         path, (H, S) = run(), theory.exact(RACE)
         rows.append((n, seconds, path.H / H - 1, path.S / S - 1))
     return np.array(rows)

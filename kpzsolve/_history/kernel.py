@@ -9,12 +9,10 @@ All that is compiled stands in this one file: numba's cache sees edits in no oth
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
 
-from kpzsolve._numerics.compiling import compiled
+from kpzsolve._numerics.compiling import compiled, helper
 from kpzsolve.arrays import Array
 
 Row = tuple[float, float, float, float, float, float]
@@ -34,7 +32,7 @@ TOLERANCE = 1e-3
 CAP = 30.0
 
 _MATRIX = "float64[:, ::1]"
-_helper: Any = register_jitable(error_model="numpy", no_cpython_wrapper=True)
+_helper = helper()
 
 
 @_helper

@@ -7,8 +7,16 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+#: A division by zero gives an infinity. No wrapper for callers in C is built, which saves time.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def helper(**options: Any) -> Any:
+    """A decorator for a function that only compiled ones call. It takes numba's options."""
+    return register_jitable(no_cpython_wrapper=True, **_OPTIONS, **options)
 
 
 def compiled(signature: str) -> Callable[[Function], Function]:
@@ -18,14 +26,14 @@ def compiled(signature: str) -> Callable[[Function], Function]:
         try:
             return _through_cache(function, signature)
         except Exception:  # No folder takes the cache.
-            return numba.njit(signature, error_model="numpy", nogil=True)(function)
+            return numba.njit(signature, nogil=True, **_OPTIONS)(function)
 
     return compile_now
 
 
 def _through_cache(function: Callable[..., Any], signature: str) -> Any:
     """numba would run damaged machine code, so each file of code has a checksum beside it."""
-    dispatcher = numba.njit(error_model="numpy", nogil=True, cache=True)(function)
+    dispatcher = numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
     folder, code_files = Path(str(dispatcher.stats.cache_path)), f"*.{function.__name__}-*.nbc"
     for file in folder.glob(code_files):
         if not _matches_checksum(file):

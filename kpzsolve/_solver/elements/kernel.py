@@ -11,17 +11,12 @@ On a ring the *border* is the node at which the ends join. Otherwise it is empty
 No pivoting is needed, since each step's matrix is positive but for a shift of the order of 1.
 """
 
-from typing import Any
-
 import numpy as np
-from numba.extending import register_jitable
 
-from kpzsolve._numerics.compiling import compiled
+from kpzsolve._numerics.compiling import compiled, helper
 from kpzsolve.arrays import Array
 
-_helper: Any = register_jitable(
-    error_model="numpy", no_cpython_wrapper=True, forceinline=True, fastmath={"reassoc", "contract"}
-)
+_helper = helper(forceinline=True, fastmath={"reassoc", "contract"})
 _1, _2, _3, _4 = (f"float64[{':, ' * n}::1]" for n in range(4))
 
 
@@ -71,18 +66,18 @@ def _reduce(block: Array, pivots: int, known: Array, transposed: bool) -> None:
                 for j in range(i):
                     known[top + i] -= block[top + j, top + i] * known[top + j]
                 known[top + i] *= block[top + i, top + i]
-            _apply_four(block, top, top + 4, known.size, known, True)
+            _apply_four(block, top, top + 4, known.size, known, transposed)
         else:
-            _apply_four(block, top, 0, top, known, False)
+            _apply_four(block, top, 0, top, known, transposed)
             for i in range(4):
                 for j in range(i):
                     known[top + i] -= block[top + i, top + j] * known[top + j]
     for i in range(in_fours, pivots if transposed else known.size):
         if transposed:
             known[i] *= block[i, i]
-            _apply_row(block, i, i + 1, known.size, known, True)
+            _apply_row(block, i, i + 1, known.size, known, transposed)
         else:
-            _apply_row(block, i, 0, min(i, pivots), known, False)
+            _apply_row(block, i, 0, min(i, pivots), known, transposed)
 
 
 @_helper
@@ -91,18 +86,18 @@ def _substitute(block: Array, pivots: int, known: Array, transposed: bool) -> No
     in_fours = pivots - pivots % 4
     for i in range((known.size if transposed else pivots) - 1, in_fours - 1, -1):
         if transposed:
-            _apply_row(block, i, 0, min(i, pivots), known, True)
+            _apply_row(block, i, 0, min(i, pivots), known, transposed)
         else:
-            _apply_row(block, i, i + 1, known.size, known, False)
+            _apply_row(block, i, i + 1, known.size, known, transposed)
             known[i] *= block[i, i]
     for top in range(in_fours - 4, -1, -4):
         if transposed:
             for i in range(3, -1, -1):
                 for j in range(i):
                     known[top + j] -= block[top + i, top + j] * known[top + i]
-            _apply_four(block, top, 0, top, known, True)
+            _apply_four(block, top, 0, top, known, transposed)
         else:
-            _apply_four(block, top, top + 4, known.size, known, False)
+            _apply_four(block, top, top + 4, known.size, known, transposed)
             for i in range(3, -1, -1):
                 known[top + i] *= block[top + i, top + i]
                 for j in range(i):
@@ -113,7 +108,8 @@ def _substitute(block: Array, pivots: int, known: Array, transposed: bool) -> No
 def _eliminate(block: Array, pivots: int) -> None:
     """Doolittle's LU of the first rows, in place. The diagonal keeps the pivots' inverses."""
     for i in range(block.shape[0]):
-        _reduce(block, min(i, pivots), block[i], True)
+        # A plain True would be a type of its own, for which _reduce is compiled once more.
+        _reduce(block, min(i, pivots), block[i], np.bool_(True))
         if i < pivots:
             block[i, i] = 1 / block[i, i]
 
