@@ -34,7 +34,7 @@ def pausing(folder, **where):
 def test_a_sampling_cell_that_outlasts_a_job_is_finished_by_the_next(site, tmp_path):
     pause = pausing(tmp_path, quantity="Samplings", method="compute_piece", seconds=24)
     cluster = {"walltime": "1m", "prologue": f"mkdir {tmp_path}/first && {pause}"}
-    sampling = {"epsilon": 2, "samples": 140_000}
+    sampling = {"epsilon": 2, "samples": 280_000}
     out = site.write_study(cluster, Lambda=1, resolution=[10, 13, 17], sampling=sampling)
     message = site.kpz(*RUN).stderr
     assert "4 of 4 pieces to compute" in message

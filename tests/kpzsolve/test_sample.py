@@ -89,7 +89,7 @@ def test_the_two_particle_formula_has_the_flat_start_s_closed_form():
     ],
 )
 def test_far_and_rival_minima_have_their_exact_moments(start, n, epsilon):
-    found = sample(-n * epsilon / 2, epsilon=epsilon, initial=start, samples=2000)
+    found = sample(-n * epsilon / 2, epsilon=epsilon, initial=start, samples=6000)
     assert found.log_mgf_error + found.grid_error < 0.04
     assert_inside(found, "log_mgf", HARD["log_moment"](start, n, epsilon))
 

@@ -94,7 +94,8 @@ def test_a_brownian_start_has_its_mean_of_Z():
 @pytest.mark.slow
 def test_weak_noise_gives_the_prefactor(problem, Lambda):
     path, epsilon = solve(Lambda, **problem.parts()), 0.005
-    found = sample(Lambda, epsilon=epsilon, samples=3000, **problem.parts())
+    samples = 20_000 if problem.is_rough else 3000  # A rough start has the noisier grid error.
+    found = sample(Lambda, epsilon=epsilon, samples=samples, **problem.parts())
     assert_inside(found, "log_mgf", (Lambda * path.H - path.S) / epsilon + path.F)
     assert_inside(found, "log_density", path.log_density(epsilon))
     assert_inside(found, "log_tail", path.log_tail(epsilon))

@@ -77,7 +77,7 @@ def test_each_Lambda_gets_three_grids_before_any_gets_a_fourth(tmp_path):
 def test_a_real_worker_does_the_paths_then_every_F_and_then_the_long_samples(recorded, tmp_path):
     """There are more paths than are sent at once."""
     keys = {"Lambda": [1, 2], "resolution": list(range(10, 30)), "histories": False}
-    study = Study(**keys, prefactor=True, sampling={"epsilon": 1, "samples": 48_000})
+    study = Study(**keys, prefactor=True, sampling={"epsilon": 1, "samples": 96_000})
     plan = Plan.make(study, preview(tmp_path))
     assert len(plan.cut) == 2
     workflow.run(study, tmp_path, workers=1, report=False)

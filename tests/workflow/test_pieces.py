@@ -181,7 +181,7 @@ def test_on_real_workers_a_failed_piece_stops_only_its_own_cell(Sum, tmp_path):
 def test_a_killed_run_goes_on_from_its_pieces_and_equals_the_uncut_sample(
     kpz, wait_for, store, tmp_path
 ):
-    sampling = {"epsilon": 2, "samples": 140_000, "seed": 4}
+    sampling = {"epsilon": 2, "samples": 280_000, "seed": 4}
     (kpz.folder / "s.toml").write_text(syntax.dump(CHEAP | {"sampling": sampling}))
     command, out = ("run", "s.toml", "--no-report"), kpz.folder / "results" / "s"
     driver = kpz.start(*command, "--workers", 1)
