@@ -39,7 +39,7 @@ class SpectralCosts(Costs):
         return SETUP_SECONDS + BLOCK_SECONDS * _elements(Lambda, resolution) * resolution**3
 
     def memory(self, Lambda: float, resolution: int) -> float:
-        return 8 * _elements(Lambda, resolution) * (2 * STAGES * resolution) ** 2
+        return 10 * _elements(Lambda, resolution) * (2 * STAGES * resolution) ** 2
 
 
 class Spectral(SpectralCosts, Method[SpectralSolution]):
