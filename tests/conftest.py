@@ -148,7 +148,7 @@ def example():
             assert [*problem, weak, next_order] == pytest.approx(
                 [*expected[:4], expected[5]], abs=2e-3
             )
-            assert weak_error <= 2 * expected[4]
+            assert weak_error == pytest.approx(expected[4], abs=0.011)
             assert error <= 2 * expected[7]
             assert abs(sampled - expected[6]) <= 3 * error
             assert abs(sampled - weak) <= next_order + error
