@@ -134,6 +134,7 @@ def test_the_commands_take_the_domain_and_the_observable(kpz):
         ),
     ],
 )
+@pytest.mark.slow
 def test_each_key_is_a_flag(flags, parts):
     printed = CliRunner().invoke(main, ["solve", "--Lambda", "2", "--json", *flags.split()]).stdout
     assert json.loads(printed)["S"] == solve(2, **Problem(*parts).parts()).S

@@ -89,6 +89,7 @@ def outline(ds):
 
 
 @pytest.mark.parametrize("name", ["flat", "stationary", "profile"])
+@pytest.mark.slow
 def test_a_released_file_does_the_same_work_and_gives_the_same_dataset(store, tmp_path, name):
     folders = unpack(name, tmp_path), tmp_path / "new"
     keys = dict(workflow.Study.read(FORMAT_1 / f"{name}.toml"), cluster=workflow.Cluster(cores=1))

@@ -63,6 +63,7 @@ def test_the_ranges_take_a_bare_start():
         sampling.check_point(1e4, 1, initial=Flat())
 
 
+@pytest.mark.slow
 def test_the_workers_functions_warn_and_give_their_values():
     path, x, t = kpzsolve.solve(2), np.array([0.0, 1.0]), np.array([0.5, 1.0])
     with pytest.deprecated_call():
@@ -76,6 +77,7 @@ def test_the_workers_functions_warn_and_give_their_values():
     assert pooled["log_mgf"] == kpzsolve.sample(2, epsilon=1, samples=100, progress=False).log_mgf
 
 
+@pytest.mark.slow
 def test_the_layout_functions_warn_and_give_a_studys_layout(store, tmp_path):
     keys = {"Lambda": 1, "resolution": 10, "prefactor": True, "sampling": {"epsilon": 2}}
     store(tmp_path, most=0, **keys)

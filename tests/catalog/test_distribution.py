@@ -60,6 +60,7 @@ def test_cells_with_no_errors_give_the_finest_F_and_no_bar(droplet):
 
 
 @pytest.mark.parametrize("Lambda", [-2, 0, 10])
+@pytest.mark.slow
 def test_the_distribution_is_that_of_a_single_path(droplet, Lambda):
     path, epsilon = kpzsolve.solve(Lambda, initial=kpzsolve.Droplet()), [0.01, 1]
     found = droplet.kpz.distribution(epsilon).sel(Lambda=Lambda)

@@ -138,6 +138,7 @@ def test_the_csv_has_a_column_for_each_further_axis(family, tmp_path):
         assert float(row["S"]) == best.S.sel(L=float(row["L"]), Lambda=float(row["Lambda"]))
 
 
+@pytest.mark.slow
 def test_a_netcdf_file_read_back_gives_the_same_analysis_and_theory(studies, family, tmp_path):
     for name, ds in {"flat": studies["flat"], "family": family, "one": family.sel(L=2)}.items():
         ds.kpz.export(file := tmp_path / f"{name}.nc")

@@ -96,6 +96,7 @@ def test_no_history_has_a_theory(other, figure, store, tmp_path):
     assert not has_theory(line.assign_attrs(other), figure)
 
 
+@pytest.mark.slow
 def test_a_family_of_parabolas_has_no_inviscid_curve(other):
     line = exact(Flat()).expand_dims(L=[1e8, 1e9])
     line.attrs["initial"] = {"kind": "parabola", "L": [1e8, 1e9]}

@@ -24,6 +24,7 @@ def dashed(ax):
 @pytest.mark.parametrize(
     "name", ["action", "exponents", "height", "noise", "convergence", "lattice"]
 )
+@pytest.mark.slow
 def test_each_figure_draws_on_the_axes_that_it_is_given(flat, name):
     ax = Figure().add_subplot()
     assert getattr(flat.kpz.plot, name)(ax=ax) is ax

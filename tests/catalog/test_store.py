@@ -68,6 +68,7 @@ def test_taking_values_out_deletes_nothing(store, folder):
     xr.testing.assert_identical(open_study(folder), before)
 
 
+@pytest.mark.slow
 def test_asking_for_histories_later_adds_them(store, tmp_path):
     store(tmp_path, Lambda=[1, 2], resolution=10, histories=False)
     assert "h" not in open_study(tmp_path)
@@ -101,6 +102,7 @@ def test_a_folder_that_is_not_a_study_is_left_alone(store, tmp_path):
     assert [file.name for file in tmp_path.iterdir()] == ["thesis.tex"]
 
 
+@pytest.mark.slow
 def test_the_journal_is_read_up_to_its_torn_line(store, original, tmp_path):
     first, second = store(tmp_path, most=2, publish=False, **SMALL)
     (journal,) = (tmp_path / "journal").iterdir()
@@ -186,6 +188,7 @@ def test_a_dataset_is_not_given_the_histories_of_another_study_in_its_path(store
             plain[name].load()
 
 
+@pytest.mark.slow
 def test_the_users_settings_of_zarr_change_nothing(store, original, tmp_path):
     with zarr.config.set({"default_zarr_format": 2, "array.order": "F"}):
         store(tmp_path, **SMALL)
@@ -194,6 +197,7 @@ def test_the_users_settings_of_zarr_change_nothing(store, original, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["Thumbs.db", "desktop.ini", ".DS_Store"])
+@pytest.mark.slow
 def test_what_a_file_manager_leaves_does_not_make_a_folder_full(store, tmp_path, name):
     (tmp_path / name).write_text("icons")
     assert len(store(tmp_path, Lambda=1, resolution=10)) == 1

@@ -172,6 +172,7 @@ def test_an_older_manifest_beside_a_newer_lattice_costs_no_cell(store, tmp_path)
     xr.testing.assert_identical(xr.open_zarr(copy / "lattice.zarr"), open_study(study))
 
 
+@pytest.mark.slow
 def test_a_newer_manifest_without_its_files_falls_back_on_the_older(tmp_path):
     study = run(tmp_path / "study", [0, 40])
     copy = shutil.copytree(study, tmp_path / "copy")
@@ -203,6 +204,7 @@ def test_a_copy_that_spans_two_publications_is_whole(tmp_path):
 
 
 @pytest.mark.parametrize("newer", ["journal", "manifest.json"])
+@pytest.mark.slow
 def test_a_journal_of_another_moment_is_used_or_kept(tmp_path, newer):
     study = run(tmp_path / "study", [0])
     copy = shutil.copytree(study, tmp_path / "copy")
@@ -229,6 +231,7 @@ def test_two_continuations_of_a_study_are_joined(tmp_path):
 
 
 @pytest.mark.parametrize("part", [".", "lattice.zarr"])
+@pytest.mark.slow
 def test_a_study_that_was_begun_again_is_kept_apart(tmp_path, part):
     old, new = run(run(tmp_path / "old", [0]), [2]), run(tmp_path / "new", [4], first_run="Friday")
     source, target = (new, old) if part == "." else (old, new)

@@ -42,6 +42,7 @@ def test_every_value_is_the_one_that_the_release_read(released, tmp_path, name):
 
 
 @pytest.mark.parametrize("name", ["flat", "stationary", "profile"])
+@pytest.mark.slow
 def test_a_finished_study_has_nothing_to_solve_and_is_left_as_it_is(
     released, store, tmp_path, name
 ):
@@ -67,6 +68,7 @@ def test_it_resumes_and_extends_without_solving_a_cell_twice(released, store, tm
         assert ds.runs[0] == before.runs[0]
 
 
+@pytest.mark.slow
 def test_an_axis_joins_it_as_it_migrates(released, tmp_path):
     folder, _ = released("killed", tmp_path)
     before, still_open = open_study(folder).load(), open_study(folder)
@@ -87,6 +89,7 @@ def test_a_release_killed_between_its_two_renames_loses_nothing(released, store,
     assert xr.open_zarr(folder / "lattice.zarr").S.notnull().all()
 
 
+@pytest.mark.slow
 def test_damage_to_the_only_copy_is_noticed_and_solved_again(released, store, tmp_path):
     folder, keys = released("flat", tmp_path)
     (folder / "lattice.zarr/S/c.0.0").unlink()

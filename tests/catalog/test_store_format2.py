@@ -165,6 +165,7 @@ def test_retry_replaces_exactly_the_wrong_cells(old, store, quick_sampler, monke
     assert retry(folder, keys, monkeypatch, store) == []
 
 
+@pytest.mark.slow
 def test_a_replacement_that_fails_leaves_no_wrong_value(old, store, quick_sampler, monkeypatch):
     def give_up(*_, **__):
         raise ConvergenceError("too many minima")
@@ -177,6 +178,7 @@ def test_a_replacement_that_fails_leaves_no_wrong_value(old, store, quick_sample
     assert cells.raw_log_mgf.isnull().all()
 
 
+@pytest.mark.slow
 def test_old_and_new_seeds_are_told_apart_even_in_the_journal(old, store, quick_sampler):
     folder, keys = old("killed")
     assert named(quietly(folder)) == [(-12, 24, 0), (-12, 24, 1)]

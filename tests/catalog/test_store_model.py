@@ -106,6 +106,7 @@ def test_a_reader_of_any_age_gets_the_right_values_or_an_error(tmp_path, seed):
         readers.append((ds, plain, study, dict(model), published))
 
 
+@pytest.mark.slow
 def test_a_stale_reader_of_plain_xarray_fails_whatever_the_two_shapes(tmp_path):
     """With many files, so that some are gone from the later layouts."""
     readers = []

@@ -60,6 +60,7 @@ def test_naming_one_break_leaves_the_others_to_be_found():
     assert breaks_of(table) == pytest.approx([-1.23, 0.52])
 
 
+@pytest.mark.slow
 def test_smooth_noisy_and_rounded_tables_keep_one_spline():
     random = np.random.default_rng(7)
     for _ in range(25):

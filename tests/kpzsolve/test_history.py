@@ -144,6 +144,7 @@ STARTS = [
 
 
 @pytest.mark.parametrize(("initial", "Lambda"), STARTS)
+@pytest.mark.slow
 def test_any_history_leads_from_its_start_to_H_with_the_mass_Lambda(initial, Lambda):
     path = solve(Lambda, initial=initial, rtol=1e-6)
     assert path.h(0, 1) == pytest.approx(path.H, abs=5e-5 * delta_H_of(path))
@@ -172,6 +173,7 @@ def test_a_stationary_history_has_the_paths_action_and_its_order_parameter(Lambd
 @pytest.mark.parametrize(
     ("initial", "Lambda"), [(Profile(np.sin), -5), (Profile(np.abs), 10), (Stationary(), -9)]
 )
+@pytest.mark.slow
 def test_the_papers_method_gives_the_same_history_from_any_start(initial, Lambda):
     path, x = solve(Lambda, initial=initial), np.linspace(-8, 8, 81)
     other = solve(Lambda, initial=initial, method="chernykh-stepanov", resolution=256)

@@ -102,6 +102,7 @@ def test_a_step_lies_inside_the_error_of_the_papers_method(size, at):
 
 
 @pytest.mark.parametrize("row", range(8))
+@pytest.mark.slow
 def test_the_reference_starts_lie_inside_the_error_of_the_papers_method(reference, row):
     row = reference("starts")[row]
     h = eval(f"lambda x: {row['h0']}", {"exp": np.exp, "cos": np.cos})

@@ -69,6 +69,7 @@ def test_a_height_at_a_transition_is_solved_alone(solved_alone):
         assert_agrees(many, index, interface.probability(heights[index], Stationary()))
 
 
+@pytest.mark.slow
 def test_a_few_heights_are_those_of_single_calls():
     many, one = INTERFACE.probability([3, -1, 3]), INTERFACE.probability(3)
     assert many.log_tail[0] == many.log_tail[2] == one.log_tail != many.log_tail[1]
@@ -85,6 +86,7 @@ def test_with_no_nonlinearity_each_height_is_Gaussian():
     np.testing.assert_allclose(interface.probability(heights).log_density, expected)
 
 
+@pytest.mark.slow
 def test_at_zero_the_tail_is_the_upper_one_for_either_sign_of_lambda():
     for interface in (Interface(1, 1, 1, 1), Interface(1, -1, 1, 1)):
         zero, above = interface.probability([0, 1e-6], Wedge(1)).log_tail

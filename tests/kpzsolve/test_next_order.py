@@ -59,6 +59,7 @@ def test_the_next_order_covers_the_quartic_integral_beside_the_stationary_transi
 
 
 @pytest.mark.parametrize("side", [-1, 1])
+@pytest.mark.slow
 def test_the_terms_diverge_as_landau_theory_says_on_each_side_of_a_splitting(side):
     """V2 is linear in the distance d, so F' is -1/(2d), and the anharmonic term goes as 1/d²."""
     far, near = (terms_of(LAMBDA_C + side * d, Stationary()) for d in (0.04, 0.02))
@@ -76,6 +77,7 @@ def test_a_close_rival_counts_however_weak_the_noise():
 
 
 @pytest.mark.parametrize("name", ["log_density", "log_tail"])
+@pytest.mark.slow
 def test_strong_noise_gives_a_warning_and_then_NaN(name):
     method = getattr(solve(H=20), name)
     assert np.isfinite(method(1))
@@ -92,6 +94,7 @@ def test_a_far_tail_keeps_its_number_while_the_next_order_is_a_small_share_of_it
         assert path.log_density(4) == pytest.approx(-path.S / 4, rel=0.2)
 
 
+@pytest.mark.slow
 def test_an_estimate_has_a_note_wherever_the_path_warns():
     large, meaningless = (Interface(1, -1, D, 1).probability(20) for D in (8, 100))
     assert np.isfinite(large.log_density)
@@ -112,6 +115,7 @@ def test_a_next_order_that_cannot_be_found_is_infinite_and_is_warned_of(monkeypa
 
 
 @pytest.mark.parametrize("initial", [Flat(), Wedge(1)], ids=repr)
+@pytest.mark.slow
 def test_the_callers_error_settings_change_no_probability_and_no_field(initial):
     def numbers():
         path, epsilon, x = solve(-3, initial=initial), [1e-310, 1e-3, 1e300], [0, 50, 1e6]
@@ -126,6 +130,7 @@ def test_the_callers_error_settings_change_no_probability_and_no_field(initial):
 
 
 @pytest.mark.parametrize("name", ["h", "rho"])
+@pytest.mark.slow
 def test_a_field_in_batches_has_the_same_values_and_bounded_memory(name, monkeypatch):
     field, rng = getattr(solve(3), name), np.random.default_rng(0)
     x, t = np.linspace(-3, 3, 50)[:, None], np.linspace(0, 1, 7)

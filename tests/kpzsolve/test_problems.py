@@ -153,6 +153,7 @@ def test_the_mean_over_a_ring_is_uniform_until_that_path_turns_unstable(L, H_c):
 
 
 @pytest.mark.parametrize("Lambda", [-100, 30, pytest.param(1000, marks=pytest.mark.slow)], ids=str)
+@pytest.mark.slow
 def test_a_long_ring_has_the_exact_solution_of_the_line(Lambda):
     assert_within(solve(Lambda, domain=Ring(50)), *theory.exact(Lambda))
 
@@ -172,6 +173,7 @@ def test_a_bridge_has_the_exact_variance():
     assert path.H / 1e-20 == pytest.approx(ring_variance(L) + bridge, rel=path.error)
 
 
+@pytest.mark.slow
 def test_a_soliton_far_from_a_wall_still_forms_at_it_if_that_pays():
     """The soliton that stays at x = 2 is a local minimum, with about the line's action."""
     path, (H, S) = solve(-30, domain=HalfLine(1), observable=Height(2)), theory.exact(-30)
@@ -219,6 +221,7 @@ def test_every_start_works_on_every_domain_and_its_history_has_its_H(place, turn
 
 
 @pytest.mark.parametrize(("initial", "Lambda"), [(Flat(), -20), (Droplet(), 5), (Stationary(), 3)])
+@pytest.mark.slow
 def test_the_history_beside_a_level_wall_is_that_of_the_line(initial, Lambda):
     wall, line = (
         solve(Lambda, initial=initial, domain=HalfLine()),

@@ -108,6 +108,7 @@ def test_a_jump_of_many_pixels_is_still_found():
     assert table.named_breaks() == pytest.approx([0.004])
 
 
+@pytest.mark.slow
 def test_the_bar_covers_a_second_dip_that_the_noise_may_make_the_lower():
     def dips(x):
         return -6 * np.exp(-((x - 2.5) ** 2)) - 6.6 * np.exp(-4 * (x + 2.5) ** 2)
@@ -205,6 +206,7 @@ def test_a_table_beyond_the_limit_is_refused():
         Profile(x, x)
 
 
+@pytest.mark.slow
 def test_smoothing_the_start_leaves_the_history_as_it_is(monkeypatch):
     path = solve(5, initial=Profile(*walk(1001)))
     x, t = np.meshgrid(np.linspace(-6, 6, 101), [0, 1e-3, 0.02, 0.3, 1])

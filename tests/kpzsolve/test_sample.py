@@ -37,6 +37,7 @@ def exact_cases():
 
 
 @pytest.mark.parametrize(("initial", "Lambda", "epsilon", "truth"), list(exact_cases()))
+@pytest.mark.slow
 def test_an_exact_value_lies_inside_the_errors(initial, Lambda, epsilon, truth):
     found = sample(Lambda, epsilon=epsilon, initial=initial, samples=4000)
     for name, value in zip(LOGS, truth, strict=False):
@@ -52,6 +53,7 @@ def test_an_exact_value_lies_inside_the_errors(initial, Lambda, epsilon, truth):
     ],
     ids=["jump", "narrow dip", "wall"],
 )
+@pytest.mark.slow
 def test_the_mean_of_Z_is_free_of_noise_for_a_sharp_start(h):
     start = Profile(h)
     assert_inside(
@@ -88,6 +90,7 @@ def test_the_two_particle_formula_has_the_flat_start_s_closed_form():
         pytest.param(Wedge(-3), 2, 12, marks=SLOW),
     ],
 )
+@pytest.mark.slow
 def test_far_and_rival_minima_have_their_exact_moments(start, n, epsilon):
     found = sample(-n * epsilon / 2, epsilon=epsilon, initial=start, samples=6000)
     assert found.log_mgf_error + found.grid_error < 0.04
@@ -132,6 +135,7 @@ def test_a_rough_start_whose_exponential_would_overflow_is_sampled():
 
 
 @pytest.mark.parametrize("H", [-3.67, -3.72])
+@pytest.mark.slow
 def test_a_lattice_whose_transition_is_not_the_continuum_s_gives_no_number(H):
     with pytest.warns(SamplingWarning, match="two lattices disagree.*near a transition"):
         found = sample(H=H, epsilon=1e-5, initial=Stationary(), samples=1000)
@@ -179,6 +183,7 @@ def test_the_gap_from_the_prefactor_is_in_proportion_to_the_noise(initial):
 
 
 @pytest.mark.parametrize("Lambda", [-2, 2])
+@pytest.mark.slow
 def test_plain_sampling_gives_the_same_answer_near_the_body(Lambda):
     path = solve(Lambda)
     steered = run(path, 4.0, 4000, seed=0, progress=False)
@@ -239,6 +244,7 @@ def test_a_heavy_tail_alone_is_enough_to_refuse_a_number():
     assert np.isfinite(pooled["log_density"])
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_samples():
     peaks = []
     for samples in (4000, 20_000):

@@ -46,6 +46,7 @@ def test_a_heat_kernel_over_two_steps_is_that_over_their_sum(domain):
     assert math.log(both) == pytest.approx(domain.log_kernel(0.1, 0.3, 0.7), abs=1e-8)
 
 
+@pytest.mark.slow
 def test_the_two_particle_equation_at_a_wall_has_the_bound_state_s_weight():
     (_, square), (_, error) = HARD["log_moments"](Problem(domain=HalfLine(4)), 8.0)
     assert abs(square - SOLITON(-8, 8, slope=4)) < error < 0.01
@@ -101,6 +102,7 @@ def test_weak_noise_gives_the_prefactor(problem, Lambda):
     assert_inside(found, "log_tail", path.log_tail(epsilon))
 
 
+@pytest.mark.slow
 def test_the_tail_of_a_negated_height_is_the_height_s_other_tail():
     keys = {"epsilon": 8, "domain": Ring(1), "samples": 2000}
     above, below = (sample(0, observable=sign * Height(), **keys).log_tail for sign in (1, -1))
@@ -127,6 +129,7 @@ def test_a_soliton_has_the_moments_of_the_bound_state(Lambda, epsilon, slope):
     assert_inside(found, "log_mgf", SOLITON(Lambda, epsilon, slope))
 
 
+@pytest.mark.slow
 def test_a_height_stands_for_its_multiplier_on_a_ring():
     keys = {"epsilon": 2, "domain": Ring(2), "samples": 2000}
     by_Lambda = sample(-6, **keys)
@@ -135,6 +138,7 @@ def test_a_height_stands_for_its_multiplier_on_a_ring():
     assert by_height.log_density == pytest.approx(by_Lambda.log_density, abs=0.06)
 
 
+@pytest.mark.slow
 def test_a_height_that_no_multiplier_reaches_is_refused():
     with pytest.raises(ConvergenceError, match="H jumps over it"):
         sample(H=-20, epsilon=1, domain=HalfLine(1), observable=Height(x=3), samples=100)

@@ -41,12 +41,14 @@ def assert_meets(run, exact, slack=0.0):
 
 
 @pytest.mark.parametrize("epsilon", [pytest.param(e, marks=[SLOW] * (e > 32)) for e in DROPLET])
+@pytest.mark.slow
 def test_the_droplet_has_its_exact_cumulants(epsilon):
     run = simulate(epsilon, initial=Droplet(), samples=20_000, progress=False)
     assert_meets(run, DROPLET[epsilon])
     assert run.cumulants_error[1] + run.cumulants_grid_error[1] < 0.03 * run.cumulants[1]
 
 
+@pytest.mark.slow
 def test_a_droplet_seen_elsewhere_and_earlier_is_the_same_law_shifted():
     seen = Height(x=0.7, t=0.25)
     run = simulate(32, initial=Droplet(), observable=seen, samples=20_000, progress=False)
@@ -119,6 +121,7 @@ def test_the_tables_have_the_gamma_law_into_its_far_tail(shape):
     assert np.mean(values < law.ppf(5e-5)) == pytest.approx(5e-5, rel=0.2)
 
 
+@pytest.mark.slow
 def test_one_seed_gives_one_answer_however_the_run_is_cut():
     first, again, other = (simulate(2, samples=20_000, seed=s, progress=False) for s in (5, 5, 6))
     np.testing.assert_array_equal(first.H, again.H)

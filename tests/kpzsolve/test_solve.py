@@ -14,12 +14,14 @@ def true_error(path):
 
 
 @pytest.mark.parametrize(("table", "initial"), [("flat", Flat()), ("droplet", Droplet())])
+@pytest.mark.slow
 def test_the_spectral_method_matches_the_reference(reference, table, initial):
     for row in reference(table):
         path = solve(row["Lambda"], initial=initial)
         assert (path.H, path.S) == pytest.approx((row["H"], row["S"]), rel=1e-9, abs=0)
 
 
+@pytest.mark.slow
 def test_the_error_covers_the_truth_on_a_sample_of_the_whole_range():
     random = np.random.default_rng(1)
     sample = [*-(10 ** random.uniform(-12, 4.4, 10)), *10 ** random.uniform(-12, 7, 10), -3e4, 1e7]

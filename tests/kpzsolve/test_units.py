@@ -24,6 +24,7 @@ from kpzsolve import (
 from kpzsolve.units import Interface, Probability
 
 
+@pytest.mark.slow
 def test_the_tails_are_the_papers_in_physical_units():
     nu, lambda_, D, T = 2, -3, 0.01, 5
     interface = Interface(nu, lambda_, D, T)
@@ -33,6 +34,7 @@ def test_the_tails_are_the_papers_in_physical_units():
     assert low.minus_log_p == pytest.approx(scale * nu * 2e4**1.5 / 3**1.5, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_reversing_lambda_mirrors_the_height():
     one, mirrored = Interface(1, 2, 3, 4).probability(5), Interface(1, -2, 3, 4).probability(-5)
     assert one == mirrored
@@ -102,6 +104,7 @@ def test_the_tail_of_a_zero_height_lies_above_it(lambda_):
 
 
 @pytest.mark.parametrize("lambda_", [-0.5, 0.5])
+@pytest.mark.slow
 def test_the_droplet_has_its_exact_law_in_physical_units(reference, lambda_):
     row, interface = reference("finite-noise")[0], Interface(nu=4, lambda_=lambda_, D=64, T=4)
     assert interface.epsilon == pytest.approx(row["epsilon"])
@@ -132,6 +135,7 @@ def test_the_next_order_covers_the_edgeworth_term_at_zero(initial):
         ),
     ],
 )
+@pytest.mark.slow
 def test_where_the_prefactor_fails_the_exponent_stands_and_a_note_says_why(height, initial, why):
     p = Interface(1, -1, 1, 1).probability(height, initial)
     assert p.minus_log_p == pytest.approx(solve(H=height, initial=initial).S)
@@ -168,6 +172,7 @@ def test_only_a_part_of_a_problem_with_a_nonlinearity_is_rescaled():
         Interface(1, 0, 1, 1).rescaled(Profile([0, 1, 2, 3], [0, 0, 0, 0]))
 
 
+@pytest.mark.slow
 def test_a_height_of_zero_has_no_density_where_the_noise_is_too_strong():
     found = Interface(nu=1, lambda_=-10, D=1, T=1).probability(height=0)
     assert math.isnan(found.log_density)
@@ -205,6 +210,7 @@ def test_the_mean_over_a_ring_is_gaussian_in_the_users_units():
     assert found.log_density == pytest.approx(gaussian + found.F, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_start_with_a_scale_has_its_height_counted_from_the_noise_free_one():
     interface, start = Interface(nu=2, lambda_=-0.5, D=0.01, T=50), Parabola(40)
     twin = interface.rescaled(start)

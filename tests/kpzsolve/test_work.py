@@ -69,6 +69,7 @@ def test_the_rivals_are_found_once_for_F_and_the_next_order(calls):
 
 
 @pytest.mark.parametrize("initial", [Flat(), Wedge(1)], ids=["spectral", "elements"])
+@pytest.mark.slow
 def test_a_path_by_the_papers_method_takes_one_search_by_the_best(calls, initial):
     path = solve(-3, initial=initial, method=PAPERS, resolution=32)
     assert calls["searches"] == 0
@@ -122,6 +123,7 @@ def test_a_pickled_path_is_small_and_keeps_its_work(calls, initial, keys):
 @pytest.mark.parametrize(
     "keys", [{"Lambda": -3}, {"H": 2}, {"Lambda": 3, "method": PAPERS}], ids=str
 )
+@pytest.mark.slow
 def test_a_solve_scans_its_start_once(keys):
     scans = []
 

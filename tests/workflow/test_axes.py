@@ -41,6 +41,7 @@ def ripple(monkeypatch):
     return Ripple
 
 
+@pytest.mark.slow
 def test_each_cell_is_that_of_its_own_start(store, tmp_path):
     store(tmp_path, Lambda=[1, 2], resolution=10, initial=parabola([3, 0.5]))
     ds = open_study(tmp_path)
@@ -54,6 +55,7 @@ def test_each_cell_is_that_of_its_own_start(store, tmp_path):
     xr.testing.assert_equal(xr.open_zarr(tmp_path / "lattice.zarr"), ds)
 
 
+@pytest.mark.slow
 def test_a_number_becomes_an_axis_and_then_extends_it(store, tmp_path):
     store(tmp_path, initial=parabola(2), **CHEAP)
     before = open_study(tmp_path)
@@ -76,6 +78,7 @@ def test_a_list_that_leaves_out_the_stored_number_keeps_its_cells(store, tmp_pat
     assert open_study(tmp_path).S.to_series().dropna().index.unique("L").tolist() == [2, 5]
 
 
+@pytest.mark.slow
 def test_a_users_start_takes_several_axes_one_after_another(store, tmp_path, ripple):
     keys = {**CHEAP, "resolution": 16}
     store(tmp_path, initial=ripple(amplitude=[0.25, 0.5]), **keys)
@@ -152,6 +155,7 @@ def test_axes_past_the_limit_are_refused_before_any_start_is_made(monkeypatch):
         Study(Lambda=many, initial=parabola(many))
 
 
+@pytest.mark.slow
 def test_an_extension_past_the_limit_is_refused(store, tmp_path):
     many = {"from": 1, "to": 2, "count": 2000}
     store(tmp_path, most=0, initial=parabola(many), **CHEAP)

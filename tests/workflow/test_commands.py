@@ -60,6 +60,7 @@ def test_a_failure_gives_its_status_and_cause_and_writes_nothing(
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_probability_gives_its_caveats(call):
     line = "probability --nu 1 --lambda -2 --D 5 --T 1 --height 1"
     answer = call(f"{line} --json")
@@ -73,6 +74,7 @@ def test_init_writes_a_valid_study_and_overwrites_none(call):
     assert "already exists" in call("init mine.toml", 2)
 
 
+@pytest.mark.slow
 def test_an_unfinished_study_can_be_listed_analysed_and_exported(call, store, tmp_path):
     store(tmp_path / "a" / "b", most=2, publish=False, Lambda=[1, 2, 3], resolution=10)
     counts = {"pending": 1, "converged": 2, "not_converged": 0, "failed": 0}
@@ -116,6 +118,7 @@ def test_a_run_analyses_the_same_cells_only_once(call, store, finished, monkeypa
     assert table not in first
 
 
+@pytest.mark.slow
 def test_a_report_keeps_any_headline_and_is_rewritten_if_it_has_none(call, finished, monkeypatch):
     monkeypatch.setattr(headline, "text", lambda _: TEXT)
     assert TEXT in call("run s.toml")

@@ -74,6 +74,7 @@ def test_an_axis_has_its_tables_name_in_front_where_its_own_is_taken():
     assert tuple(both.problems.axes) == ("observable_x", "observable2_x", "weight")
 
 
+@pytest.mark.slow
 def test_several_observables_are_summed_and_their_keys_are_axes(store, read, tmp_path):
     study = read(DIFFERENCE)
     assert read(syntax.dump(study.describe())).describe() == study.describe()

@@ -186,6 +186,7 @@ def test_settings_that_stop_dask_from_loading_are_named(kpz):
     assert "LOUD" in complaint(done.stderr)
 
 
+@pytest.mark.slow
 def test_clusters_that_overlap_leave_the_settings_and_environment_as_they_were():
     with dask.config.set({"distributed.comm.timeouts.connect": "77s"}):
         environment, first, second = dict(os.environ), local(0), local(0)

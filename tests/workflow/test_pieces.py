@@ -65,6 +65,7 @@ def pieces_computed_by(store, Sum, folder, **keys):
     return Sum.computed
 
 
+@pytest.mark.slow
 def test_the_default_number_of_samples_keeps_its_seeded_numbers_and_is_not_cut():
     """A change of the random stream belongs in docs/reference/upgrading.md."""
     found = kpzsolve.sample(1, epsilon=2, seed=3, progress=False)
@@ -94,6 +95,7 @@ def test_a_piece_is_never_so_small_that_building_the_lattices_dominates(Lambda, 
     assert 1 <= pieces <= min(1000, 2 * samples / SAMPLES)
 
 
+@pytest.mark.slow
 def test_a_failed_piece_fails_its_cell_and_the_next_run_goes_on(Sum, store, tmp_path):
     store(tmp_path, **SUM)
     assert Sum.computed == [0, 1, 2, 3]
@@ -104,6 +106,7 @@ def test_a_failed_piece_fails_its_cell_and_the_next_run_goes_on(Sum, store, tmp_
     assert not (tmp_path / "pieces").exists()
 
 
+@pytest.mark.slow
 def test_a_piece_that_is_damaged_or_misplaced_is_computed_again(Sum, store, tmp_path):
     store(tmp_path, **SUM)
     first, second, third = piece_files(tmp_path)

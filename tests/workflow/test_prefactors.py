@@ -96,6 +96,7 @@ def test_it_resumes_from_the_journal_and_grows_along_a_new_axis(store, tmp_path)
         assert abs(cell.F - kpzsolve.solve(2, initial=kpzsolve.Parabola(L)).F) <= cell.F_error
 
 
+@pytest.mark.slow
 def test_a_cell_beyond_the_reach_keeps_H_and_S_and_is_no_failure(store, tmp_path):
     keys = CHEAP | {"Lambda": [2000, 3000], "resolution": 22}
     summary = Plan.make(Study(**keys), preview(tmp_path)).summary()

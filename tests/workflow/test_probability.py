@@ -61,6 +61,7 @@ def test_solve_meets_the_droplets_exact_law_within_the_next_order(call, referenc
     assert found["notes"] == []
 
 
+@pytest.mark.slow
 def test_epsilon_only_adds_to_what_solve_gives(call):
     plain = call("solve --H -2 --json")
     assert list(plain) == ["Lambda", "H", "S", "error", "resolution", "method", "initial"]
@@ -68,6 +69,7 @@ def test_epsilon_only_adds_to_what_solve_gives(call):
     assert call("solve --H -2 --epsilon 0.1")[0].startswith("P(H <= -2)")
 
 
+@pytest.mark.slow
 def test_the_two_commands_differ_by_the_jacobian(call):
     physical = call(f"{UNIT} --lambda -0.1 --height 20 --json")
     rescaled = call("solve --H 2 --epsilon 0.01 --json")
@@ -99,6 +101,7 @@ def test_strong_noise_leaves_no_digit(call):
     assert "no digit of the probability is sure" in lines[-1]
 
 
+@pytest.mark.slow
 def test_a_probability_that_means_nothing_has_no_logarithm_in_text_or_json(call):
     line = "probability --nu 1 --lambda -1 --D 100 --T 1 --height 20"
     lines, found = call(line), call(f"{line} --json")

@@ -84,6 +84,7 @@ def test_a_new_quantity_is_in_the_lattice_the_status_and_the_exports(legendre, k
         xr.testing.assert_equal(copy.Phi, ds.Phi)
 
 
+@pytest.mark.slow
 def test_a_new_quantity_may_have_an_axis_and_its_failures_are_listed(store, tmp_path):
     @dataclass(frozen=True)
     class Trace(Quantity):
@@ -153,6 +154,7 @@ def test_a_failure_of_F_is_found_once_and_leaves_the_samples(store, tmp_path, mo
     assert ds.raw_log_mgf.count() == 4
 
 
+@pytest.mark.slow
 def test_a_path_that_fails_is_the_failure_of_every_cell_that_needs_it(store, tmp_path, monkeypatch):
     def fail(*_, **__):
         raise ConvergenceError("no path")

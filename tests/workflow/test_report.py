@@ -87,6 +87,7 @@ def test_the_report_opens_with_the_problem_even_if_nothing_is_solved_yet(report,
     assert 'id="findings"' not in rest
 
 
+@pytest.mark.slow
 def test_the_report_states_what_was_measured_and_leaves_out_what_was_not(report):
     lattice, text = report(Lambda=[-1, -0.5, -0.25, 0.25, 0.5, 1], resolution=[14, 18, 22])
     variance = re.search(r"the variance of H is (\S+) ε", text)[1]

@@ -80,6 +80,7 @@ def test_the_answers_do_not_depend_on_the_workers(client, store, tmp_path):
     assert client.status == "running"
 
 
+@pytest.mark.slow
 def test_a_local_cluster_is_encrypted_and_on_loopback(client):
     assert client.scheduler.address.startswith("tls://127.0.0.1:")
     processes = [psutil.Process(pid) for pid in (os.getpid(), *client.run(os.getpid).values())]

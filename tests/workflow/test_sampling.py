@@ -44,6 +44,7 @@ def two_seeds(store, tmp_path_factory):
     return open_study(folder)
 
 
+@pytest.mark.slow
 def test_one_seed_of_a_study_is_the_sample_of_that_seed(two_seeds):
     found = two_seeds.sel(seed=7, epsilon=4).kpz.sampled().sel(Lambda=3, epsilon=4)
     alone, path = kpzsolve.sample(3, epsilon=4, samples=200, seed=7), kpzsolve.solve(3)
@@ -129,6 +130,7 @@ def test_more_samples_replace_fewer_unless_they_fail(store, tmp_path, monkeypatc
     assert open_study(tmp_path).kpz.sampled().samples == 400
 
 
+@pytest.mark.slow
 def test_too_few_samples_and_a_Lambda_out_of_reach_give_no_number(store, tmp_path):
     few = keys([1, 500], samples=10)
     assert "from -100 to 300" in Plan.make(Study(**few), preview(tmp_path)).summary()

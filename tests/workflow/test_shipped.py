@@ -57,6 +57,7 @@ def assert_measured(value, error, truth, tolerance):
     assert np.all((miss <= allowed) & (miss <= error) & (error <= 30 * allowed))
 
 
+@pytest.mark.slow
 def test_every_cell_converges_with_the_truth_inside_its_error_bar(flat):
     assert (flat.status == 1).all()
     best, (H, S) = flat.kpz.convergence(), theory.exact(flat.Lambda)

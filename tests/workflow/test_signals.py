@@ -47,6 +47,7 @@ for name in {names}:
     assert printed(program) == [word for name in names for word in (name, "True")]
 
 
+@pytest.mark.slow
 def test_a_burst_does_not_abort_the_clean_up():
     program = """
 with caught():
@@ -59,6 +60,7 @@ with caught():
     assert printed(program) == ["clean", "KeyboardInterrupt"]
 
 
+@pytest.mark.slow
 def test_a_repeated_ctrl_c_gets_out_once_the_jobs_are_released():
     program = """
 with deferred():

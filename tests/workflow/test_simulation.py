@@ -41,6 +41,7 @@ def both(store, tmp_path_factory):
     return open_study(folder)
 
 
+@pytest.mark.slow
 def test_a_cell_holds_what_simulate_gives_for_its_seed(flat):
     found = flat.sel(epsilon=4, seed=1).kpz.simulated().squeeze()
     run = kpzsolve.simulate(4, samples=2000, seed=1, progress=False)
@@ -104,6 +105,7 @@ def test_the_droplet_meets_the_exact_law_that_stands_beside_it(store, tmp_path):
     assert found.weak_cumulant.sel(n=2) == pytest.approx(8 * math.sqrt(math.pi / 8))
 
 
+@pytest.mark.slow
 def test_a_problem_has_only_its_own_theories(store, tmp_path, flat):
     def theories(lattice):
         names = lattice.kpz.simulated().data_vars
@@ -116,6 +118,7 @@ def test_a_problem_has_only_its_own_theories(store, tmp_path, flat):
     assert not theories(xr.concat([flat, flat], xr.DataArray([0, 1], dims="copy", name="copy")))
 
 
+@pytest.mark.slow
 def test_each_slice_is_simulated_on_its_own_problem(store, tmp_path):
     runs = {"epsilon": 0.5, "samples": 4000}
     store(tmp_path, domain=Ring(2), simulation=runs)

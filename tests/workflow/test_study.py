@@ -138,6 +138,7 @@ def test_what_is_wrong_is_refused_with_the_key_and_the_remedy(tmp_path, clean, t
         read(tmp_path, CLEAN.replace(clean, typed))
 
 
+@pytest.mark.slow
 def test_a_lattice_past_the_limit_is_refused():
     with pytest.raises(ValueError, match="limit of 100,000 cells"):
         Study(Lambda={"from": 1, "to": 2, "count": 60_000}, resolution=[10, 12])
@@ -160,6 +161,7 @@ def test_a_profile_is_found_beside_its_study_and_copied_into_it(tmp_path):
 
 
 @given(st.text(st.characters(exclude_categories=["Cs"], exclude_characters="\x7f")))
+@pytest.mark.slow
 def test_any_text_survives_being_written_and_read(text):
     written = syntax.dump({"name": text, "table": {"lines": [text]}})
     assert syntax.parse(written) == tomllib.loads(written)
