@@ -65,12 +65,12 @@ def papers_study() -> None:
 
 def scaling() -> None:
     Path("dear.toml").write_text(
-        'Lambda = { from = 10, to = 1e6, count = 100, spacing = "log" }\nresolution = [64, 80]'
+        'Lambda = { from = 10, to = 1e6, count = 200, spacing = "log" }\nresolution = [64, 80]'
     )
     one, two = (
         kpz(f"run dear.toml --workers {n} --output {n} --no-report").seconds for n in (1, 2)
     )
-    print(f"200 fine cells: {one:.0f} s on one worker, {two:.0f} s on two; ratio {one / two:.2f}")
+    print(f"400 fine cells: {one:.0f} s on one worker, {two:.0f} s on two; ratio {one / two:.2f}")
 
 
 def overhead(name: str, study: str) -> Cost:
